@@ -1,0 +1,1 @@
+"""Functions as Chebyshev series: one variable, several columns, two variables."""

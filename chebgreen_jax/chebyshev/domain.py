@@ -1,0 +1,61 @@
+"""Intervals, and the affine map to the reference interval [−1, 1]."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..checks import concrete, real_array
+
+Domain = tuple[float, float]
+
+REFERENCE: Domain = (-1.0, 1.0)
+# As a fraction of the length: room for positions that were saved with few digits.
+_SLACK = 2e-5
+
+
+def as_domain(domain: Any) -> Domain:
+    ends = concrete(domain)
+    if ends is None:
+        raise ValueError("the domain is static: give it as two plain numbers, not traced values")
+    if ends.shape != (2,) or ends.dtype.kind not in "fiu" or not np.isfinite(ends).all():
+        raise ValueError(f"the domain must be two finite numbers (a, b), got {domain!r}")
+    if not ends[0] < ends[1]:
+        raise ValueError(f"the domain (a, b) needs a < b, got {domain!r}")
+    return float(ends[0]), float(ends[1])
+
+
+def describe(domain: Domain) -> str:
+    return f"[{domain[0]:.7g}, {domain[1]:.7g}]"
+
+
+def half_length(domain: Domain) -> float:
+    return (domain[1] - domain[0]) / 2
+
+
+def to_reference(x: Float[Array, "*shape"], domain: Domain) -> Float[Array, "*shape"]:
+    return (x - domain[0]) / half_length(domain) - 1
+
+
+def from_reference(t: Float[Array, "*shape"], domain: Domain) -> Float[Array, "*shape"]:
+    # This form hits both ends exactly.
+    return domain[0] * (1 - t) / 2 + domain[1] * (1 + t) / 2
+
+
+def require_same_domain(what: str, first: Domain, second: Domain) -> None:
+    if np.abs(np.subtract(first, second)).max() > 1e-6 * half_length(first):
+        raise ValueError(
+            f"{what} are on different domains: {describe(first)} and {describe(second)}"
+        )
+
+
+def points_within(name: str, points: Any, domain: Domain) -> Float[Array, "..."]:
+    """The points as an array. A long series is meaningless outside its domain, so refuse those."""
+    array = real_array(name, points)
+    known = concrete(array)
+    if known is not None:
+        slack = 2 * _SLACK * half_length(domain)
+        outside = known[(known < domain[0] - slack) | (known > domain[1] + slack)]
+        if outside.size:
+            raise ValueError(f"{name} = {outside[0]:.7g} is outside the domain {describe(domain)}")
+    return array

@@ -1,0 +1,74 @@
+"""Orthonormal Legendre coordinates on [−1, 1], in which the L² inner product is the dot product."""
+
+from functools import lru_cache, partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
+import scipy.special
+from jaxtyping import Array, Float
+
+from .transforms import chebyshev_integrals
+
+
+@lru_cache(maxsize=16)
+def _conversions(size: int) -> tuple[Float[np.ndarray, "size size"], ...]:
+    # Orthonormalising T₀, T₁, … in order gives the Legendre polynomials, so the Cholesky factor of
+    # their Gram matrix is the change of basis. Its condition number grows only as √size.
+    integrals = chebyshev_integrals(2 * size)
+    j, k = np.ogrid[:size, :size]
+    factor = scipy.linalg.cholesky((integrals[j + k] + integrals[abs(j - k)]) / 2)
+    inverse = scipy.linalg.solve_triangular(factor, np.eye(size))
+    return np.ascontiguousarray(factor), np.ascontiguousarray(inverse)
+
+
+def to_legendre(series: Float[Array, "size *columns"]) -> Float[Array, "size *columns"]:
+    return jnp.matmul(_conversions(len(series))[0], series)
+
+
+def to_chebyshev(coordinates: Float[Array, "size *columns"]) -> Float[Array, "size *columns"]:
+    return jnp.matmul(_conversions(len(coordinates))[1], coordinates)
+
+
+@lru_cache(maxsize=32)
+def gauss(count: int) -> tuple[Float[np.ndarray, " count"], Float[np.ndarray, " count"]]:
+    """Gauss–Legendre nodes and weights."""
+    return scipy.special.roots_legendre(count)
+
+
+def recurrence(size: int) -> Float[np.ndarray, " size+1"]:
+    """The b of t·pₖ = bₖ₊₁pₖ₊₁ + bₖpₖ₋₁."""
+    degrees = np.arange(size + 1.0)
+    return degrees / np.sqrt(np.abs(4 * degrees**2 - 1))
+
+
+def legendre_basis(t: Float[Array, "*shape"], size: int) -> Float[Array, "size *shape"]:
+    """p₀(t), …, p_{size−1}(t)."""
+
+    def step(carry: tuple[Array, Array], b: Array) -> tuple[tuple[Array, Array], Array]:
+        current, previous = carry
+        return ((t * current - b[0] * previous) / b[1], current), current
+
+    b = recurrence(size)
+    start = (jnp.full_like(t, 0.5**0.5), jnp.zeros_like(t))
+    return jax.lax.scan(step, start, np.stack([b[:-1], b[1:]], axis=1))[1]
+
+
+@lru_cache(maxsize=16)
+def gauss_projection(count: int, size: int) -> Float[np.ndarray, "size count"]:
+    """Maps values at the Gauss nodes to the first `size` coordinates."""
+    nodes, weights = gauss(count)
+    basis = np.polynomial.legendre.legvander(nodes, size - 1) * np.sqrt(np.arange(size) + 0.5)
+    return np.ascontiguousarray(basis.T * weights)
+
+
+@partial(jax.jit, static_argnames="size")
+def leading_coordinates(series: Float[Array, " length"], size: int) -> Float[Array, " size"]:
+    """The first `size` coordinates of a series of any length, without a length² matrix."""
+    # ∫Tₖf = Σⱼ cⱼ(∫Tₖ₊ⱼ + ∫Tₖ₋ⱼ)/2 is a correlation with the series mirrored about degree zero.
+    length = len(series)
+    mirrored = jnp.concatenate([series[:0:-1], 2 * series[:1], series[1:]]) / 2
+    integrals = chebyshev_integrals(size + length)[np.abs(np.arange(1 - length, size + length - 1))]
+    spectra = jnp.fft.rfft(integrals) * jnp.conj(jnp.fft.rfft(mirrored, len(integrals)))
+    return jnp.fft.irfft(spectra, len(integrals))[:size] @ _conversions(size)[1]

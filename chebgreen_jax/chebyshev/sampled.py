@@ -1,0 +1,56 @@
+"""From values at arbitrary sensors to a function on [−1, 1]: local polynomial interpolation.
+
+The trapezoid rule cannot integrate a forcing against a mode that oscillates faster than the
+sensors are spaced. Interpolating the forcing and integrating the product exactly can.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from .legendre import gauss, legendre_basis
+from .transforms import chebyshev_points
+
+_WIDTHS = (8, 6, 4, 2, 1)
+# Beside clustered sensors, or beyond the last, a wide stencil amplifies noise: take a narrower one.
+_MAX_AMPLIFICATION = 20.0
+
+
+def stencils(
+    sensors: Float[Array, " sensors"], points: Float[Array, " points"]
+) -> tuple[Int[Array, "points width"], Float[Array, "points width"]]:
+    """For each point, the nearby sensors and their Lagrange weights. Sensors must ascend."""
+    count = len(sensors)
+    widths = np.minimum(_WIDTHS, count)
+    slots = np.arange(widths[0])
+    used = slots < widths[:, None]
+    start = jnp.clip(jnp.searchsorted(sensors, points)[:, None] - widths // 2, 0, count - widths)
+    indices = jnp.minimum(start[..., None] + slots, count - 1)
+    nodes = sensors[indices]
+    others = used[:, :, None] & used[:, None, :] & (slots[:, None] != slots)
+    gaps = jnp.where(others, nodes[..., :, None] - nodes[..., None, :], 1.0)
+    factors = jnp.where(others, (points[:, None, None] - nodes)[..., None, :] / gaps, 1.0)
+    weights = jnp.prod(factors, axis=-1) * used
+    widest = jnp.argmax(jnp.abs(weights).sum(axis=-1) <= _MAX_AMPLIFICATION, axis=1)
+    rows = jnp.arange(len(points))
+    return indices[rows, widest], weights[rows, widest]
+
+
+@partial(jax.jit, static_argnames="size")
+def sensor_projection(sensors: Float[Array, " sensors"], size: int) -> Float[Array, "sensors size"]:
+    """Maps values at ascending sensors to the Legendre coordinates of their interpolant."""
+    # Between these breaks the interpolant is one polynomial and no pₖ changes sign twice.
+    breaks = jnp.sort(jnp.concatenate([jnp.clip(sensors, -1, 1), chebyshev_points(size + 1)]))
+    nodes, weights = gauss(4)
+    halves = jnp.diff(breaks)[:, None] / 2
+    points = (breaks[:-1, None] + halves * (1 + nodes)).ravel()
+    indices, lagrange = stencils(sensors, points)
+    basis = legendre_basis(points, size).T * (halves * weights).reshape(-1, 1)
+
+    def add_slot(total: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:
+        return total.at[slot[0]].add(slot[1][:, None] * basis), None
+
+    return jax.lax.scan(add_slot, jnp.zeros((len(sensors), size)), (indices.T, lagrange.T))[0]

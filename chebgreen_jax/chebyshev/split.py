@@ -1,0 +1,90 @@
+"""Integrals of a kernel that is smooth on each side of its diagonal, on [−1, 1]².
+
+For a fixed x, G(x, ·) is a polynomial on [−1, x] and another on [x, 1], known by their values at
+Gauss nodes. Then ∫ G(x, s) pₖ(s) ds = Σₘ G(x, sₘ) Wₖₘ(x) exactly, kink or jump included.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..arrays import map_blocks
+from .legendre import gauss, gauss_projection, recurrence
+
+ROW_BLOCK = 16
+
+
+def _sides(x: Float[Array, " rows"]) -> tuple[Float[Array, "rows 2 1"], Float[Array, "rows 2 1"]]:
+    """Half-lengths and centres of [−1, x] and [x, 1]."""
+    ends = np.array([[-1.0], [1.0]])
+    return (1 - ends * x[:, None, None]) / 2, (ends + x[:, None, None]) / 2
+
+
+def split_nodes(x: Float[Array, " rows"], count: int) -> Float[Array, "rows 2*{count}"]:
+    """`count` Gauss nodes below each x, then `count` above."""
+    half, centre = _sides(x)
+    return (centre + half * gauss(count)[0]).reshape(len(x), -1)
+
+
+def split_quadrature(x: Float[Array, " rows"], count: int) -> Float[Array, "rows 2*{count}"]:
+    """The plain Gauss weights of `split_nodes`."""
+    return (_sides(x)[0] * gauss(count)[1]).reshape(len(x), -1)
+
+
+def _side_moments(
+    x: Float[Array, " rows"], count: int, size: int
+) -> Float[Array, "size rows 2 count"]:
+    """∫ qₘpₖ over each side, where qₘ are the Legendre polynomials mapped to that side.
+
+    It runs the recurrence of pₖ on its coordinates in q, where multiplying by s is tridiagonal.
+    """
+    half, centre = _sides(x)
+    # Higher coordinates cannot travel back down to the first `count` within `size` steps.
+    length = max(count, (size + count + 1) // 2)
+    inner, outer = recurrence(length), recurrence(size)
+
+    def step(carry: tuple[Array, Array], b: Array) -> tuple[tuple[Array, Array], Array]:
+        current, previous = carry
+        padded = jnp.pad(current, ((0, 0), (0, 0), (1, 1)))
+        times_t = inner[:-1] * padded[..., :-2] + inner[1:] * padded[..., 2:]
+        following = (half * times_t + centre * current - b[0] * previous) / b[1]
+        return (following, current), current[..., :count]
+
+    first = half * np.eye(1, length)[0]
+    steps = np.stack([outer[:-1], outer[1:]], axis=1)
+    return jax.lax.scan(step, (first, jnp.zeros_like(first)), steps)[1]
+
+
+def node_weights(
+    x: Float[Array, " rows"], count: int, functions: Float[Array, "functions size"]
+) -> Float[Array, "functions rows 2*{count}"]:
+    """A with ∫ G(x, s) f(s) ds = Σₘ G(x, sₘ) Aₘ, for each f given by its Legendre coordinates."""
+    moments = jnp.tensordot(functions, _side_moments(x, count, functions.shape[1]), axes=1)
+    return (moments @ gauss_projection(count, count)).reshape(len(functions), len(x), -1)
+
+
+@partial(jax.jit, static_argnames="size")
+def row_coordinates(
+    x: Float[Array, " rows"], values: Float[Array, "rows nodes"], size: int
+) -> Float[Array, "rows size"]:
+    """Legendre coordinates of each G(x, ·), from its values at `split_nodes`."""
+    count = values.shape[1] // 2
+
+    def block(x: Array, values: Array) -> Array:
+        sides = values.reshape(len(x), 2, count) @ gauss_projection(count, count).T
+        return jnp.einsum("krsm,rsm->rk", _side_moments(x, count, size), sides)
+
+    return map_blocks(block, x, values, block=ROW_BLOCK)
+
+
+def projection_rows(size: int) -> Float[Array, " rows"]:
+    """The x at which to sample a kernel for `project_rows`."""
+    return jnp.asarray(gauss(size + 24)[0])
+
+
+def project_rows(rows: Float[Array, "rows *columns"], size: int) -> Float[Array, "size *columns"]:
+    """Legendre coordinates in x of values given at `projection_rows(size)`."""
+    return jnp.matmul(gauss_projection(len(rows), size), rows)

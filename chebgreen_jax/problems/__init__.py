@@ -1,0 +1,18 @@
+"""Systems with known equations, for making data and for checking what was learned."""
+
+from .fractional import FractionalLaplacian
+from .problem import Problem
+from .sampling import add_noise, sample
+from .second_order import AdvectionDiffusion, Airy, Helmholtz, Poisson, SecondOrder
+
+__all__ = [
+    "AdvectionDiffusion",
+    "Airy",
+    "FractionalLaplacian",
+    "Helmholtz",
+    "Poisson",
+    "Problem",
+    "SecondOrder",
+    "add_noise",
+    "sample",
+]

@@ -1,0 +1,178 @@
+"""Second-order operators with Dirichlet conditions: the paper's four, and your own."""
+
+import abc
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..chebyshev import resolution
+from ..chebyshev.chebfun import Chebfun
+from ..chebyshev.domain import Domain, as_domain, half_length, points_within
+from ..checks import concrete, real_array
+from . import collocation, shooting
+from .forcing import Waves
+from .problem import Problem, parameter
+
+
+class _Dirichlet(Problem):
+    """a u″ + b u′ + c u = f, with u given at both ends."""
+
+    boundary_values: eqx.AbstractVar[Any]
+
+    @abc.abstractmethod
+    def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]: ...
+
+    def coefficients(self, x: Float[Array, "*shape"]) -> Float[Array, "3 *shape"]:
+        """a, b and c at x."""
+        return jnp.stack([term + jnp.zeros_like(x) for term in self._terms(x)])
+
+    def kernel(self, x: Any, s: Any) -> Float[Array, "..."]:
+        x, s = points_within("x", x, self.domain), points_within("s", s, self.domain)
+        return real_array("the reference kernel", self._kernel(x, s))
+
+    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Float[Array, "..."]:
+        return shooting.kernel(self, x, s)
+
+    def solve(self, f: Callable[..., Any]) -> Chebfun:
+        """The response to one forcing, by Chebyshev collocation."""
+        return self._collocate(lambda x: resolution.sample(f, x)[None], 513)[0]
+
+    def _collocate(self, forcing: Callable[..., Any], size: int) -> Any:
+        return collocation.solve(
+            self.coefficients, forcing, self.domain, self.boundary_values, size
+        )
+
+    def _respond(self, forcing: Waves, x: Float[Array, " x"]) -> Float[Array, "samples x"]:
+        degree = math.ceil(forcing.frequencies[-1] * half_length(self.domain))
+        return self._collocate(forcing, degree + 128)(x).T
+
+
+class _Named(_Dirichlet):
+    boundary_values: ClassVar[tuple[float, float]] = (0.0, 0.0)
+
+
+class Poisson(_Named):
+    """−u″ = f on [0, 1]."""
+
+    domain: ClassVar[Domain] = (0.0, 1.0)
+
+    def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
+        return -1.0, 0.0, 0.0
+
+    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Float[Array, "..."]:
+        return jnp.minimum(x, s) * (1 - jnp.maximum(x, s))
+
+
+class _OneParameter(_Named):
+    theta: Float[Array, ""]
+
+    def __init__(self, theta: Any) -> None:
+        self.theta = parameter(theta)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(theta={self.theta})"
+
+
+def _mean_decay(z: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """(1 − e⁻ᶻ)/z, smooth through zero."""
+    small = jnp.abs(z) < 1e-3
+    safe = jnp.where(small, 1.0, z)
+    series = 1 - z / 2 * (1 - z / 3 * (1 - z / 4 * (1 - z / 5)))
+    return jnp.where(small, series, -jnp.expm1(-safe) / safe)
+
+
+class AdvectionDiffusion(_OneParameter):
+    """u″ + θu′ = f on [−1, 1]. Its kernel is not symmetric."""
+
+    domain: ClassVar[Domain] = (-1.0, 1.0)
+
+    def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
+        return 1.0, self.theta, 0.0
+
+    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Float[Array, "..."]:
+        # Mirroring makes the rate positive, so that no exponential overflows.
+        mirror = jnp.where(self.theta < 0, -1.0, 1.0)
+        rate, x, s = mirror * self.theta, mirror * x, mirror * s
+
+        def ramp(length: Any) -> Array:
+            return length * _mean_decay(rate * length)
+
+        ends = ramp(1 + jnp.minimum(x, s)) * ramp(1 - jnp.maximum(x, s))
+        return -ends * jnp.exp(-rate * jnp.maximum(x - s, 0)) / ramp(2.0)
+
+
+class Airy(_OneParameter):
+    """u″ − θ²xu = f on [0, 1]."""
+
+    domain: ClassVar[Domain] = (0.0, 1.0)
+
+    def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
+        return 1.0, 0.0, -(self.theta**2) * x
+
+
+class Helmholtz(_OneParameter):
+    """u″ + θ²u = f on [0, 1]. It resonates, and has no Green's function, at θ = π, 2π, …"""
+
+    domain: ClassVar[Domain] = (0.0, 1.0)
+
+    def __check_init__(self) -> None:
+        theta = concrete(self.theta)
+        if theta is not None and abs(np.sinc(theta / np.pi)) < 1e-12:
+            raise ValueError(f"theta = {theta:.7g} is a resonance: there is no Green's function")
+
+    def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
+        return 1.0, 0.0, self.theta**2
+
+    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Float[Array, "..."]:
+        def wave(length: Any) -> Array:
+            return length * jnp.sinc(self.theta * length / jnp.pi)
+
+        return -wave(jnp.minimum(x, s)) * wave(1 - jnp.maximum(x, s)) / wave(1.0)
+
+
+class SecondOrder(_Dirichlet):
+    """a(x)u″ + b(x)u′ + c(x)u = f, with u = `boundary_values` at the two ends.
+
+    Each coefficient is a number or a smooth elementwise JAX function, and a must not vanish.
+    The kernel comes from 1024 fixed steps, so it needs layers thicker than 1/200 of the domain.
+    """
+
+    a: Any
+    b: Any
+    c: Any
+    boundary_values: Float[Array, " 2"]
+    domain: Domain = eqx.field(static=True)
+
+    def __init__(
+        self,
+        a: Any = 1.0,
+        b: Any = 0.0,
+        c: Any = 0.0,
+        *,
+        domain: Any = (0.0, 1.0),
+        boundary_values: Any = (0.0, 0.0),
+    ) -> None:
+        self.a, self.b, self.c = (
+            term if callable(term) else real_array(name, term)
+            for name, term in zip("abc", (a, b, c), strict=True)
+        )
+        self.domain = as_domain(domain)
+        self.boundary_values = real_array("boundary_values", boundary_values)
+        if self.boundary_values.shape != (2,):
+            raise ValueError("boundary_values must be two numbers: u at the left and right ends")
+        terms = self.coefficients(resolution.grid(257, self.domain))
+        known = concrete(real_array("the table of coefficients a, b, c", terms))
+        if known is not None and known[0].min() * known[0].max() <= 0:
+            raise ValueError("the leading coefficient a vanishes on the domain")
+
+    def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
+        a, b, c = (term(x) if callable(term) else term for term in (self.a, self.b, self.c))
+        return a, b, c
+
+    def homogeneous(self, x: Any) -> Float[Array, "..."]:
+        return shooting.homogeneous(self, points_within("x", x, self.domain))
