@@ -24,9 +24,7 @@ def sorted_by_sensor(
             f"{sensor_name} must be a vector of at least 2 sensors, got shape {sensors.shape}"
         )
     if values.ndim > 2:
-        raise ValueError(
-            f"{name} has shape {values.shape}; systems of equations are not supported"
-        )
+        raise ValueError(f"{name} has shape {values.shape}; systems of equations are not supported")
     if values.shape[-1:] != sensors.shape:
         hint = "; transpose it" if values.shape[:1] == sensors.shape else ""
         raise ValueError(

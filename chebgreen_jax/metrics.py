@@ -18,13 +18,13 @@ from .model import GreenModel
 
 
 @jax.jit
-def mean_relative_norm(
+def relative_norms(
     difference: Float[Array, "samples x"],
     response: Float[Array, "samples x"],
     weights: Float[Array, " x"],
-) -> Float[Array, ""]:
+) -> Float[Array, " samples"]:
     errors, norms = (safe_sqrt(rows**2 @ weights) for rows in (difference, response))
-    return jnp.mean(errors / jnp.where(norms == 0, nonzero(jnp.mean(norms)), norms))
+    return errors / jnp.where(norms == 0, nonzero(jnp.mean(norms)), norms)
 
 
 def response_error(model: GreenModel, data: Dataset) -> Float[Array, ""]:
@@ -33,7 +33,7 @@ def response_error(model: GreenModel, data: Dataset) -> Float[Array, ""]:
     A zero response is measured against the mean norm of all responses, or absolutely if all are.
     """
     difference = model.predict(data.forcing, s=data.s, x=data.x) - data.response
-    return mean_relative_norm(difference, data.response, data.x_weights)
+    return relative_norms(difference, data.response, data.x_weights).mean()
 
 
 def kernel_error(model: GreenModel, exact: Callable[..., Any]) -> Float[Array, ""]:

@@ -56,7 +56,9 @@ class GreenModel(eqx.Module):
 
     def __init__(self, kernel: SVE, homogeneous: Chebfun | None = None) -> None:
         if not isinstance(kernel, SVE):
-            raise TypeError(f"kernel must be an SVE (see Chebfun2.sve), got {type(kernel).__name__}")
+            raise TypeError(
+                f"kernel must be an SVE (see Chebfun2.sve), got {type(kernel).__name__}"
+            )
         self.kernel = kernel
         self.homogeneous = Chebfun([0.0], self.domain) if homogeneous is None else homogeneous
         require_same_domain("the kernel's x and s", self.domain, kernel.right.domain)

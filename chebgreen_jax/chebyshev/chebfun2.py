@@ -158,7 +158,9 @@ def _adapt(
         ]
         if larger == sizes:
             scale = max(np.abs(slices[0]).max(), np.abs(expected).max()) or 1.0
-            noise = max(resolution.threshold(*pair, 0.0) for pair in zip(slices, domains, strict=True))
+            noise = max(
+                resolution.threshold(*pair, 0.0) for pair in zip(slices, domains, strict=True)
+            )
             pivot_tolerance = max(min(tolerances), 16 * noise / scale)
             result = _from_values(values, domains, min(*sizes, max_rank), pivot_tolerance)
             miss = np.abs(np.asarray(result(x[:, None], s)) - expected).max()

@@ -17,7 +17,7 @@ _REPEATED = 1e-8  # relative gap
 def qr(matrix: Float[Array, "m k"]) -> tuple[Float[Array, "m k"], Float[Array, "k k"]]:
     """Householder QR with diag(R) ≥ 0, for m ≥ k. Q is orthonormal whatever the rank."""
     q, r = jnp.linalg.qr(matrix)
-    signs = jnp.where(jnp.diagonal(r) < 0, -1.0, 1.0)
+    signs = jnp.where(jnp.diagonal(r) < 0, -1, 1).astype(r.dtype)
     return q * signs, r * signs[:, None]
 
 
@@ -30,7 +30,7 @@ def _qr_jvp(
     # A dependent column's Q is arbitrary, so it gets X = 0: it moves only to stay orthogonal.
     (q, r), (tangent,) = qr(*primals), tangents
     independent = jnp.diagonal(r) ** 2 > _DEPENDENT**2 * jnp.sum(r**2, axis=0)
-    regular = jnp.where(independent, r, jnp.eye(len(r)))
+    regular = jnp.where(independent, r, jnp.eye(len(r), dtype=r.dtype))
     x = jax.lax.linalg.triangular_solve(regular, tangent * independent)
     inside = q.T @ x
     lower = jnp.tril(inside, -1)

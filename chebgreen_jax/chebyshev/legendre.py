@@ -13,7 +13,7 @@ from .transforms import chebyshev_integrals
 
 
 @lru_cache(maxsize=16)
-def _conversions(size: int) -> tuple[Float[np.ndarray, "size size"], ...]:
+def conversions(size: int) -> tuple[Float[np.ndarray, "size size"], ...]:
     # Orthonormalising T₀, T₁, … in order gives the Legendre polynomials, so the Cholesky factor of
     # their Gram matrix is the change of basis. Its condition number grows only as √size.
     integrals = chebyshev_integrals(2 * size)
@@ -24,11 +24,11 @@ def _conversions(size: int) -> tuple[Float[np.ndarray, "size size"], ...]:
 
 
 def to_legendre(series: Float[Array, "size *columns"]) -> Float[Array, "size *columns"]:
-    return jnp.matmul(_conversions(len(series))[0], series)
+    return jnp.matmul(conversions(len(series))[0], series)
 
 
 def to_chebyshev(coordinates: Float[Array, "size *columns"]) -> Float[Array, "size *columns"]:
-    return jnp.matmul(_conversions(len(coordinates))[1], coordinates)
+    return jnp.matmul(conversions(len(coordinates))[1], coordinates)
 
 
 @lru_cache(maxsize=32)
@@ -71,4 +71,4 @@ def leading_coordinates(series: Float[Array, " length"], size: int) -> Float[Arr
     mirrored = jnp.concatenate([series[:0:-1], 2 * series[:1], series[1:]]) / 2
     integrals = chebyshev_integrals(size + length)[np.abs(np.arange(1 - length, size + length - 1))]
     spectra = jnp.fft.rfft(integrals) * jnp.conj(jnp.fft.rfft(mirrored, len(integrals)))
-    return jnp.fft.irfft(spectra, len(integrals))[:size] @ _conversions(size)[1]
+    return jnp.fft.irfft(spectra, len(integrals))[:size] @ conversions(size)[1]

@@ -54,13 +54,14 @@ class Quasimatrix(eqx.Module):
         whole_number("the size of a quasimatrix", shape[0], 1, MAX_SIZE)
 
     @classmethod
-    def from_columns(cls, columns: Sequence[Chebfun]) -> "Quasimatrix":
+    def from_columns(cls, columns: Sequence["Chebfun | Quasimatrix"]) -> "Quasimatrix":
+        """Put Chebfuns, or whole quasimatrices, side by side."""
         if not columns:
             raise ValueError("a quasimatrix needs at least one column")
         for column in columns:
             require_same_domain("the columns", columns[0].domain, column.domain)
         size = max(column.size for column in columns)
-        series = jnp.stack([resized(column.coefficients, size) for column in columns], axis=1)
+        series = jnp.column_stack([resized(column.coefficients, size) for column in columns])
         return cls(series, columns[0].domain)
 
     @classmethod

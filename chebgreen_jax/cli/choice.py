@@ -1,0 +1,53 @@
+"""The library that a list of files describes, and the scheme that suits it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..chebyshev.domain import require_same_domain
+from ..interpolation.interpolate import leave_one_out
+from ..interpolation.library import Library
+from ..interpolation.operator import Operator
+from ..interpolation.stiefel import Stiefel
+from ..storage import load, read_metadata
+
+SCHEMES = {"stiefel": Stiefel(), "operator": Operator()}
+
+
+def gather(paths: list[Path]) -> Library:
+    entries = []
+    for path in paths:
+        item = load(path)
+        if isinstance(item, Library):
+            entries += [
+                (path, np.ravel(t), m) for t, m in zip(item.thetas, item.models, strict=True)
+            ]
+        elif (theta := read_metadata(path).get("theta")) is None:
+            raise ValueError(f"{path} records no theta; fit it with --theta")
+        else:
+            entries.append((path, np.ravel(theta), item))
+    for index, (path, theta, model) in enumerate(entries):
+        for other_path, other_theta, other in entries[:index]:
+            both = f"{other_path} and {path}"
+            require_same_domain(both, other.domain, model.domain)
+            if theta.shape != other_theta.shape:
+                raise ValueError(f"{both} have different numbers of parameters")
+            if (theta == other_theta).all():
+                raise ValueError(f"{both} have the same theta, {theta}: it is repeated")
+    return Library([theta for _, theta, _ in entries], [model for *_, model in entries])
+
+
+def estimate_errors(library: Library, names: list[str]) -> dict[str, float]:
+    """Each scheme's mean leave-one-out error, over the inner nodes if there are any.
+
+    Predicting an outer node is extrapolation, which says little about the error between nodes.
+    """
+    if len(library) < 3:
+        return {}
+    thetas, models = np.asarray(library.thetas), list(library.models)
+    inner = [
+        Library(np.delete(thetas, i, axis=0), models[:i] + models[i + 1 :]).covers(thetas[i])
+        for i in range(len(models))
+    ]
+    chosen = np.array(inner) | (not any(inner))
+    return {name: float(leave_one_out(library, SCHEMES[name])[chosen].mean()) for name in names}

@@ -1,0 +1,1 @@
+"""From models at some parameters to a model at another."""

@@ -1,0 +1,1 @@
+"""From pairs of forcing and response to a Green's function."""

@@ -1,0 +1,105 @@
+"""How good is a fit? Estimates from the data alone, and the warnings they lead to."""
+
+import dataclasses
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from ..chebyshev.domain import Domain, describe
+from ..dataset import Dataset
+from ..metrics import relative_norms
+from .noise import noise_deviations
+
+_MISFIT = 0.01  # smaller errors are not worth a warning
+_COMPRESSION = 1e-3
+_EDGE = 0.02
+
+
+@dataclasses.dataclass(frozen=True)
+class Quality:
+    """Errors as in `response_error`, on the pairs given, except `noise_level`, which is a ζ."""
+
+    error: float
+    noise_level: float
+    noise_floor: float  # the error of a perfect model against data this noisy
+    compression_error: float
+    uncompressed_error: float
+
+
+class Assessor:
+    """Compares a fit's predictions, before and after compression, with the data."""
+
+    def __init__(
+        self,
+        data: Dataset,
+        uncompressed: Float[Array, "samples x"],
+        compressed: Float[Array, "samples x"],
+    ) -> None:
+        self._response = np.asarray(data.response)
+        self._before, self._after = np.asarray(uncompressed), np.asarray(compressed)
+        self._noise = np.asarray(noise_deviations(data.x, data.response - uncompressed))
+        self._errors = {
+            name: np.asarray(
+                relative_norms(jax.device_put(difference), data.response, data.x_weights)
+            )
+            for name, difference in {
+                "error": self._after - self._response,
+                "noise_floor": self._noise[:, None] * np.ones_like(self._response),
+                "compression_error": self._after - self._before,
+                "uncompressed_error": self._before - self._response,
+            }.items()
+        }
+
+    def quality(self, pairs: Int[np.ndarray, " pairs"]) -> Quality:
+        sizes = np.abs(self._before[pairs]).mean(axis=1)
+        levels = self._noise[pairs][sizes > 0] / sizes[sizes > 0]
+        return Quality(
+            noise_level=float(np.median(levels)) if levels.size else 0.0,
+            **{name: float(errors[pairs].mean()) for name, errors in self._errors.items()},
+        )
+
+    def dirichlet_concerns(self) -> list[str]:
+        """Names an end where the response follows the forcing, which a Dirichlet model cannot."""
+        residual = self._response - self._before
+        # Judge each pair against its own size, as the loss does.
+        sizes = np.sqrt(np.mean((self._response - self._response.mean(axis=0)) ** 2, axis=1))
+        sizes = np.where(sizes > 0, sizes, np.inf)
+        count = max(1, residual.shape[1] // 100)
+        margin = 1.5 + 6 / len(residual) ** 0.5
+        allowed = margin * np.mean((self._noise / sizes) ** 2) / count + _EDGE**2
+        for name, sensors in (("left", slice(count)), ("right", slice(-count, None))):
+            if np.mean((residual[:, sensors].mean(axis=1) / sizes) ** 2) > allowed:
+                return [
+                    f'boundary="dirichlet" contradicts the data: the response at the {name} end '
+                    'varies with the forcing. Use boundary="unknown"'
+                ]
+        return []
+
+
+def coverage_concerns(
+    name: str, sensors: Float[np.ndarray, " sensors"], domain: Domain
+) -> list[str]:
+    a, b = domain
+    if max(sensors[0] - a, b - sensors[-1]) <= (b - a) * max(0.1, 5 / len(sensors)):
+        return []
+    return [
+        f"the {name} sensors span only {describe((sensors[0], sensors[-1]))} of the domain "
+        f"{describe(domain)}; beyond them the {name} is a guess"
+    ]
+
+
+def concerns(quality: Quality) -> list[str]:
+    found = []
+    if quality.compression_error > max(quality.uncompressed_error, _COMPRESSION):
+        found.append(
+            f"compression dominates the error: it adds {quality.compression_error:.2%} to the "
+            f"learner's {quality.uncompressed_error:.2%}. Raise size and rank"
+        )
+    if quality.uncompressed_error > np.hypot(1.5 * quality.noise_floor, _MISFIT):
+        found.append(
+            f"the misfit, {quality.uncompressed_error:.2%}, is well above the noise, which explains "
+            f"{quality.noise_floor:.2%}. The system may be nonlinear, the pairs too few or the "
+            "learner too weak for this kernel"
+        )
+    return found
