@@ -62,7 +62,7 @@ def require_writable(path: PathLike) -> None:
 
 @contextlib.contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """Write beside the target and rename, so that a kill or a full disk leaves the old file whole."""
+    """Write beside the target and rename, so a kill or a full disk leaves the old file whole."""
     require_writable(path)
     target = Path(path).resolve()
     temporary = _sibling(target)

@@ -8,11 +8,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .arrays import resized
-from .chebyshev import legendre, split
+from .chebyshev import split
 from .chebyshev.chebfun import Chebfun
 from .chebyshev.domain import (
-    REFERENCE,
     Domain,
     as_domain,
     describe,
@@ -25,7 +23,7 @@ from .chebyshev.domain import (
 from .chebyshev.quasimatrix import evaluate_columns
 from .chebyshev.resolution import sample
 from .chebyshev.sampled import sensor_projection
-from .chebyshev.sve import SVE, kernel_matrix, sve_of_matrix
+from .chebyshev.sve import SVE, sve_of_matrix
 from .chebyshev.transforms import clenshaw
 from .checks import whole_number
 from .dataset import sorted_by_sensor
@@ -134,17 +132,3 @@ def _predict(
     amplitudes = coordinates @ kernel.right.to_legendre() * kernel.values
     modes = evaluate_columns(kernel.left.coefficients, t) * half_length(model.domain) ** 0.5
     return jnp.inner(amplitudes, modes) + clenshaw(model.homogeneous.coefficients, t)
-
-
-def operator_matrix(model: GreenModel, size: int) -> Float[Array, "size size+1"]:
-    """The kernel in orthonormal Legendre bases, with the homogeneous part as one more column."""
-    homogeneous = legendre.to_legendre(resized(model.homogeneous.coefficients, size))
-    return jnp.column_stack([kernel_matrix(model.kernel, size), homogeneous])
-
-
-def model_of_matrix(
-    matrix: Float[Array, "size size+1"], rank: int, domain: Domain = REFERENCE
-) -> GreenModel:
-    """The inverse of `operator_matrix`, cut to a rank."""
-    homogeneous = Chebfun(legendre.to_chebyshev(matrix[:, -1]), domain)
-    return GreenModel(sve_of_matrix(matrix[:, :-1], domain, rank), homogeneous)

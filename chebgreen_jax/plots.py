@@ -69,7 +69,8 @@ def singular_values(
 ) -> "Axes":
     """The largest `count` singular values. `style` goes to `plot`."""
     ax, values = _axes(ax), np.sort(np.asarray(model.kernel.values))[::-1][:count]
-    ax.plot(np.arange(1, len(values) + 1), values, **{"marker": ".", "linestyle": ""} | style)
+    style = {"marker": ".", "linestyle": "", **style}
+    ax.plot(np.arange(1, len(values) + 1), values, **style)
     ax.set(xlabel="index k", ylabel="singular value", yscale="log" if values.any() else "linear")
     return ax
 
@@ -77,7 +78,7 @@ def singular_values(
 def history(result: FitResult, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
     """The training loss at each step. `style` goes to `plot`."""
     ax, losses = _axes(ax), np.asarray(result.history)
-    ax.plot(np.arange(1, len(losses) + 1), losses, **{"marker": "o" * (len(losses) == 1)} | style)
+    ax.plot(np.arange(1, len(losses) + 1), losses, "o" if len(losses) == 1 else "-", **style)
     ax.set(xlabel="step", ylabel="training loss", yscale="log" if losses.any() else "linear")
     return ax
 

@@ -1,5 +1,6 @@
 """Orthonormal Legendre coordinates on [−1, 1], in which the L² inner product is the dot product."""
 
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import jax
@@ -12,23 +13,28 @@ from jaxtyping import Array, Float
 from .transforms import chebyshev_integrals
 
 
+def chebyshev_gram(size: int) -> Float[np.ndarray, "size size"]:
+    """∫ TⱼTₖ over [−1, 1]."""
+    integrals = chebyshev_integrals(2 * size)
+    j, k = np.indices((size, size), sparse=True)
+    return (integrals[j + k] + integrals[abs(j - k)]) / 2
+
+
 @lru_cache(maxsize=16)
-def conversions(size: int) -> tuple[Float[np.ndarray, "size size"], ...]:
+def _conversions(size: int) -> tuple[Float[np.ndarray, "size size"], ...]:
     # Orthonormalising T₀, T₁, … in order gives the Legendre polynomials, so the Cholesky factor of
     # their Gram matrix is the change of basis. Its condition number grows only as √size.
-    integrals = chebyshev_integrals(2 * size)
-    j, k = np.ogrid[:size, :size]
-    factor = scipy.linalg.cholesky((integrals[j + k] + integrals[abs(j - k)]) / 2)
+    factor = scipy.linalg.cholesky(chebyshev_gram(size))
     inverse = scipy.linalg.solve_triangular(factor, np.eye(size))
     return np.ascontiguousarray(factor), np.ascontiguousarray(inverse)
 
 
-def to_legendre(series: Float[Array, "size *columns"]) -> Float[Array, "size *columns"]:
-    return jnp.matmul(conversions(len(series))[0], series)
+def to_legendre(series: Float[Array, " size *columns"]) -> Float[Array, " size *columns"]:
+    return jnp.matmul(_conversions(len(series))[0], series)
 
 
-def to_chebyshev(coordinates: Float[Array, "size *columns"]) -> Float[Array, "size *columns"]:
-    return jnp.matmul(conversions(len(coordinates))[1], coordinates)
+def to_chebyshev(coordinates: Float[Array, " size *columns"]) -> Float[Array, " size *columns"]:
+    return jnp.matmul(_conversions(len(coordinates))[1], coordinates)
 
 
 @lru_cache(maxsize=32)
@@ -43,16 +49,31 @@ def recurrence(size: int) -> Float[np.ndarray, " size+1"]:
     return degrees / np.sqrt(np.abs(4 * degrees**2 - 1))
 
 
-def legendre_basis(t: Float[Array, "*shape"], size: int) -> Float[Array, "size *shape"]:
-    """p₀(t), …, p_{size−1}(t)."""
+def recurrence_steps(size: int) -> Float[Array, "size 2"]:
+    """(bₖ, 1/bₖ₊₁) for each k."""
+    b = recurrence(size)
+    return jnp.asarray(np.stack([b[:-1], 1 / b[1:]], axis=1))
 
+
+def _each_degree(first: Array, t: Array, size: int, keep: Callable[[Array], Array]) -> Array:
     def step(carry: tuple[Array, Array], b: Array) -> tuple[tuple[Array, Array], Array]:
         current, previous = carry
-        return ((t * current - b[0] * previous) / b[1], current), current
+        return ((t * current - b[0] * previous) * b[1], current), keep(current)
 
-    b = recurrence(size)
-    start = (jnp.full_like(t, 0.5**0.5), jnp.zeros_like(t))
-    return jax.lax.scan(step, start, np.stack([b[:-1], b[1:]], axis=1))[1]
+    start = first * 0.5**0.5, jnp.zeros_like(first)
+    return jax.lax.scan(step, start, recurrence_steps(size), unroll=2)[1]
+
+
+def legendre_basis(t: Float[Array, "*shape"], size: int) -> Float[Array, " size *shape"]:
+    """p₀(t), …, p_{size−1}(t)."""
+    return _each_degree(jnp.ones_like(t), t, size, lambda values: values)
+
+
+def legendre_sums(
+    t: Float[Array, "rows n"], weights: Float[Array, "rows n"], size: int
+) -> Float[Array, "size rows"]:
+    """Σⱼ weights[i, j] pₖ(t[i, j]), without holding the basis in memory."""
+    return _each_degree(weights, t, size, lambda values: values @ jnp.ones(t.shape[1]))
 
 
 @lru_cache(maxsize=16)
@@ -71,4 +92,4 @@ def leading_coordinates(series: Float[Array, " length"], size: int) -> Float[Arr
     mirrored = jnp.concatenate([series[:0:-1], 2 * series[:1], series[1:]]) / 2
     integrals = chebyshev_integrals(size + length)[np.abs(np.arange(1 - length, size + length - 1))]
     spectra = jnp.fft.rfft(integrals) * jnp.conj(jnp.fft.rfft(mirrored, len(integrals)))
-    return jnp.fft.irfft(spectra, len(integrals))[:size] @ conversions(size)[1]
+    return jnp.fft.irfft(spectra, len(integrals))[:size] @ _conversions(size)[1]

@@ -40,7 +40,7 @@ def require_concrete(values: Float[Array, "*shape"], remedy: str) -> Float[np.nd
     return known
 
 
-def threshold(values: Float[np.ndarray, "size *rest"], domain: Domain, tolerance: float) -> float:
+def threshold(values: Float[np.ndarray, " size *rest"], domain: Domain, tolerance: float) -> float:
     """The size below which a coefficient is dropped: the tolerance, or the rounding noise."""
     scale = np.abs(values).max()
     spacing = np.diff(np.asarray(chebyshev_points(len(values)))) * half_length(domain)
@@ -50,11 +50,11 @@ def threshold(values: Float[np.ndarray, "size *rest"], domain: Domain, tolerance
     return float(max(tolerance * scale, noise))
 
 
-def tail(series: Float[np.ndarray, "size *rest"]) -> float:
+def tail(series: Float[np.ndarray, " size *rest"]) -> float:
     return float(np.abs(series[-max(3, len(series) // 8) :]).max())
 
 
-def needed_size(series: Float[np.ndarray, "size *rest"], cutoff: float) -> int:
+def needed_size(series: Float[np.ndarray, " size *rest"], cutoff: float) -> int:
     significant = np.flatnonzero(np.abs(series).reshape(len(series), -1).max(axis=1) > cutoff)
     return int(significant.max(initial=0)) + 1
 

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..arrays import map_blocks
-from .legendre import gauss, gauss_projection, recurrence
+from .legendre import gauss, gauss_projection, legendre_sums, recurrence, recurrence_steps
 
 ROW_BLOCK = 16
 
@@ -36,26 +36,29 @@ def split_quadrature(x: Float[Array, " rows"], count: int) -> Float[Array, "rows
 
 def _side_moments(
     x: Float[Array, " rows"], count: int, size: int
-) -> Float[Array, "size rows 2 count"]:
+) -> Float[Array, "size count rows 2"]:
     """∫ qₘpₖ over each side, where qₘ are the Legendre polynomials mapped to that side.
 
     It runs the recurrence of pₖ on its coordinates in q, where multiplying by s is tridiagonal.
     """
-    half, centre = _sides(x)
+    half, centre = (side.ravel() for side in _sides(x))
     # Higher coordinates cannot travel back down to the first `count` within `size` steps.
     length = max(count, (size + count + 1) // 2)
-    inner, outer = recurrence(length), recurrence(size)
+    inner = recurrence(length)[:, None]
 
+    # The sides lie along the last axis, so that the shifts do not stop the loop vectorising.
     def step(carry: tuple[Array, Array], b: Array) -> tuple[tuple[Array, Array], Array]:
         current, previous = carry
-        padded = jnp.pad(current, ((0, 0), (0, 0), (1, 1)))
-        times_t = inner[:-1] * padded[..., :-2] + inner[1:] * padded[..., 2:]
-        following = (half * times_t + centre * current - b[0] * previous) / b[1]
-        return (following, current), current[..., :count]
+        padded = jnp.pad(current, ((1, 1), (0, 0)))
+        times_t = inner[:-1] * padded[:-2] + inner[1:] * padded[2:]
+        following = (half * times_t + centre * current - b[0] * previous) * b[1]
+        return (following, current), current[:count]
 
-    first = half * np.eye(1, length)[0]
-    steps = np.stack([outer[:-1], outer[1:]], axis=1)
-    return jax.lax.scan(step, (first, jnp.zeros_like(first)), steps)[1]
+    first = half * np.eye(length, 1)
+    moments = jax.lax.scan(step, (first, jnp.zeros_like(first)), recurrence_steps(size), unroll=2)[
+        1
+    ]
+    return moments.reshape(size, count, len(x), 2)
 
 
 def node_weights(
@@ -63,7 +66,9 @@ def node_weights(
 ) -> Float[Array, "functions rows 2*{count}"]:
     """A with ∫ G(x, s) f(s) ds = Σₘ G(x, sₘ) Aₘ, for each f given by its Legendre coordinates."""
     moments = jnp.tensordot(functions, _side_moments(x, count, functions.shape[1]), axes=1)
-    return (moments @ gauss_projection(count, count)).reshape(len(functions), len(x), -1)
+    return jnp.einsum("fmrs,mn->frsn", moments, gauss_projection(count, count)).reshape(
+        len(functions), len(x), -1
+    )
 
 
 @partial(jax.jit, static_argnames="size")
@@ -72,12 +77,15 @@ def row_coordinates(
 ) -> Float[Array, "rows size"]:
     """Legendre coordinates of each G(x, ·), from its values at `split_nodes`."""
     count = values.shape[1] // 2
+    # Enough Gauss nodes to integrate the product with the last pₖ exactly.
+    fine = max(count, (size + count + 1) // 2)
+    refine = gauss_projection(count, count).T @ gauss_projection(fine, count)
 
     def block(x: Array, values: Array) -> Array:
-        sides = values.reshape(len(x), 2, count) @ gauss_projection(count, count).T
-        return jnp.einsum("krsm,rsm->rk", _side_moments(x, count, size), sides)
+        weighted = _sides(x)[0] * (values.reshape(len(x), 2, count) @ refine)
+        return legendre_sums(split_nodes(x, fine), weighted.reshape(len(x), -1), size).T
 
-    return map_blocks(block, x, values, block=ROW_BLOCK)
+    return map_blocks(block, x, values, block=ROW_BLOCK // 2)
 
 
 def projection_rows(size: int) -> Float[Array, " rows"]:
@@ -85,6 +93,6 @@ def projection_rows(size: int) -> Float[Array, " rows"]:
     return jnp.asarray(gauss(size + 24)[0])
 
 
-def project_rows(rows: Float[Array, "rows *columns"], size: int) -> Float[Array, "size *columns"]:
+def project_rows(rows: Float[Array, " rows *columns"], size: int) -> Float[Array, " size *columns"]:
     """Legendre coordinates in x of values given at `projection_rows(size)`."""
     return jnp.matmul(gauss_projection(len(rows), size), rows)

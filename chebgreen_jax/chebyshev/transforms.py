@@ -15,23 +15,23 @@ def chebyshev_points(size: int) -> Float[Array, " size"]:
     return jnp.asarray(np.sin(np.pi * np.arange(1 - size, size, 2) / max(2 * size - 2, 1)))
 
 
-def _cosine_transform(array: Float[Array, "size *rest"]) -> Float[Array, "size *rest"]:
+def _cosine_transform(array: Float[Array, " size *rest"]) -> Float[Array, " size *rest"]:
     return jnp.fft.rfft(jnp.concatenate([array, array[-2:0:-1]]), axis=0).real
 
 
-def _scale_ends(array: Float[Array, "size *rest"], factor: float) -> Float[Array, "size *rest"]:
+def _scale_ends(array: Float[Array, " size *rest"], factor: float) -> Float[Array, " size *rest"]:
     return array.at[0].multiply(factor).at[-1].multiply(factor)
 
 
 @jax.jit
-def values_to_coefficients(values: Float[Array, "size *rest"]) -> Float[Array, "size *rest"]:
+def values_to_coefficients(values: Float[Array, " size *rest"]) -> Float[Array, " size *rest"]:
     if len(values) == 1:
         return values
     return _scale_ends(_cosine_transform(values[::-1]), 0.5) / (len(values) - 1)
 
 
 @jax.jit
-def coefficients_to_values(series: Float[Array, "size *rest"]) -> Float[Array, "size *rest"]:
+def coefficients_to_values(series: Float[Array, " size *rest"]) -> Float[Array, " size *rest"]:
     if len(series) == 1:
         return series
     return _cosine_transform(_scale_ends(series, 2.0))[::-1] / 2
@@ -49,7 +49,7 @@ def clenshaw(series: Float[Array, " size"], t: Float[Array, "*shape"]) -> Float[
     return first - t * second
 
 
-def chebyshev_basis(t: Float[Array, "*shape"], size: int) -> Float[Array, "size *shape"]:
+def chebyshev_basis(t: Float[Array, "*shape"], size: int) -> Float[Array, " size *shape"]:
     """T₀(t), …, T_{size−1}(t)."""
 
     def step(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:

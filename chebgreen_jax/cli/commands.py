@@ -157,9 +157,8 @@ def fit(
         save(output, result, theta=node)
     print(pairs)
     if result.validation_error is not None:
-        print(
-            f"validation error   {result.validation_error:.4%} on {len(result.held_out)} held-out pairs"
-        )
+        held = len(result.held_out)
+        print(f"validation error   {result.validation_error:.4%} on {held} held-out pairs")
     print(f"training error     {result.training_error:.4%}")
     print(
         f"noise level        {result.noise_level:.2g}, which alone gives {result.noise_floor:.4%}"

@@ -14,7 +14,7 @@ from ..limits import MAX_MODELS
 from ..model import GreenModel
 
 
-def checked_thetas(thetas: Any, count: int, what: str) -> Float[Array, "n *d"]:
+def checked_thetas(thetas: Any, count: int, what: str) -> Float[Array, " n *d"]:
     whole_number(f"the number of {what}", count, 2, MAX_MODELS)
     thetas = real_array("thetas", thetas)
     if thetas.ndim not in (1, 2) or len(thetas) != count or not thetas.size:
@@ -30,7 +30,7 @@ def checked_thetas(thetas: Any, count: int, what: str) -> Float[Array, "n *d"]:
     return thetas
 
 
-def _grid_shape(thetas: Float[Array, "n *d"]) -> tuple[int, ...] | None:
+def _grid_shape(thetas: Float[Array, " n *d"]) -> tuple[int, ...] | None:
     if thetas.size == len(thetas):
         return (len(thetas),)
     known = concrete(thetas)
@@ -47,7 +47,7 @@ class Library(eqx.Module):
     tensor grid that the nodes fill, or None if they are scattered.
     """
 
-    thetas: Float[Array, "n *d"]
+    thetas: Float[Array, " n *d"]
     models: tuple[GreenModel, ...]
     grid: tuple[int, ...] | None = eqx.field(static=True)
 

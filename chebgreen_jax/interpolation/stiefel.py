@@ -5,10 +5,11 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import jax.scipy.linalg
 from jaxtyping import Array, Float, Int
 
 from ..arrays import resized
-from ..chebyshev import factorizations, legendre
+from ..chebyshev import legendre
 from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import half_length
 from ..chebyshev.quasimatrix import Quasimatrix
@@ -17,12 +18,12 @@ from ..manifold.matching import greedy_match
 from ..manifold.stiefel import symmetric_part
 from ..model import GreenModel
 from .library import Library
-from .scheme import Scheme
+from .scheme import Scheme, homogeneous_parts
 from .weights import Stencil
 
 
 class _Modes(NamedTuple):
-    """An SVE as plain arrays, one mode a row, in Chebyshev or Legendre coordinates."""
+    """An SVE as plain arrays, the Chebyshev series of one mode a row, orthonormal on [−1, 1]."""
 
     left: Float[Array, "*models rank size"]
     values: Float[Array, "*models rank"]
@@ -58,18 +59,19 @@ class Stiefel(Scheme):
 
             zero = jnp.zeros((modes.left.shape[-1],) * 2)
             matrix = jax.lax.scan(add, zero, (stencil.bases, stencil.shares))[0]
-            kernel = sve_of_matrix(matrix, domain, library.rank)
+            kernel = sve_of_matrix(
+                legendre.to_legendre(legendre.to_legendre(matrix).T).T, domain, library.rank
+            )
         else:
             left, values, right = self._about(stencil.nearest, modes, stencil.weights)
             # Weights can be negative, and so can an interpolated value.
-            signs = jnp.where(values < 0, -1.0, 1.0)
+            signs, scale = jnp.where(values < 0, -1.0, 1.0), half_length(domain) ** -0.5
             kernel = SVE(
-                Quasimatrix.from_legendre(left.T, domain),
+                Quasimatrix(left.T * scale, domain),
                 values * signs,
-                Quasimatrix.from_legendre(right.T * signs, domain),
+                Quasimatrix(right.T * signs * scale, domain),
             )
-        size = max(model.homogeneous.size for model in library.models)
-        parts = jnp.stack([resized(m.homogeneous.coefficients, size) for m in library.models])
+        parts = homogeneous_parts(library)
         return GreenModel(kernel, Chebfun(stencil.weights @ parts[stencil.nodes], domain))
 
     def _pairing(self, overlaps: Float[Array, "k k"]) -> tuple[Array, Array]:
@@ -85,26 +87,31 @@ class Stiefel(Scheme):
         Ψ = Σ wⱼΦⱼ,   Γ = Ψ − Φ sym(Φ*Ψ),   Φ(θ) = qf(Φ + Γ).
 
         The projection is linear, so projecting the weighted sum is the paper's weighted sum of
-        projections. Takes Chebyshev coefficients and returns Legendre coordinates.
+        projections. Φ + Γ has the Gram matrix I + Γ*Γ, which is well conditioned, so its Cholesky
+        factor gives the same qf as Householder reflections, with no change of basis.
         """
-        convert = legendre.conversions(modes.left.shape[-1])[0].T
+        gram = legendre.chebyshev_gram(modes.left.shape[-1])
         base = jax.tree.map(lambda stack: stack[index], modes)
         base = base.reordered(jnp.argsort(-base.values), jnp.ones_like(base.values))
-        base_left, base_right = base.left @ convert, base.right @ convert
-        overlaps = jnp.einsum("in,mjn->mij", base_left @ convert.T, modes.left)
+        left_dual, right_dual = base.left @ gram, base.right @ gram
+        overlaps = (modes.left @ left_dual.T).mT
         matched = jax.vmap(_Modes.reordered)(modes, *jax.vmap(self._pairing)(overlaps))
         mean = jax.tree.map(lambda stack: sum(map(jnp.multiply, weights, stack)), matched)
 
-        def retracted(phi: Array, psi: Array) -> Array:
-            return factorizations.qr((phi + psi - symmetric_part(phi @ psi.T) @ phi).T)[0].T
+        def retracted(phi: Array, dual: Array, psi: Array) -> Array:
+            moved = phi + psi - symmetric_part(dual @ psi.T) @ phi
+            # Columns of zeros, as padding may leave, must not break the factorisation.
+            padding = jnp.diag(1e-8 * (jnp.sum(phi * dual, axis=1) < 0.5))
+            factor = jnp.linalg.cholesky(moved @ gram @ moved.T + padding)
+            return jax.scipy.linalg.solve_triangular(factor, moved, lower=True)
 
-        left = retracted(base_left, mean.left @ convert)
-        right = retracted(base_right, mean.right @ convert)
-        return _Modes(left, mean.values, right).reordered(*self._pairing(base_left @ left.T))
+        left = retracted(base.left, left_dual, mean.left)
+        right = retracted(base.right, right_dual, mean.right)
+        return _Modes(left, mean.values, right).reordered(*self._pairing(left_dual @ left.T))
 
 
 def _stacked(library: Library) -> _Modes:
-    """Every model at one size and rank, scaled to be orthonormal on [−1, 1]."""
+    """Every model at one size and rank."""
     size, scale = max(library.size, library.rank), half_length(library.domain) ** 0.5
     kernels = [model.kernel for model in library.models]
     richest = max(kernels, key=lambda kernel: kernel.rank)

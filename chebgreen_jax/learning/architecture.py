@@ -116,7 +116,7 @@ def initial_surface(key: PRNGKeyArray, boundary: str, width: int, depth: int) ->
 
 
 def packed(surface: NetworkSurface) -> Float[Array, "layers n n"]:
-    """All parameters as a stack of square matrices, so that the optimiser is a few batched products.
+    """All parameters as a stack of square matrices, so the optimiser is a few batched products.
 
     Each layer has its bias as its last row. The final matrix holds the activations and the drift.
     """

@@ -98,8 +98,8 @@ def concerns(quality: Quality) -> list[str]:
         )
     if quality.uncompressed_error > np.hypot(1.5 * quality.noise_floor, _MISFIT):
         found.append(
-            f"the misfit, {quality.uncompressed_error:.2%}, is well above the noise, which explains "
-            f"{quality.noise_floor:.2%}. The system may be nonlinear, the pairs too few or the "
+            f"the misfit, {quality.uncompressed_error:.2%}, is well above the noise, which "
+            f"explains {quality.noise_floor:.2%}. The system may be nonlinear, the pairs too few or the "
             "learner too weak for this kernel"
         )
     return found

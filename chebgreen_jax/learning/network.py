@@ -48,7 +48,7 @@ class Network(Learner):
     name: ClassVar[str] = "network"
     width: int = eqx.field(static=True, default=48, kw_only=True)
     depth: int = eqx.field(static=True, default=2, kw_only=True)
-    steps: int = eqx.field(static=True, default=5000, kw_only=True)
+    steps: int = eqx.field(static=True, default=6000, kw_only=True)
     learning_rate: float = eqx.field(static=True, default=1.5e-2, kw_only=True)
     precision: str = eqx.field(static=True, default="float32", kw_only=True)
 

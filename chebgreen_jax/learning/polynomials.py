@@ -72,7 +72,7 @@ class Terms(NamedTuple):
     traits: Float[np.ndarray, "terms traits"]
     mirror: Int[np.ndarray, " terms"]  # the term with x and s exchanged
 
-    def mixed(self, weights: Float[Array, "terms *rest"]) -> Float[Array, "terms *rest"]:
+    def mixed(self, weights: Float[Array, " terms *rest"]) -> Float[Array, " terms *rest"]:
         """Between c and its symmetric and antisymmetric combinations; its own inverse.
 
         The prior is on the combinations, so it can learn that a system is self-adjoint.

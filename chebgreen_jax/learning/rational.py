@@ -25,12 +25,13 @@ class RationalNetwork(eqx.Module):
 
     def hidden(self, inputs: Float[Array, "points inputs"]) -> Float[Array, "points width"]:
         """The last hidden layer."""
-        z = inputs.astype(self.activations.dtype)
+        # Points run along the last axis, which is long and so vectorises well.
+        z = inputs.T.astype(self.activations.dtype)
         for weights, bias, c in zip(self.weights, self.biases, self.activations, strict=False):
-            z = z @ weights + bias
+            z = weights.T @ z + bias[:, None]
             below = (c[4] * z + c[5]) ** 2 + 1 if len(c) == 6 else (c[4] * z + c[5]) * z + c[6]
             z = (((c[0] * z + c[1]) * z + c[2]) * z + c[3]) / below
-        return z
+        return z.T
 
     def __call__(self, inputs: Float[Array, "points inputs"]) -> Float[Array, "points outputs"]:
         return self.hidden(inputs) @ self.weights[-1] + self.biases[-1]

@@ -18,7 +18,7 @@ _REFRESH = 10  # steps between updates of the bases
 
 
 class _State(NamedTuple):
-    count: Int[Array, ""]
+    steps: Int[Array, ""]
     mean: Float[Array, "layers n n"]
     squares: Float[Array, "layers n n"]  # in the rotated bases
     covariances: Float[Array, "2 layers n n"]
@@ -42,7 +42,7 @@ def scale_by_soap() -> optax.GradientTransformation:
         )
 
     def update(gradient: Any, state: Any, params: Any = None) -> tuple[Array, _State]:
-        count, (left, right) = state.count + 1, state.bases
+        count, (left, right) = state.steps + 1, state.bases
         mean = optax.incremental_update(gradient, state.mean, 1 - _MOMENTUM)
         squares = optax.incremental_update(
             (left.mT @ gradient @ right) ** 2, state.squares, 1 - _AVERAGING

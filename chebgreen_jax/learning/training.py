@@ -11,12 +11,12 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from ..arrays import map_blocks, resized
 from ..chebyshev import split
 from ..chebyshev.chebfun import Chebfun
-from ..chebyshev.domain import Domain, describe, half_length, points_within, to_reference
-from ..chebyshev.legendre import legendre_basis
+from ..chebyshev.domain import REFERENCE, Domain, describe, half_length, points_within, to_reference
+from ..chebyshev.legendre import legendre_basis, to_chebyshev
 from ..chebyshev.quasimatrix import Quasimatrix
-from ..chebyshev.sve import SVE
+from ..chebyshev.sve import SVE, sve_of_matrix
 from ..dataset import Dataset, sorted_by_sensor
-from ..model import DEFAULT_SIZE, GreenModel, model_of_matrix, size_and_rank
+from ..model import DEFAULT_SIZE, GreenModel, size_and_rank
 from . import rows
 from .learner import Learner, Surface, surface_response, surface_rows
 from .network import Network
@@ -98,9 +98,10 @@ def _respond(
 def _compress(surface: Surface, size: int, rank: int) -> GreenModel:
     matrix = split.project_rows(surface_rows(surface, split.projection_rows(size), size), size)
     if surface.correction is not None:
-        kernel, homogeneous = surface.correction[:, :-1], surface.correction[:, -1]
-        matrix += jnp.column_stack([resized(kernel, size, size), resized(homogeneous, size)])
-    return model_of_matrix(matrix, rank)
+        forced, homogeneous = surface.correction[:, :-1], surface.correction[:, -1]
+        matrix += jnp.column_stack([resized(forced, size, size), resized(homogeneous, size)])
+    kernel = sve_of_matrix(matrix[:, :-1], REFERENCE, rank)
+    return GreenModel(kernel, Chebfun(to_chebyshev(matrix[:, -1]), REFERENCE))
 
 
 def checked_learner(learner: Learner | None) -> Learner:

@@ -9,7 +9,7 @@ import jax.scipy.special
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..chebyshev.domain import Domain, points_within
+from ..chebyshev.domain import points_within
 from ..checks import concrete
 from .forcing import Waves
 from .problem import Problem, parameter
@@ -50,7 +50,7 @@ class FractionalLaplacian(Problem):
     """
 
     theta: Float[Array, ""]
-    domain: ClassVar[Domain] = (-math.pi / 2, math.pi / 2)
+    domain = (-math.pi / 2, math.pi / 2)
     boundary: ClassVar[str] = "periodic"
     default_sensors: ClassVar[int] = 600
 

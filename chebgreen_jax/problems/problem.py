@@ -23,9 +23,12 @@ def parameter(theta: Any) -> Float[Array, ""]:
 class Problem(eqx.Module):
     """A linear boundary value problem with a reference solution, differentiable in its θ."""
 
-    domain: eqx.AbstractVar[Domain]
     boundary: ClassVar[str] = "dirichlet"
     default_sensors: ClassVar[int] = 500
+
+    @property
+    @abc.abstractmethod
+    def domain(self) -> Domain: ...
 
     @abc.abstractmethod
     def kernel(self, x: Any, s: Any) -> Float[Array, "..."]:

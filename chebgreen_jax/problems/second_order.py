@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -22,12 +22,14 @@ from .problem import Problem, parameter
 class _Dirichlet(Problem):
     """a u″ + b u′ + c u = f, with u given at both ends."""
 
-    boundary_values: eqx.AbstractVar[Any]
+    @property
+    def boundary_values(self) -> Any:
+        return 0.0, 0.0
 
     @abc.abstractmethod
     def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]: ...
 
-    def coefficients(self, x: Float[Array, "*shape"]) -> Float[Array, "3 *shape"]:
+    def coefficients(self, x: Float[Array, "*shape"]) -> Float[Array, "terms=3 *shape"]:
         """a, b and c at x."""
         return jnp.stack([term + jnp.zeros_like(x) for term in self._terms(x)])
 
@@ -52,14 +54,10 @@ class _Dirichlet(Problem):
         return self._collocate(forcing, degree + 128)(x).T
 
 
-class _Named(_Dirichlet):
-    boundary_values: ClassVar[tuple[float, float]] = (0.0, 0.0)
-
-
-class Poisson(_Named):
+class Poisson(_Dirichlet):
     """−u″ = f on [0, 1]."""
 
-    domain: ClassVar[Domain] = (0.0, 1.0)
+    domain = (0.0, 1.0)
 
     def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
         return -1.0, 0.0, 0.0
@@ -68,7 +66,7 @@ class Poisson(_Named):
         return jnp.minimum(x, s) * (1 - jnp.maximum(x, s))
 
 
-class _OneParameter(_Named):
+class _OneParameter(_Dirichlet):
     theta: Float[Array, ""]
 
     def __init__(self, theta: Any) -> None:
@@ -89,7 +87,7 @@ def _mean_decay(z: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 class AdvectionDiffusion(_OneParameter):
     """u″ + θu′ = f on [−1, 1]. Its kernel is not symmetric."""
 
-    domain: ClassVar[Domain] = (-1.0, 1.0)
+    domain = (-1.0, 1.0)
 
     def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
         return 1.0, self.theta, 0.0
@@ -109,7 +107,7 @@ class AdvectionDiffusion(_OneParameter):
 class Airy(_OneParameter):
     """u″ − θ²xu = f on [0, 1]."""
 
-    domain: ClassVar[Domain] = (0.0, 1.0)
+    domain = (0.0, 1.0)
 
     def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
         return 1.0, 0.0, -(self.theta**2) * x
@@ -118,7 +116,7 @@ class Airy(_OneParameter):
 class Helmholtz(_OneParameter):
     """u″ + θ²u = f on [0, 1]. It resonates, and has no Green's function, at θ = π, 2π, …"""
 
-    domain: ClassVar[Domain] = (0.0, 1.0)
+    domain = (0.0, 1.0)
 
     def __check_init__(self) -> None:
         theta = concrete(self.theta)
@@ -145,8 +143,8 @@ class SecondOrder(_Dirichlet):
     a: Any
     b: Any
     c: Any
-    boundary_values: Float[Array, " 2"]
-    domain: Domain = eqx.field(static=True)
+    _boundary_values: Float[Array, " 2"]
+    _domain: Domain = eqx.field(static=True)
 
     def __init__(
         self,
@@ -161,14 +159,22 @@ class SecondOrder(_Dirichlet):
             term if callable(term) else real_array(name, term)
             for name, term in zip("abc", (a, b, c), strict=True)
         )
-        self.domain = as_domain(domain)
-        self.boundary_values = real_array("boundary_values", boundary_values)
+        self._domain = as_domain(domain)
+        self._boundary_values = real_array("boundary_values", boundary_values)
         if self.boundary_values.shape != (2,):
             raise ValueError("boundary_values must be two numbers: u at the left and right ends")
         terms = self.coefficients(resolution.grid(257, self.domain))
         known = concrete(real_array("the table of coefficients a, b, c", terms))
         if known is not None and known[0].min() * known[0].max() <= 0:
             raise ValueError("the leading coefficient a vanishes on the domain")
+
+    @property
+    def domain(self) -> Domain:
+        return self._domain
+
+    @property
+    def boundary_values(self) -> Float[Array, " 2"]:
+        return self._boundary_values
 
     def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
         a, b, c = (term(x) if callable(term) else term for term in (self.a, self.b, self.c))

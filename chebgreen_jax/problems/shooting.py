@@ -42,7 +42,7 @@ def fundamental_solutions(problem: Any) -> Float[Array, "grid 2 2"]:
         return solver.step(term, start, end, jnp.eye(2), None, state, made_jump=False)[0]
 
     # The equation is linear, so all steps are taken at once and then chained.
-    forward = jax.vmap(transfer)(_GRID[:-1], _GRID[1:])
+    forward = jax.vmap(transfer)(jnp.asarray(_GRID[:-1]), jnp.asarray(_GRID[1:]))
     steps = jnp.stack([forward, jnp.linalg.inv(forward)[::-1]], axis=1)
 
     def chain(y: Array, step: Array) -> tuple[Array, Array]:

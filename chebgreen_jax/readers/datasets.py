@@ -19,11 +19,13 @@ def _read_container(path: PathLike, *sides: Any) -> list[Measurements]:
     kind = container_kind(path)
     if kind is None and Path(path).suffix.lower() in _CONTAINERS:
         raise FileFormatError(
-            f"{path}: corrupt, truncated or in an unsupported format; expected MATLAB v5 to v7.3, or .npz"
+            f"{path}: corrupt, truncated or in an unsupported format; "
+            "expected MATLAB v5 to v7.3, or .npz"
         )
     if kind is None:
         raise FileFormatError(
-            f"{path}: unsupported format; give a .mat or .npz file, or two tables as forcing and response"
+            f"{path}: unsupported format; give a .mat or .npz file, "
+            "or two tables as forcing and response"
         )
     with OPENERS[kind](path) as entries:
         return read_measurements(path, entries, *sides)

@@ -1,0 +1,1 @@
+"""Research scripts. Run one from the repository root as `python -m experiments.NAME`."""

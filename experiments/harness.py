@@ -1,0 +1,161 @@
+"""What the scripts share: full or quick settings, cached fits, and where results go."""
+
+import argparse
+import csv
+import dataclasses
+import functools
+import hashlib
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jax
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+import chebgreen_jax as cg
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@functools.cache
+def code_digest() -> str:
+    """Covers the settings that are not arguments: the package's source and JAX's version."""
+    digest = hashlib.sha256(jax.__version__.encode())
+    for path in sorted(Path(cg.__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, str | int | None):
+        return value
+    return [_rounded(item) for item in value] if np.ndim(value) else float(f"{float(value):.4g}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """A quick run shrinks everything, to check that a script works. Its numbers mean nothing."""
+
+    quick: bool = False
+    out: Path = ROOT / "paper_figures"
+    cache: Path = ROOT / ".cache" / "fits"
+    folder: Path | None = None  # of datasets, for the gallery
+
+    @classmethod
+    def from_command_line(cls, description: str | None, *, folder: bool = False) -> "Run":
+        parser = argparse.ArgumentParser(description=description)
+        if folder:
+            parser.add_argument("folder", type=Path, help="a folder of .mat datasets")
+        parser.add_argument("--quick", action="store_true", help="tiny sizes, to test the script")
+        parser.add_argument("--out", type=Path, help="where to write; paper_figures by default")
+        parser.add_argument("--cache", type=Path, default=cls.cache, help="where fits are kept")
+        options = vars(parser.parse_args())
+        options["out"] = options["out"] or (
+            ROOT / ".cache" / "quick" if options["quick"] else cls.out
+        )
+        return cls(**options)
+
+    @property
+    def seeds(self) -> range:
+        return range(1 if self.quick else 3)
+
+    @property
+    def samples(self) -> int:
+        return 20 if self.quick else 100
+
+    @property
+    def sensors(self) -> int | None:
+        return 40 if self.quick else None
+
+    @property
+    def size(self) -> int:
+        return 32 if self.quick else 320
+
+    @property
+    def learners(self) -> dict[str, Any]:
+        if self.quick:
+            return {"network": cg.Network(width=8, steps=100), "spectral": cg.Spectral(degree=6)}
+        return {"network": cg.Network(), "spectral": cg.Spectral()}
+
+    def data(
+        self,
+        problem: Any,
+        seed: int,
+        noise: float = 0.0,
+        *,
+        samples: int | None = None,
+        test: bool = False,
+    ) -> cg.Dataset:
+        """The paper's data. Each θ has its own forcings and noise, and test pairs are fresh."""
+        stream = round(1000 * float(getattr(problem, "theta", 0.0)))
+        return cg.problems.sample(
+            problem,
+            key=jax.random.fold_in(jax.random.key(seed), 2 * stream + test),
+            samples=samples or self.samples,
+            sensors=self.sensors,
+            noise=noise,
+            length_scale=0.08 if self.quick else 0.01,
+        )
+
+    def fit(
+        self, data: cg.Dataset, learner: Any, *, boundary: str, seed: int, **options: Any
+    ) -> cg.GreenModel:
+        """`cg.fit`, cached under a digest of the data, every setting and the package's source."""
+        options = {"boundary": boundary, "size": self.size, **options}
+        settings = [
+            learner.name,
+            dataclasses.asdict(learner),
+            options,
+            seed,
+            data.domain,
+            data.quadrature,
+        ]
+        digest = hashlib.sha256(json.dumps([code_digest(), *settings], sort_keys=True).encode())
+        for array in jax.tree.leaves(data):
+            digest.update(str(array.shape).encode() + np.asarray(array).tobytes())
+        path = self.cache / f"{digest.hexdigest()[:32]}.npz"
+        if not path.exists():
+            self.cache.mkdir(parents=True, exist_ok=True)
+            # The scripts measure errors themselves; the warnings are kept in the file.
+            with warnings.catch_warnings(action="ignore", category=cg.AccuracyWarning):
+                cg.save(path, cg.fit(data, learner, key=jax.random.key(seed), **options))
+        return cg.load(path)
+
+    def learn(
+        self, problem: Any, seed: int = 0, noise: float = 0.0, learner: str = "network"
+    ) -> cg.GreenModel:
+        data = self.data(problem, seed, noise)
+        return self.fit(data, self.learners[learner], boundary=problem.boundary, seed=seed)
+
+    def test_error(
+        self, model: cg.GreenModel, problem: Any, seed: int = 0, noise: float = 0.0
+    ) -> float:
+        """In percent, on fresh pairs."""
+        return 100 * float(cg.response_error(model, self.data(problem, seed, noise, test=True)))
+
+    def _path(self, name: str) -> Path:
+        self.out.mkdir(parents=True, exist_ok=True)
+        print(f"writing {self.out / name}", flush=True)
+        return self.out / name
+
+    def save_figure(self, name: str, figure: Figure) -> None:
+        figure.savefig(self._path(f"{name}.png"), dpi=30 if self.quick else 100)
+        plt.close(figure)
+
+    def save_numbers(self, name: str, numbers: dict[str, Any]) -> dict[str, Any]:
+        numbers = _rounded(numbers)
+        self._path(f"{name}.json").write_text(json.dumps(numbers, indent=1, allow_nan=False) + "\n")
+        return numbers
+
+    def save_table(self, name: str, rows: list[dict[str, Any]]) -> None:
+        with self._path(f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(
+                file, list({key: None for row in rows for key in row}), lineterminator="\n"
+            )
+            writer.writeheader()
+            writer.writerows(map(_rounded, rows))
