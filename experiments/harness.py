@@ -18,14 +18,17 @@ from matplotlib.figure import Figure
 import chebgreen_jax as cg
 
 ROOT = Path(__file__).resolve().parent.parent
+_NO_PART_IN_FITS = ("cli", "interpolation", "plots.py", "readers")
 
 
 @functools.cache
 def code_digest() -> str:
     """Covers the settings that are not arguments: the package's source and JAX's version."""
     digest = hashlib.sha256(jax.__version__.encode())
-    for path in sorted(Path(cg.__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
+    package = Path(cg.__file__).parent
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in _NO_PART_IN_FITS:
+            digest.update(path.read_bytes())
     return digest.hexdigest()
 
 

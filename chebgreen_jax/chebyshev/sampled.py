@@ -15,8 +15,9 @@ from .legendre import gauss, legendre_basis
 from .transforms import chebyshev_points
 
 _WIDTHS = (8, 6, 4, 2, 1)
-# Beside clustered sensors, or beyond the last, a wide stencil amplifies noise: take a narrower one.
-_MAX_AMPLIFICATION = 20.0
+# Where a wide stencil would amplify noise by more than this, a narrower one is taken. The first is
+# generous, since a gap beside clustered sensors needs a high order; evenly spaced ones stay under 7.
+_AMPLIFICATION_BETWEEN, _AMPLIFICATION_BEYOND = 300.0, 20.0
 
 
 def stencils(
@@ -34,7 +35,9 @@ def stencils(
     gaps = jnp.where(others, nodes[..., :, None] - nodes[..., None, :], 1.0)
     factors = jnp.where(others, (points[:, None, None] - nodes)[..., None, :] / gaps, 1.0)
     weights = jnp.prod(factors, axis=-1) * used
-    widest = jnp.argmax(jnp.abs(weights).sum(axis=-1) <= _MAX_AMPLIFICATION, axis=1)
+    between = (points >= sensors[0]) & (points <= sensors[-1])
+    allowed = jnp.where(between, _AMPLIFICATION_BETWEEN, _AMPLIFICATION_BEYOND)
+    widest = jnp.argmax(jnp.abs(weights).sum(axis=-1) <= allowed[:, None], axis=1)
     rows = jnp.arange(len(points))
     return indices[rows, widest], weights[rows, widest]
 

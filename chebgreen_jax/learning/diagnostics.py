@@ -34,10 +34,10 @@ class Assessor:
         self,
         data: Dataset,
         uncompressed: Float[Array, "samples x"],
-        compressed: Float[Array, "samples x"],
+        compressed: Float[np.ndarray, "samples x"],
     ) -> None:
         self._response = np.asarray(data.response)
-        self._before, self._after = np.asarray(uncompressed), np.asarray(compressed)
+        self._before, self._after = np.asarray(uncompressed), compressed
         self._noise = np.asarray(noise_deviations(data.x, data.response - uncompressed))
         self._errors = {
             name: np.asarray(
@@ -59,8 +59,12 @@ class Assessor:
             **{name: float(errors[pairs].mean()) for name, errors in self._errors.items()},
         )
 
-    def dirichlet_concerns(self) -> list[str]:
-        """Names an end where the response follows the forcing, which a Dirichlet model cannot."""
+    def dirichlet_concerns(self, at_ends: Float[np.ndarray, "samples 2"]) -> list[str]:
+        """Names an end where the response follows the forcing.
+
+        That shows either in the residual there or, if the learner could follow, in its own
+        predictions `at_ends`.
+        """
         residual = self._response - self._before
         # Judge each pair against its own size, as the loss does.
         sizes = np.sqrt(np.mean((self._response - self._response.mean(axis=0)) ** 2, axis=1))
@@ -68,8 +72,12 @@ class Assessor:
         count = max(1, residual.shape[1] // 100)
         margin = 1.5 + 6 / len(residual) ** 0.5
         allowed = margin * np.mean((self._noise / sizes) ** 2) / count + _EDGE**2
-        for name, sensors in (("left", slice(count)), ("right", slice(-count, None))):
-            if np.mean((residual[:, sensors].mean(axis=1) / sizes) ** 2) > allowed:
+        misses = np.column_stack(
+            [residual[:, :count].mean(axis=1), residual[:, -count:].mean(axis=1)]
+        )
+        misses += at_ends - at_ends.mean(axis=0)
+        for name, miss in zip(("left", "right"), misses.T, strict=True):
+            if np.mean((miss / sizes) ** 2) > allowed:
                 return [
                     f'boundary="dirichlet" contradicts the data: the response at the {name} end '
                     'varies with the forcing. Use boundary="unknown"'
@@ -99,7 +107,7 @@ def concerns(quality: Quality) -> list[str]:
     if quality.uncompressed_error > np.hypot(1.5 * quality.noise_floor, _MISFIT):
         found.append(
             f"the misfit, {quality.uncompressed_error:.2%}, is well above the noise, which "
-            f"explains {quality.noise_floor:.2%}. The system may be nonlinear, the pairs too few or the "
-            "learner too weak for this kernel"
+            f"explains {quality.noise_floor:.2%}. The system may be nonlinear, the "
+            "pairs too few or the learner too weak for this kernel"
         )
     return found

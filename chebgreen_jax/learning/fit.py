@@ -114,14 +114,17 @@ def conclude(job: Job, surface: Surface, history: Float[Array, " steps"]) -> Fit
     uncompressed = trained.predict(data.forcing, s=data.s, x=data.x)
     _require_finite(job.learner, uncompressed)
     model = trained.compress(size=job.size, rank=job.rank)
-    compressed = model.predict(data.forcing, s=data.s, x=data.x)
+    points = np.concatenate([data.x, data.domain])
+    compressed, at_ends = np.hsplit(
+        np.asarray(model.predict(data.forcing, s=data.s, x=points)), [-2]
+    )
     assessor = diagnostics.Assessor(data, uncompressed, compressed)
     training = assessor.quality(np.delete(np.arange(len(data)), job.held_out))
     if training.uncompressed_error > _DIVERGED:
         raise _diverged(job.learner, f"the training error is {training.uncompressed_error:.0%}")
     judged = assessor.quality(job.held_out) if job.held_out.size else training
     concerns = [
-        *(assessor.dirichlet_concerns() if task.boundary == "dirichlet" else []),
+        *(assessor.dirichlet_concerns(at_ends) if task.boundary == "dirichlet" else []),
         *diagnostics.coverage_concerns("forcing", np.asarray(data.s), data.domain),
         *diagnostics.coverage_concerns("response", np.asarray(data.x), data.domain),
         *diagnostics.concerns(judged),

@@ -87,7 +87,9 @@ class Network(Learner):
         batches = jnp.searchsorted(shares[:-1], (jnp.arange(_BATCH) + draws) / _BATCH)
         noise = jnp.average(noise_deviations(task.x, task.response) ** 2, weights=task.pair_weights)
         decay = _PRIOR_PRECISION * noise / task.response.size * weight_mask(surface)
-        fixed = _Fixed(rows.row_forms(task), batches, decay.astype(self.precision), surface)
+        fixed = _Fixed(
+            rows.row_forms(task, slice(None))[:, 0], batches, decay.astype(self.precision), surface
+        )
         parameters = packed(surface).astype(self.precision)
         return fixed, (parameters, self._optimiser().init(parameters))
 

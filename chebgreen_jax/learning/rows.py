@@ -29,7 +29,8 @@ def nodes(x: Float[Array, " rows"]) -> Float[Array, "rows nodes"]:
     return split.split_nodes(x, NODES_A_SIDE)
 
 
-def row_forms(task: Task) -> Float[Array, "x nodes+2 nodes+2"]:
+def row_forms(task: Task, *subsets: slice) -> Float[Array, "x subsets m m"]:
+    """H at each sensor, for each subset of the pairs."""
     roots = jnp.sqrt(task.pair_weights)
     forcing = forcing_coordinates(task.forcing, task.s) * roots[:, None]
 
@@ -37,16 +38,16 @@ def row_forms(task: Task) -> Float[Array, "x nodes+2 nodes+2"]:
         weights = split.node_weights(x, NODES_A_SIDE, forcing)
         rest = jnp.stack([jnp.ones_like(response), response], axis=-1) * roots[:, None]
         columns = jnp.concatenate([weights.swapaxes(0, 1), rest], axis=-1)
-        return columns.mT @ columns
+        return jnp.stack([columns[:, pairs].mT @ columns[:, pairs] for pairs in subsets], axis=1)
 
     return map_blocks(block, task.x, task.response.T, block=split.ROW_BLOCK)
 
 
 def feature_forms(
-    forms: Float[Array, "rows nodes+2 nodes+2"],
+    forms: Float[Array, "rows m m"],
     kernel_features: Float[Array, "rows nodes k"],
     homogeneous_features: Float[Array, "rows h"],
-) -> tuple[Float[Array, "rows nodes+2 k+h+1"], Float[Array, "rows nodes+2 k+h+1"]]:
+) -> tuple[Float[Array, "rows m k+h+1"], Float[Array, "rows m k+h+1"]]:
     """Z and HZ, where z = Z·(kernel weights, homogeneous weights, −1). The new form is Zᵀ(HZ)."""
     k, h = kernel_features.shape[-1], homogeneous_features.shape[-1]
     z = jnp.concatenate(
