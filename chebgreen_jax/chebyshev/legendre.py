@@ -43,7 +43,7 @@ def gauss(count: int) -> tuple[Float[np.ndarray, " count"], Float[np.ndarray, " 
     return scipy.special.roots_legendre(count)
 
 
-def recurrence(size: int) -> Float[np.ndarray, " size+1"]:
+def recurrence(size: int) -> Float[np.ndarray, " {size}+1"]:
     """The b of t·pₖ = bₖ₊₁pₖ₊₁ + bₖpₖ₋₁."""
     degrees = np.arange(size + 1.0)
     return degrees / np.sqrt(np.abs(4 * degrees**2 - 1))

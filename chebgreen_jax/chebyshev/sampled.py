@@ -16,7 +16,7 @@ from .transforms import chebyshev_points
 
 _WIDTHS = (8, 6, 4, 2, 1)
 # Where a wide stencil would amplify noise by more than this, a narrower one is taken. The first is
-# generous, since a gap beside clustered sensors needs a high order; evenly spaced ones stay under 7.
+# generous, since a gap beside clustered sensors needs a high order; even spacing stays under 7.
 _AMPLIFICATION_BETWEEN, _AMPLIFICATION_BEYOND = 300.0, 20.0
 
 

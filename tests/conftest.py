@@ -1,0 +1,43 @@
+import os
+import sys
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def greenlearning():
+    default = Path(__file__).resolve().parents[2] / "shared" / "greenlearning"
+    folder = Path(os.environ.get("GREENLEARNING_DATASETS", default))
+    if not (folder / "laplace.mat").exists():
+        pytest.skip("the GreenLearning datasets are absent; set GREENLEARNING_DATASETS")
+    return folder
+
+
+@pytest.fixture
+def chebgreen(monkeypatch, capsys, tmp_path):
+    """Runs the command line in this process, in a scratch folder: (exit code, stdout, stderr)."""
+    from chebgreen_jax import cli
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli, "_cache_compilations", lambda: None)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["chebgreen", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return (stop.value.code or 0, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,77 @@
+"""Every script in its quick mode, and the cache of fits."""
+
+import ast
+import dataclasses
+import importlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import chebgreen_jax as cg
+from experiments import figures, gallery
+from experiments.harness import ROOT, Run
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("fits")
+
+
+@pytest.fixture
+def run(tmp_path, cache):
+    return Run(quick=True, out=tmp_path / "out", cache=cache)
+
+
+@pytest.mark.parametrize("name", [*figures.SCRIPTS, "paper_recipe", "benchmark"])
+def test_scripts_write_files_that_the_repository_holds(run, name):
+    importlib.import_module(f"experiments.{name}").main(run)
+    written = {path.name for path in run.out.iterdir() if path.stat().st_size}
+    assert written
+    assert written <= {path.name for path in (ROOT / "paper_figures").iterdir()}
+
+
+def test_gallery_leaves_no_row_out(run, tmp_path):
+    cg.write_dataset(tmp_path / "laplace.mat", run.data(cg.problems.Poisson(), 0, samples=24))
+    (tmp_path / "broken.mat").write_text("not MATLAB")
+    gallery.main(dataclasses.replace(run, folder=tmp_path))
+    rows = (run.out / "gallery.csv").read_text().splitlines()
+    assert [row.split(",")[0] for row in rows] == ["dataset", "laplace", "laplace", "broken"]
+    assert "spectral kernel" in rows[0]
+
+
+def test_the_cache_is_reused_only_for_the_same_settings(tmp_path):
+    run = Run(quick=True, cache=tmp_path)
+    data, learner = run.data(cg.problems.Airy(1.0), 0), run.learners["spectral"]
+
+    def files_after(data=data, **change):
+        run.fit(data, learner, **{"boundary": "dirichlet", "seed": 0} | change)
+        return {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+
+    assert files_after() == files_after()
+    assert len(files_after(seed=1)) == 2
+    assert len(files_after(boundary="unknown")) == 3
+    assert (
+        len(files_after(cg.Dataset(data.x, data.s, data.forcing, np.nextafter(data.response, 1))))
+        == 4
+    )
+
+
+def test_loss_history_is_drawn(run):
+    result = cg.fit(
+        run.data(cg.problems.Airy(1.0), 0),
+        run.learners["network"],
+        boundary="dirichlet",
+        size=run.size,
+    )
+    np.testing.assert_array_equal(cg.plots.history(result).lines[0].get_ydata(), result.history)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/*.py")), ids=lambda path: path.stem)
+def test_scripts_use_only_public_names(path: Path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and "chebgreen_jax" in (node.module or ""):
+            assert node.module == "chebgreen_jax"
+            assert {alias.name for alias in node.names} <= set(cg.__all__)
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "cg":
+            assert node.attr in [*cg.__all__, "__file__"]

@@ -1,0 +1,190 @@
+import functools
+import itertools
+
+import jax
+import numpy as np
+import pytest
+from closed_forms import advection, airy_kernel, sine_model
+from numpy.testing import assert_allclose
+
+import chebgreen_jax as cg
+from chebgreen_jax.problems import AdvectionDiffusion, Airy, Helmholtz, SecondOrder
+
+SCHEMES = [cg.Stiefel(), cg.Stiefel(smooth=True), cg.Operator()]
+each_scheme = pytest.mark.parametrize("scheme", SCHEMES, ids=["stiefel", "smooth", "operator"])
+EIGENVALUES = (np.pi * np.arange(1, 4)) ** 2
+
+
+@functools.cache
+def exact(family, theta):
+    return family(theta).model(size=160)
+
+
+def library_of(family, thetas):
+    return cg.Library(thetas, [exact(family, theta) for theta in thetas])
+
+
+def percent_error(model, problem):
+    return 100 * cg.response_error(model, cg.problems.sample(problem, key=jax.random.key(0)))
+
+
+@pytest.mark.parametrize(
+    ("family", "thetas", "target"),
+    [
+        (Airy, (1, 5, 10), 7),
+        (Airy, (6, 7, 8), 9),
+        (AdvectionDiffusion, (1, 2, 3), 2.5),
+        (Helmholtz, (4, 5.5, 6), 4.8),
+        (Helmholtz, (2, 4, 5), 3.5),
+    ],
+)
+def test_operator_scheme_on_exact_kernels(family, thetas, target):
+    model = cg.interpolate(library_of(family, thetas), target, cg.Operator())
+    assert percent_error(model, family(target)) < 0.03
+
+
+def test_the_papers_scheme_gives_the_papers_errors():
+    model = cg.interpolate(library_of(Airy, (1, 5, 10)), 7)
+    assert 2 < percent_error(model, Airy(7)) < 3  # the paper has 2.76
+    assert_allclose(model.kernel.left.inner(model.kernel.left), np.eye(model.rank), atol=1e-10)
+    model = cg.interpolate(library_of(AdvectionDiffusion, (1, 2, 3)), 2.5)
+    assert cg.kernel_error(model, advection(2.5)) < 0.004
+
+
+def test_the_retraction_is_householder_qr_of_the_projected_sum():
+    library, weights = library_of(Airy, (1, 5, 10)), [-1 / 6, 0.9, 4 / 15]
+    base = library.models[1].kernel
+    matched = [cg.manifold.match_modes(base, model.kernel).left for model in library.models]
+    a, b, c = (cg.manifold.project(base.left, m) * w for m, w in zip(matched, weights, strict=True))
+    expected = cg.manifold.retract_qr(base.left, a + b + c)
+    assert (cg.interpolate(library, 7).kernel.left - expected).norm() < 1e-10
+
+
+def test_matching_follows_a_mode_swap():
+    library = library_of(Helmholtz, (4.6, 4.9, 5.2))
+    matched, unmatched = (
+        cg.kernel_error(
+            cg.interpolate(library, 5.0, cg.Stiefel(match_modes=m)), Helmholtz(5).kernel
+        )
+        for m in (True, False)
+    )
+    assert matched < 0.01 < 0.1 < unmatched
+
+
+def test_smooth_option_removes_the_jump():
+    library = library_of(Airy, (1, 5, 10))
+
+    def jump(scheme):
+        def value(theta):
+            return cg.interpolate(library, theta, scheme)(0.3, 0.6)
+
+        below, above = (np.array(jax.jvp(value, (t,), (1.0,))) for t in (7.5 - 1e-7, 7.5 + 1e-7))
+        return np.abs(above / below - 1)
+
+    assert jump(cg.Stiefel()).min() > 1e-3
+    assert jump(cg.Stiefel(smooth=True)).max() < 1e-5
+
+
+def test_operator_scheme_carries_the_homogeneous_part_through_a_resonance():
+    models = [SecondOrder(c=t**2, boundary_values=(1, t)).model(size=160) for t in (2, 4, 5)]
+    x = np.linspace(0, 1, 9)
+    expected = (np.sin(3.5 * (1 - x)) + 3.5 * np.sin(3.5 * x)) / np.sin(3.5)
+    model = cg.interpolate(cg.Library([2, 4, 5], models), 3.5, cg.Operator())
+    assert_allclose(model.homogeneous(x), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("level", [0.003, 0.03])
+def test_operator_scheme_does_not_amplify_noise(level):
+    rng, models = np.random.default_rng(0), []
+    for model in library_of(Airy, (1, 5, 10)).models:
+        left, right = model.kernel.left.to_legendre(), model.kernel.right.to_legendre()
+        matrix = (left * model.kernel.values) @ right.T
+        u, values, vt = np.linalg.svd(
+            matrix + level * model.kernel.norm() * rng.normal(size=matrix.shape) / 160
+        )
+        sides = (
+            cg.Quasimatrix.from_legendre(jax.numpy.asarray(m[:, :96]), model.domain)
+            for m in (u, vt.T)
+        )
+        models.append(cg.GreenModel(cg.SVE(next(sides), values[:96], next(sides))))
+    model = cg.interpolate(cg.Library([1, 5, 10], models), 7, cg.Operator())
+    assert cg.kernel_error(model, airy_kernel(7)) < 3 * level
+
+
+@each_scheme
+def test_two_nodes_of_different_size_and_rank_and_zero_padding(scheme):
+    small, large = sine_model([1.0, 0.5], size=24), sine_model([1.0, 0.5, 0.1, 0.0])
+    keep = np.array([1, 1, 1, 0])
+    padded = cg.SVE(large.kernel.left * keep, large.kernel.values, large.kernel.right * keep)
+    models = [cg.GreenModel(small.kernel, cg.Chebfun([1.0], (0, 1))), cg.GreenModel(padded)]
+    library = cg.Library([0, 1], models)
+    assert cg.kernel_error(cg.interpolate(library, 0, scheme), small) < 1e-6
+    assert cg.kernel_error(cg.interpolate(library, 1, scheme), large) < 1e-6
+    between = cg.interpolate(library, 0.25, scheme)
+    assert cg.kernel_error(between, small) < 0.025
+    assert_allclose(between.homogeneous.integral(), 0.75, atol=0.03)
+
+
+@each_scheme
+def test_zero_models(scheme):
+    model = cg.interpolate(cg.Library([0, 1], [sine_model([0.0, 0.0])] * 2), 0.3, scheme)
+    assert model.kernel.norm() < 1e-12
+
+
+def test_thirty_equispaced_nodes_beat_five_on_runges_function():
+    def model(theta):
+        return sine_model([1 / (1 + 25 * theta**2)])
+
+    def worst(count):
+        thetas = np.linspace(-1, 1, count)
+        library = cg.Library(thetas, [model(theta) for theta in thetas])
+        points = np.linspace(-0.99, 0.99, 23)
+        return max(abs(cg.interpolate(library, t)(0.5, 0.5) - 2 / (1 + 25 * t**2)) for t in points)
+
+    assert worst(30) < 0.01 < 0.1 < worst(5)
+
+
+GRID = np.array(list(itertools.product([1.0, 1.5, 2.0], [0.0, 2e3, 5e3])))
+SCATTERED = np.random.default_rng(0).uniform([1, 0], [2, 5e3], (8, 2))
+
+
+@pytest.mark.parametrize("nodes", [GRID[::-1], SCATTERED], ids=["grid", "scattered"])
+@each_scheme
+def test_two_parameters(scheme, nodes):
+    def model(a, b):
+        quadratic = a * EIGENVALUES + a * b / 1e3
+        return sine_model(1 / quadratic if isinstance(scheme, cg.Operator) else quadratic)
+
+    library = cg.Library(nodes, [model(*node) for node in nodes])
+    assert library.grid == ((3, 3) if len(nodes) == 9 else None)
+    for point in ([1.4, 3e3], nodes[2]):
+        assert cg.kernel_error(cg.interpolate(library, point, scheme), model(*point)) < 1e-6
+    assert library.covers(nodes.mean(axis=0))
+    assert not library.covers([2.1, 1e3])
+
+
+def test_leave_one_out():
+    library = cg.Library([1, 2, 3], [sine_model([1 / t]) for t in (1, 2, 3)])
+    # Straight lines through two of 1, 1/2 and 1/3 give 2/3, 2/3 and 0 at the third.
+    assert_allclose(cg.leave_one_out(library), [1 / 3, 1 / 3, 1], atol=1e-10)
+    assert cg.leave_one_out(library, cg.Operator()).max() < 1e-4
+
+
+ONE = sine_model([1.0])
+
+
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        (lambda: cg.Library([1, 1], [ONE, ONE]), "repeated"),
+        (lambda: cg.Library([1], [ONE]), "at least 2"),
+        (lambda: cg.Library([1, 2, 3], [ONE, ONE]), "2 models"),
+        (lambda: cg.Library([1, 2], [ONE, exact(AdvectionDiffusion, 1)]), "different domains"),
+        (lambda: cg.interpolate(cg.Library([1, 2], [ONE, ONE]), np.nan), "NaN"),
+        (lambda: cg.interpolate(cg.Library([1, 2], [ONE, ONE]), [1, 2]), "1 parameter"),
+        (lambda: cg.leave_one_out(cg.Library([1, 2], [ONE, ONE])), "at least 3"),
+    ],
+)
+def test_bad_input(action, cause):
+    with pytest.raises(ValueError, match=cause):
+        action()

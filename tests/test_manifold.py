@@ -1,0 +1,154 @@
+"""Identities of the Stiefel manifold, over random domains, sizes and ranks."""
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import chebgreen_jax as cg
+from chebgreen_jax.manifold import exp, match_modes, project, retract_polar, retract_qr
+
+few = settings(max_examples=15)
+# Each new shape compiles afresh, so shapes come from a short list.
+shapes = st.sampled_from([(3, 1), (9, 4), (30, 7)])
+domains = st.builds(lambda a, n: (a, a + 10.0**n), st.floats(-5, 5), st.floats(-2, 2))
+seeds = st.integers(0, 2**32 - 1)
+
+
+@st.composite
+def frames(draw):
+    """A base point and two arbitrary quasimatrices of unit norm."""
+    shape, domain, rng = draw(shapes), draw(domains), np.random.default_rng(draw(seeds))
+    base, a, b = (cg.Quasimatrix(rng.normal(size=shape), domain) for _ in range(3))
+    return base.qr()[0], a / a.norm(), b / b.norm()
+
+
+def gram(a, b):
+    """A*B by NumPy's Gauss rule."""
+    t, weights = np.polynomial.legendre.leggauss(40)
+    left, right = (np.polynomial.chebyshev.chebval(t, np.asarray(q.coefficients)) for q in (a, b))
+    return (left * weights) @ right.T * (a.domain[1] - a.domain[0]) / 2
+
+
+def distance(a, b):
+    return np.sqrt(np.trace(gram(a - b, a - b)))
+
+
+def unit_tangent(base, vector):
+    tangent = project(base, vector)
+    return tangent / tangent.norm()
+
+
+@few
+@given(frames())
+def test_projection_is_idempotent_self_adjoint_and_tangent(frame):
+    base, a, b = frame
+    pa, pb = project(base, a), project(base, b)
+    assert distance(project(base, pa), pa) < 1e-12
+    assert_allclose(np.trace(gram(pa, b)), np.trace(gram(a, pb)), atol=1e-12)
+    assert_allclose(gram(base, pa), -gram(pa, base), atol=1e-12)
+    assert distance(pa, 0 * a) > 1e-3
+
+
+@pytest.mark.parametrize("retract", [retract_qr, retract_polar, exp])
+@few
+@given(frames())
+def test_retractions(retract, frame):
+    base, tangent = frame[0], unit_tangent(*frame[:2])
+    point = retract(base, tangent)
+    assert_allclose(gram(point, point), np.eye(len(base)), atol=1e-12)
+    start, velocity = jax.jvp(lambda t: retract(base, tangent * t), (0.0,), (1.0,))
+    assert distance(start, base) < 1e-12
+    assert distance(velocity, tangent) < 1e-11
+
+
+@few
+@given(frames())
+def test_projection_error_is_cubic_and_retraction_error_quadratic(frame):
+    base, direction = frame[0], unit_tangent(*frame[:2])
+
+    def errors(step):
+        v = direction * step
+        back = project(base, exp(base, v) - base)
+        return [
+            distance(back, v),
+            *(distance(r(base, v), base + v) for r in (retract_qr, retract_polar)),
+        ]
+
+    assert_allclose(np.log2(np.divide(errors(2e-3), errors(1e-3))), [3, 2, 2], atol=0.02)
+
+
+@jax.jit
+def geodesic(mass, position, velocity):
+    def field(_, state, __):
+        y, v = state
+        return v, -y @ (v.T @ mass @ v)
+
+    control = diffrax.PIDController(rtol=1e-11, atol=1e-12)
+    term = diffrax.ODETerm(field)
+    path = diffrax.diffeqsolve(
+        term, diffrax.Tsit5(), 0, 1, 0.01, (position, velocity), stepsize_controller=control
+    )
+    return path.ys[0][0]
+
+
+@few
+@given(frames())
+def test_exp_follows_the_geodesic_equation(frame):
+    base, tangent = frame[0], 2 * unit_tangent(*frame[:2])
+    basis = cg.Quasimatrix(np.eye(base.size), base.domain)
+    end = geodesic(gram(basis, basis), base.coefficients, tangent.coefficients)
+    assert distance(exp(base, tangent), cg.Quasimatrix(end, base.domain)) < 1e-8
+
+
+@few
+@given(frames())
+def test_qr_and_sve_reconstruct_their_input(frame):
+    _, a, b = frame
+    q, r = a.qr()
+    assert distance(q @ r, a) < 1e-12
+    assert_allclose(r, np.linalg.cholesky(gram(a, a)).T, atol=1e-10)
+    sve = cg.Chebfun2(a, jnp.ones(len(a)), b, jnp.zeros((len(a), 2))).sve()
+    x = np.linspace(*a.domain, 5)
+    assert_allclose(sve(x[:, None], x), a(x) @ b(x).T, atol=1e-10)
+    assert_allclose(gram(sve.right, sve.right), np.eye(len(a)), atol=1e-12)
+    assert (np.diff(sve.values) <= 0).all()
+
+
+def scrambled(kernel, rng):
+    order, signs = rng.permutation(kernel.rank), rng.choice([-1.0, 1.0], kernel.rank)
+    return cg.SVE(kernel.left[order] * signs, kernel.values[order], kernel.right[order] * signs)
+
+
+@few
+@given(frames(), seeds)
+def test_matching_undoes_a_scramble(frame, seed):
+    kernel = cg.SVE(frame[0], 1 / np.arange(1, len(frame[0]) + 1), frame[1].qr()[0])
+    restored = match_modes(kernel, scrambled(kernel, np.random.default_rng(seed)))
+    assert_allclose(restored.values, kernel.values)
+    assert distance(restored.right, kernel.right) == 0
+
+
+@pytest.mark.parametrize("scheme", [cg.Stiefel(), cg.Stiefel(smooth=True), cg.Operator()], ids=repr)
+@settings(max_examples=4)
+@given(frames(), seeds)
+def test_interpolation_reproduces_nodes_and_ignores_orders_and_signs(scheme, frame, seed):
+    (base, a, b), rng, thetas = frame, np.random.default_rng(seed), np.array([0.0, 0.5, 1.0])
+
+    def kernel(theta):
+        left, right = (retract_qr(base, project(base, v) * theta) for v in (a, b))
+        return cg.SVE(left, (1 + theta) / np.arange(1, len(base) + 1), right)
+
+    kernels, x = [kernel(theta) for theta in thetas], np.linspace(*base.domain, 5)
+    library = cg.Library(thetas, [cg.GreenModel(k) for k in kernels])
+    for theta, expected in zip(thetas, kernels, strict=True):
+        model = cg.interpolate(library, theta, scheme)
+        assert_allclose(model(x[:, None], x), expected(x[:, None], x), atol=1e-7)
+    order = rng.permutation(3)
+    other = cg.Library(thetas[order], [cg.GreenModel(scrambled(kernels[i], rng)) for i in order])
+    first, second = (cg.interpolate(each, 0.25, scheme)(x[:, None], x) for each in (library, other))
+    assert_allclose(first, second, atol=1e-7)

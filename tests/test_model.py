@@ -1,0 +1,87 @@
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from closed_forms import advection, poisson, sine_model
+from numpy.testing import assert_allclose
+
+import chebgreen_jax as cg
+
+X = np.linspace(0, 1, 11)
+F = np.array([X, X**2])
+
+
+@pytest.fixture(scope="module")
+def model():
+    return cg.GreenModel.from_function(poisson, (0, 1), lambda x: 1 + x, size=64, rank=20)
+
+
+def test_compression_reaches_the_best_error_for_its_rank(model):
+    k = np.arange(1.0, 10**5)
+    assert_allclose(model.kernel.values, 1 / (np.pi * k[:20]) ** 2, rtol=1e-9)
+    best = np.sqrt(np.sum(k[20:] ** -4) / np.sum(k**-4))
+    assert_allclose(cg.kernel_error(model, poisson), best, rtol=1e-4)
+
+
+def test_solve_and_predict_on_unsorted_irregular_sensors(model):
+    expected = np.sin(3 * np.pi * X) / (9 * np.pi**2) + 1 + X
+    assert_allclose(model.solve(lambda s: jnp.sin(3 * jnp.pi * s))(X), expected, atol=1e-12)
+    s = np.random.default_rng(0).permutation(np.linspace(0, 1, 60) ** 1.5)
+    predicted = model.predict(np.sin(3 * np.pi * s)[None], s=s, x=X[::-1])
+    assert_allclose(predicted, expected[None, ::-1], atol=1e-8)
+
+
+def test_left_is_the_response_side():
+    model = cg.GreenModel.from_function(advection(2.0), (-1, 1), size=64, rank=20)
+    assert_allclose(model(-0.5, 0.5), advection(2.0)(-0.5, 0.5), rtol=0.01)
+    # u = 1 − x² has u″ + 2u′ = −2 − 4x.
+    assert_allclose(model.solve(cg.Chebfun([-2.0, -4.0]))(0.5), 0.75, rtol=1e-3)
+
+
+def test_response_error_is_a_mean_of_relative_l2_norms():
+    model = sine_model([1.0])
+    x = np.linspace(0, 1, 101)
+    mode, other = np.sin(np.pi * x), np.sin(2 * np.pi * x)
+    data = cg.Dataset(x, x, [mode, mode], [2 * mode, mode + other])
+    assert_allclose(cg.response_error(model, data), (0.5 + 0.5**0.5) / 2)
+    silent = cg.Dataset(x, x, [0 * mode, mode], [0 * mode, 2 * mode])
+    assert_allclose(cg.response_error(model, silent), 0.25)
+    assert_allclose(cg.kernel_error(model, sine_model([1.0, 1.0])), 0.5**0.5)
+
+
+def test_datasets_sort_their_sensors_and_weigh_them():
+    data = cg.Dataset(X[::-1], [0.5, 0.1, 1.0], [[5, 1, 10]], [X[::-1]])
+    assert_allclose(data.forcing, [[1, 5, 10]])
+    assert_allclose(data.response @ data.x_weights, 0.5)
+    assert_allclose(data.s_weights, [0.3, 0.45, 0.25])
+    wide = cg.Dataset(X, X, F, F, domain=(0, 2.2), quadrature="montecarlo")
+    assert_allclose(wide[0].x_weights, 0.2)
+    with pytest.raises(IndexError):
+        wide[2]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"forcing": np.where(F > 0.9, np.nan, F)}, r"forcing has a NaN at index \[0, 10\]"),
+        ({"response": np.where(F > 0.9, np.inf, F)}, "response has an infinite"),
+        ({"forcing": F.T}, "transpose"),
+        ({"forcing": F[:1]}, "1 samples but response has 2"),
+        ({"x": np.minimum(X, 0.9)}, "repeated sensor at 0.9"),
+        ({"response": 1j * F}, "complex"),
+        ({"response": np.ma.masked_greater(F, 0.5)}, "masked"),
+        ({"response": np.zeros((2, 11, 2))}, "not supported"),
+        ({"forcing": np.broadcast_to(0.0, (10**6, 10**4))}, "limit"),
+        ({"domain": (0, 0.5)}, "outside the domain"),
+    ],
+)
+def test_bad_data(change, cause):
+    with pytest.raises(ValueError, match=cause):
+        cg.Dataset(**{"x": X, "s": X, "forcing": F, "response": F} | change)
+
+
+def test_summaries(model):
+    assert repr(model) == "GreenModel(domain=[0, 1], size=64, rank=20)"
+    parts = model.kernel, model.kernel.left, model.homogeneous, cg.Dataset(X, X, F, F)
+    for item in (*parts, cg.Library([1, 2], [model, model])):
+        assert "domain=[0, 1]" in str(item)
+        assert len(str(item)) < 100
