@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+CHECKER := beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True))
 
 .PHONY: install demo test lint figures paper-recipe gallery benchmark
 
@@ -18,7 +19,7 @@ demo: $(READY)
 
 # The jaxtyping flag checks every annotated shape at run time.
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadfile --jaxtyping-packages=chebgreen_jax,beartype.beartype $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile --jaxtyping-packages='chebgreen_jax,$(CHECKER)' $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

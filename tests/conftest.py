@@ -2,6 +2,7 @@ import os
 import sys
 from pathlib import Path
 
+import jax
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,6 +16,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiler_effort(request):
+    """Most tests are tiny and spend their time compiling. Those that are not set FULL_SIZE."""
+    jax.config.update("jax_disable_most_optimizations", not hasattr(request.module, "FULL_SIZE"))
+    yield
+    jax.clear_caches()
 
 
 @pytest.fixture(scope="session")

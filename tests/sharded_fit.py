@@ -7,6 +7,7 @@ import numpy as np
 
 import chebgreen_jax as cg
 
+jax.config.update("jax_disable_most_optimizations", True)
 if len(sys.argv) == 1:
     jax.config.update("jax_num_cpu_devices", 2)
     learner = cg.Network(width=6, depth=1, steps=20, precision="float64")

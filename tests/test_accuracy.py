@@ -7,6 +7,8 @@ import scipy.io
 
 import chebgreen_jax as cg
 
+FULL_SIZE = True
+
 
 def sample(theta, seed, **options):
     return cg.problems.sample(cg.problems.Airy(theta), key=jax.random.key(seed), **options)

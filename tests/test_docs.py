@@ -9,6 +9,7 @@ import pytest
 
 import chebgreen_jax as cg
 
+FULL_SIZE = True
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)

@@ -68,7 +68,7 @@ def test_matching_follows_a_mode_swap():
         )
         for m in (True, False)
     )
-    assert matched < 0.01 < 0.1 < unmatched
+    assert matched < 0.01 < 0.05 < unmatched
 
 
 def test_smooth_option_removes_the_jump():

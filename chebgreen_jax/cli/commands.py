@@ -62,10 +62,11 @@ _PROBLEMS: dict[str, Callable[..., problems.Problem]] = {
 }
 
 
-def _print_version(asked: bool) -> None:
+def _print_version(asked: bool) -> bool:
     if asked:
         print(package_version())
         raise typer.Exit
+    return asked
 
 
 @app.callback()

@@ -85,10 +85,10 @@ class NetworkSurface(Surface):
             _with_constant(self.homogeneous_network.hidden(place)),
         )
 
-    def with_last_layers(self, layer: Float[Array, "width+1 outputs"]) -> "NetworkSurface":
+    def with_last_layers(self, layer: Float[Array, "features outputs"]) -> "NetworkSurface":
         """One column for each of the kernel's heads, then one for the homogeneous part."""
 
-        def last(surface: NetworkSurface) -> list[Array]:
+        def last(surface: NetworkSurface) -> list:
             networks = surface.kernel_network, surface.homogeneous_network
             return [part[-1] for n in networks for part in (n.weights, n.biases)]
 

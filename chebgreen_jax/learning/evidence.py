@@ -15,7 +15,7 @@ _NEWTON_STEPS = 8
 
 
 def _factor(
-    form: Float[Array, "p+1 p+1"], variances: Float[Array, " p"]
+    form: Float[Array, "m m"], variances: Float[Array, " p"]
 ) -> tuple[Float[Array, "p p"], Float[Array, " p"]]:
     """The Cholesky factor of I + Λ^½ G Λ^½, and the Λ^½ used."""
     gram = form[:-1, :-1]
@@ -23,14 +23,14 @@ def _factor(
     return jnp.linalg.cholesky(roots[:, None] * gram * roots + jnp.eye(len(gram))), roots
 
 
-def ridge_solve(form: Float[Array, "p+1 p+1"], variances: Float[Array, " p"]) -> Float[Array, " p"]:
+def ridge_solve(form: Float[Array, "m m"], variances: Float[Array, " p"]) -> Float[Array, " p"]:
     """Minimise (w, −1)ᵀ form (w, −1) + Σ wₚ²/λₚ."""
     factor, roots = _factor(form, variances)
     return roots * jax.scipy.linalg.cho_solve((factor, True), roots * form[:-1, -1])
 
 
 def prior_variances(
-    form: Float[Array, "p+1 p+1"],
+    form: Float[Array, "m m"],
     count: int,
     design: Float[Array, "p q"],
     start: Float[Array, " q"],

@@ -101,7 +101,7 @@ def plan(
             f"too few sensors: {len(data.s)} for the forcing and {len(data.x)} for the response; "
             f"each needs at least {_FEWEST_SENSORS}"
         )
-    order = np.argsort(jax.random.uniform(key, (len(data),)))
+    order = np.argsort(np.asarray(jax.random.uniform(key, (len(data),))))
     training = data[np.sort(order[held:])]
     if not np.ptp(np.asarray(training.forcing), axis=0).any():
         raise ValueError("every training forcing is the same, so the data cannot reveal a kernel")

@@ -27,7 +27,7 @@ class Surface(eqx.Module):
     def homogeneous(self, x: Float[Array, " rows"]) -> Float[Array, " rows"]: ...
 
     @property
-    def correction(self) -> Float[Array, "m n+1"] | None:
+    def correction(self) -> Float[Array, "m n"] | None:
         """An added operator in Legendre coordinates; its last column is homogeneous."""
         return None
 
