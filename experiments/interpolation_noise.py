@@ -1,12 +1,11 @@
 """Advection–diffusion, interpolated to 2.5 from models learned on noisy data."""
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 import chebgreen_jax as cg
 
 from .harness import Run
-from .panels import SCHEMES, seed_band
+from .panels import SCHEMES
 
 THETAS, TARGET = (1.0, 2.0, 3.0), 2.5
 
@@ -14,22 +13,21 @@ THETAS, TARGET = (1.0, 2.0, 3.0), 2.5
 def main(run: Run) -> None:
     family = cg.problems.AdvectionDiffusion
     levels = [0.5] if run.quick else [0.0, 0.1, 0.5, 0.75, 1.0]
-    errors = {name: np.zeros((len(run.seeds), len(levels))) for name in SCHEMES}
-    for seed, level in np.ndindex(len(run.seeds), len(levels)):
-        library = cg.Library(THETAS, [run.learn(family(t), seed, levels[level]) for t in THETAS])
+    errors: dict[str, list[float]] = {name: [] for name in SCHEMES}
+    for noise in levels:
+        library = cg.Library(THETAS, [run.learn(family(theta), noise=noise) for theta in THETAS])
         for name, scheme in SCHEMES.items():
             model = cg.interpolate(library, TARGET, scheme)
-            errors[name][seed, level] = run.test_error(model, family(TARGET), seed)
+            errors[name].append(run.test_error(model, family(TARGET)))
 
     figure, ax = plt.subplots(figsize=(6, 4.2), layout="constrained")
     for name, values in errors.items():
-        seed_band(ax, levels, values, name)
+        ax.plot(levels, values, "o-", label=name)
     ax.plot([0, 0.5], [0.54, 1.61], "k*", markersize=10, label="paper")
     ax.set(xlabel="noise level ζ", ylabel="test error at θ = 2.5 (%)")
     ax.legend()
     run.save_figure("interpolation_noise", figure)
-    medians = {name: np.median(values, axis=0) for name, values in errors.items()}
-    run.save_numbers("interpolation_noise", {"noise": levels, "median_test_error_percent": medians})
+    run.save_numbers("interpolation_noise", {"noise": levels, "test_error_percent": errors})
 
 
 if __name__ == "__main__":

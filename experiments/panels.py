@@ -47,11 +47,3 @@ def poisson_values_panel(ax: Axes, model: cg.GreenModel) -> None:
     index = np.arange(1, 101)
     ax.plot(index, 1 / (np.pi * index) ** 2, color="0.4", label="1/(π²k²)")
     cg.plots.singular_values(model, ax=ax, count=100, label="learned").legend()
-
-
-def seed_band(ax: Axes, x: Any, errors: Any, label: str) -> None:
-    """The median over seeds, and their range. `errors` has one row a seed."""
-    (line,) = ax.plot(x, np.median(errors, axis=0), "o-", label=label)
-    ax.fill_between(
-        x, np.min(errors, axis=0), np.max(errors, axis=0), color=line.get_color(), alpha=0.2
-    )

@@ -36,9 +36,10 @@ def rows_of(
     run: Run, name: str, noise: float, test_noise: float, paper: tuple
 ) -> list[dict[str, Any]]:
     family, thetas = CASES[name]
+    seeds = run.seeds[:1] if test_noise else run.seeds  # against noisy data, seeds barely differ
     problems = [family(theta) for theta in thetas]
     errors: dict[tuple[str, str, str], list[float]] = {}
-    for learner, seed in itertools.product(run.learners, run.seeds):
+    for learner, seed in itertools.product(run.learners, seeds):
         *nodes, target = (run.learn(problem, seed, noise, learner) for problem in problems)
         library = cg.Library(thetas[:3], nodes)
         cells = [(COLUMNS[i], "", nodes[i], problems[i]) for i in range(3)]
@@ -59,7 +60,7 @@ def rows_of(
             problem = problems[min(index, 3)]
             exact = problem.model(size=run.size)
             row["noise floor"] = np.median(
-                [run.test_error(exact, problem, s, test_noise) for s in run.seeds]
+                [run.test_error(exact, problem, s, test_noise) for s in seeds]
             )
         for learner in run.learners:
             values = errors[column, label, learner]

@@ -10,7 +10,6 @@ import chebgreen_jax as cg
 from chebgreen_jax.learning.paper import paper_loss
 from chebgreen_jax.learning.task import make_task
 
-
 PROBLEM = cg.problems.AdvectionDiffusion(2.0)
 NETWORK, SPECTRAL = cg.Network(width=16, steps=600), cg.Spectral(degree=12)
 each_learner = pytest.mark.parametrize("learner", [NETWORK, SPECTRAL], ids=["network", "spectral"])
@@ -94,7 +93,10 @@ def test_a_kernel_that_jumps(learner):
     response = (amplitudes * (np.sin(angles) - np.sin(3 * phases)) / k[:, None]).sum(axis=1)
     data = changed(forcing=(amplitudes * np.cos(angles)).sum(axis=1), response=response)
     with pytest.warns(cg.AccuracyWarning):
-        assert "contradicts the data: the response at the right" in fit(data, learner, sound=False).warnings[0]
+        assert (
+            "contradicts the data: the response at the right"
+            in fit(data, learner, sound=False).warnings[0]
+        )
     with pytest.warns(cg.AccuracyWarning, match="compression dominates"):
         result = fit(data, learner, boundary="unknown", sound=False)
     assert result.validation_error < 0.02

@@ -23,7 +23,8 @@ from .task import Task
 
 _BATCH = 8  # response sensors a step
 # Weight decay, in units of the noise variance over the number of measurements: a Gaussian prior.
-_PRIOR_PRECISION = 200.0
+# Much more flattens the hidden features, which then underfit; much less fits the noise.
+_PRIOR_PRECISION = 80.0
 
 
 class _Fixed(NamedTuple):

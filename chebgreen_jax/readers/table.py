@@ -22,6 +22,7 @@ _COMMENT = re.compile(r'\s*"?(#(?!N/A|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)|%|//|!
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?', re.IGNORECASE)
 _SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
+_POSITION_LABEL = re.compile(r"(x|s|y|pos|position)\s*([(\[].*)?", re.IGNORECASE)
 _INDEX_LABELS = ("", "index", "row", "unnamed: 0")
 
 
@@ -106,6 +107,11 @@ def _labels(
         if not (_counts_up(cells[1:]) or (named and all(map(str.isdigit, cells[1:])))):
             cause = f"{cells[0][:40]!r} is not a number" if cells[0] else "empty cell"
             raise reader.error(line, 1, f"{cause}; if this line is a header, start it with #")
+    placed = [bool(_POSITION_LABEL.fullmatch(cell)) for cell in cells]
+    if len(cells) == width and sum(placed) == 1 and not placed[0]:
+        column = placed.index(True)
+        cause = f"{cells[column]!r} names positions, which belong in the first column"
+        raise reader.error(line, column + 1, cause)
     unnamed = len(cells) == width and cells[0].lower() in _INDEX_LABELS
     if (unnamed or len(cells) == width - 1 > 1) and _counts_up(numbers[:, 0].tolist()):
         cause = "ambiguous: row numbers or positions? Save without the index, or name this column x"
