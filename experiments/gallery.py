@@ -64,7 +64,9 @@ def compare(run: Run, name: str, data: cg.Dataset, noise: float) -> tuple[dict, 
 def draw(run: Run, sheet: dict[str, dict[str, cg.GreenModel]]) -> None:
     lines = -(-len(sheet) // 2)
     figure = plt.figure(figsize=(18, 2.6 * lines), layout="constrained")
-    for cell, (name, models) in zip(figure.subfigures(lines, 2).flat, sheet.items(), strict=False):
+    for cell, (name, models) in zip(
+        figure.subfigures(lines, 2, squeeze=False).flat, sheet.items(), strict=False
+    ):
         axes = cell.subplots(1, 3)
         for ax, (label, model) in zip(axes, models.items(), strict=True):
             cg.plots.kernel(model, ax=ax, colorbar=None, cmap="RdBu_r")

@@ -24,7 +24,7 @@ def study(run: Run, name: str, family: Any, thetas: tuple, target: float) -> dic
     models["learned"] = run.learn(problem)
 
     figure = plt.figure(figsize=(16, 7.2), layout="constrained")
-    top, bottom = figure.subfigures(2, 1)
+    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
     kernels = {f"learned, θ = {t:g}": m for t, m in zip(thetas, library.models, strict=True)}
     kernels[f"Stiefel scheme, θ = {target:g}"] = models["stiefel"]
     kernels[f"learned, θ = {target:g}"] = models["learned"]

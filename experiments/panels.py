@@ -19,7 +19,7 @@ def kernel_row(axes: Any, kernels: dict[str, Any], domain: tuple[float, float]) 
 
 def error_row(axes: Any, models: dict[str, cg.GreenModel], problem: Any) -> None:
     """The paper's error contour, |G − exact| / ‖exact‖, in percent, on one colour scale."""
-    points = np.linspace(*problem.domain, 301)
+    points = np.linspace(problem.domain[0], problem.domain[1], 301)
     norm = np.sqrt(np.mean(problem.kernel(points[:, None], points) ** 2)) * np.ptp(points)
     for ax, (title, model) in zip(axes, models.items(), strict=True):
 

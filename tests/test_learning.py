@@ -110,7 +110,7 @@ def test_warns_of_nonlinearity_compression_and_coverage():
         result = fit(DATA, SPECTRAL, rank=3, sound=False)
     assert_allclose(result.compression_error, result.validation_error, rtol=0.01)
     with pytest.warns(cg.AccuracyWarning) as caught:
-        fit(changed(domain=(-1, 2)), SPECTRAL, sound=False)
+        fit(DATA, SPECTRAL, domain=(-1, 2), sound=False)
     assert any("span only" in str(warning.message) for warning in caught)
 
 

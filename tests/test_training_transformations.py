@@ -35,7 +35,8 @@ FUNCTIONS = {name: trained_value(learner) for name, learner in LEARNERS.items()}
 @pytest.mark.parametrize("transformation", TRANSFORMATIONS)
 @pytest.mark.parametrize("name", LEARNERS)
 def test_table(name, transformation):
-    check(transformation, *FUNCTIONS[name], 0.5, rtol=1e-3)
+    # Adam's first step is nearly the sign of the gradient, so the difference must be very local.
+    check(transformation, *FUNCTIONS[name], 0.5, rtol=1e-3, step=1e-6)
 
 
 def test_vmap_over_seeds():

@@ -33,6 +33,7 @@ def fit_library(
     learner: Learner | None = None,
     *,
     boundary: str = "unknown",
+    domain: Any = None,
     key: PRNGKeyArray | None = None,
     validation: float = 0.05,
     size: int = DEFAULT_SIZE,
@@ -51,8 +52,8 @@ def fit_library(
     jobs = []
     for index, (theta, data) in enumerate(zip(nodes, datasets, strict=True)):
         with _naming(theta):
-            jobs.append(plan(data, learner, boundary, key, validation, size, rank))
-        require_same_domain(f"datasets 0 and {index}", datasets[0].domain, data.domain)
+            jobs.append(plan(data, learner, boundary, domain, key, validation, size, rank))
+        require_same_domain(f"datasets 0 and {index}", jobs[0].data.domain, jobs[-1].data.domain)
     models = {}
     with progress_bar(progress, len(jobs) * jobs[0].learner.rounds) as report:
         for index, outcome in run_all(jobs, mesh, report):

@@ -74,6 +74,7 @@ def plan(
     data: Dataset,
     learner: Learner | None,
     boundary: str,
+    domain: Any,
     key: PRNGKeyArray | None,
     validation: float,
     size: int,
@@ -81,6 +82,9 @@ def plan(
 ) -> Job:
     if not isinstance(data, Dataset):
         raise TypeError(f"data must be a Dataset, got {type(data).__name__}")
+    if domain is not None:
+        arrays = data.x, data.s, data.forcing, data.response
+        data = Dataset(*arrays, domain=domain, quadrature=data.quadrature)
     learner, (size, rank) = checked_learner(learner), size_and_rank(size, rank)
     one_of("boundary", boundary, BOUNDARIES)
     key = jax.random.key(0) if key is None else key
@@ -215,6 +219,7 @@ def fit(
     learner: Learner | None = None,
     *,
     boundary: str = "unknown",
+    domain: Any = None,
     key: PRNGKeyArray | None = None,
     validation: float = 0.05,
     size: int = DEFAULT_SIZE,
@@ -227,6 +232,7 @@ def fit(
         learner: `Network()` (the default), `Network.paper()` or `Spectral()`.
         boundary: "dirichlet" if the response is held fixed, at any value, at both ends of the
             domain; "periodic"; or "unknown". Knowing it helps most when the data are noisy.
+        domain: (a, b), in place of the dataset's, which by default is the span of its sensors.
         key: the source of all randomness; `jax.random.key(0)` by default.
         validation: the fraction of pairs held out, at random, to judge the fit.
         size, rank: polynomials each way, and modes, in the model. The rank defaults to 3/5 size.
@@ -235,7 +241,7 @@ def fit(
     Warns with `AccuracyWarning` when the result looks unsound, and raises `TrainingError` if
     training diverged.
     """
-    job = plan(data, learner, boundary, key, validation, size, rank)
+    job = plan(data, learner, boundary, domain, key, validation, size, rank)
     with progress_bar(progress, job.learner.rounds) as report:
         result = conclude(job, *run(job, report))
     for concern in result.warnings:

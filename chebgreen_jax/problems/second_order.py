@@ -67,7 +67,7 @@ class Poisson(_Dirichlet):
 
 
 class _OneParameter(_Dirichlet):
-    theta: Float[Array, ""]
+    theta: Float[Array, ""] | float
 
     def __init__(self, theta: Any) -> None:
         self.theta = parameter(theta)
