@@ -17,6 +17,8 @@ few = settings(max_examples=15)
 shapes = st.sampled_from([(3, 1), (9, 4), (30, 7)])
 domains = st.builds(lambda a, n: (a, a + 10.0**n), st.floats(-5, 5), st.floats(-2, 2))
 seeds = st.integers(0, 2**32 - 1)
+# JAX's first use touches the global random state, which Hypothesis forbids inside a strategy.
+cg.Quasimatrix(np.eye(2)).qr()
 
 
 @st.composite
