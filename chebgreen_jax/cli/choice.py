@@ -37,7 +37,7 @@ def gather(paths: list[Path]) -> Library:
     return Library([theta for _, theta, _ in entries], [model for *_, model in entries])
 
 
-def estimate_errors(library: Library, names: list[str]) -> dict[str, float]:
+def estimate_errors(library: Library) -> dict[str, float]:
     """Each scheme's mean leave-one-out error, over the inner nodes if there are any.
 
     Predicting an outer node is extrapolation, which says little about the error between nodes.
@@ -50,4 +50,7 @@ def estimate_errors(library: Library, names: list[str]) -> dict[str, float]:
         for i in range(len(models))
     ]
     chosen = np.array(inner) | (not any(inner))
-    return {name: float(leave_one_out(library, SCHEMES[name])[chosen].mean()) for name in names}
+    return {
+        name: float(leave_one_out(library, scheme)[chosen].mean())
+        for name, scheme in SCHEMES.items()
+    }

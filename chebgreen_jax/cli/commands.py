@@ -196,7 +196,7 @@ def interpolate(
     if not library.covers(theta):
         note(f"note: {at} is outside the models' parameters, so this is extrapolation")
     chosen: str = scheme
-    estimates = estimate_errors(library, list(SCHEMES)) if scheme == "auto" else {}
+    estimates = estimate_errors(library) if scheme == "auto" else {}
     for name, estimate in estimates.items():
         print(f"{name:<9} leave-one-out error {estimate:.3%}")
     if estimates:
