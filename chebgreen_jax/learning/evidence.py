@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import jax.scipy.linalg
 from jaxtyping import Array, Float
 
-# The normal equations carry about thirteen digits; past that they would lose definiteness.
+# The normal equations carry about twelve digits; past that they would lose definiteness.
 _JITTER = 1e-12
 _NEWTON_STEPS = 8
 

@@ -15,7 +15,6 @@ from ..chebyshev.sampled import sensor_projection
 from .task import Task
 
 NODES_A_SIDE = 40
-NODES = 2 * NODES_A_SIDE
 _FORCING_SIZE = 384
 
 
