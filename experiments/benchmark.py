@@ -111,7 +111,7 @@ def matmul_rate(side: int) -> dict:
 def network_gigaflops(network: cg.Network) -> float:
     """The matrix products of the training steps: 8 rows × 80 nodes each, and the optimiser's."""
     width, depth = network.width, network.depth
-    forward_and_back = 6 * 8 * 80 * (2 * width + (depth - 1) * width**2 + 4 * width)
+    forward_and_back = 6 * 8 * 80 * (6 * width + (depth - 1) * width**2 + 4 * width)
     optimiser = (depth + 5) * 8 * 2 * (width + 1) ** 3
     return network.steps * (forward_and_back + optimiser) / 1e9
 

@@ -103,6 +103,17 @@ def test_a_kernel_that_jumps(learner):
     assert_allclose(result.model(np.array([0.5, -0.5]), 0.0), [1, 0], atol=0.05)
 
 
+def test_the_network_learns_a_kernel_that_oscillates():
+    k = 21.5  # u″ + k²u = f on [0, 1]: more than three wavelengths
+    learner = cg.Network(width=24, steps=2000)
+    model = fit(sample(cg.problems.Helmholtz(k)), learner, boundary="unknown").model
+
+    def exact(x, s):
+        return -np.sin(k * np.minimum(x, s)) * np.sin(k - k * np.maximum(x, s)) / (k * np.sin(k))
+
+    assert cg.kernel_error(model, exact) < 0.02
+
+
 def test_warns_of_nonlinearity_compression_and_coverage():
     with pytest.warns(cg.AccuracyWarning, match="nonlinear"):
         fit(changed(response=DATA.response + DATA.response**2), SPECTRAL, sound=False)

@@ -2,7 +2,8 @@
 
 G(x, s) = Σₖ headₖ(x, s) · Nₖ(inputs). A Green's function is smooth on each side of the diagonal and
 not across it, so N sees only the pair folded onto one side. The heads supply the kink, the jump,
-the asymmetry and the boundary condition.
+the asymmetry and the boundary condition. A small network cannot build many oscillations, so if the
+responses ring it is also given waves at their wavenumber.
 """
 
 import itertools
@@ -25,22 +26,33 @@ _MAX_DRIFT = 3.0
 _DRIFT_RATE = 0.05
 
 
-def _place(boundary: str, x: Float[Array, " points"]) -> list[Array]:
+def _with_waves(wavenumber: Float[Array, ""], x: Float[Array, " points"]) -> list[Array]:
+    amplitude = _QUIET * jnp.sign(wavenumber)
+    return [x, amplitude * jnp.cos(wavenumber * x), amplitude * jnp.sin(wavenumber * x)]
+
+
+def _place(boundary: str, wavenumber: Float[Array, ""], x: Float[Array, " points"]) -> list[Array]:
     if boundary == "periodic":
         return [_QUIET * jnp.cos(jnp.pi * x), _QUIET * jnp.sin(jnp.pi * x)]
-    return [x]
+    return _with_waves(wavenumber, x)
 
 
 def _inputs_and_heads(
-    boundary: str, drift: Float[Array, ""], x: Float[Array, " points"], s: Float[Array, " points"]
+    boundary: str,
+    drift: Float[Array, ""],
+    wavenumber: Float[Array, ""],
+    x: Float[Array, " points"],
+    s: Float[Array, " points"],
 ) -> tuple[Float[Array, "points inputs"], Float[Array, "points heads"]]:
     lag, one = x - s, jnp.ones_like(x)
     if boundary == "periodic":
         kink = jnp.abs(jnp.sin(jnp.pi * lag / 2))
-        inputs = [2 * kink - 1, jnp.sin(jnp.pi * lag), jnp.cos(jnp.pi * lag), *_place(boundary, x)]
+        inputs = [2 * kink - 1, jnp.sin(jnp.pi * lag), jnp.cos(jnp.pi * lag)]
+        inputs += _place(boundary, wavenumber, x)
         heads = [one, kink, _QUIET * (jnp.sign(lag) - lag)]
     else:
-        inputs = [jnp.minimum(x, s), jnp.maximum(x, s)]
+        inputs = _with_waves(wavenumber, jnp.minimum(x, s))
+        inputs += _with_waves(wavenumber, jnp.maximum(x, s))
         heads = [one, jnp.abs(lag), lag, 2 * jnp.exp(-3 * jnp.abs(lag))]
         # Advection multiplies a symmetric kernel by an exponential: one parameter, if given this.
         factor = jnp.exp(_MAX_DRIFT * jnp.tanh(_DRIFT_RATE * drift) * lag)
@@ -60,18 +72,22 @@ class NetworkSurface(Surface):
     kernel_network: RationalNetwork
     homogeneous_network: RationalNetwork
     drift: Float[Array, ""]
+    wavenumber: Float[Array, ""]  # read from the data, not trained
     boundary: str = eqx.field(static=True)
 
     def _arguments(self, x: Array, s: Array) -> tuple[Array, Array]:
         x, s = (p.ravel().astype(self.drift.dtype) for p in jnp.broadcast_arrays(x[:, None], s))
-        return _inputs_and_heads(self.boundary, self.drift, x, s)
+        return _inputs_and_heads(self.boundary, self.drift, self.wavenumber, x, s)
+
+    def _places(self, x: Float[Array, " rows"]) -> Float[Array, "rows inputs"]:
+        return jnp.stack(_place(self.boundary, self.wavenumber, x), axis=1)
 
     def rows(self, x: Float[Array, " rows"], s: Float[Array, "rows n"]) -> Float[Array, "rows n"]:
         inputs, heads = self._arguments(x, s)
         return jnp.sum(self.kernel_network(inputs) * heads, axis=1).reshape(s.shape)
 
     def homogeneous(self, x: Float[Array, " rows"]) -> Float[Array, " rows"]:
-        return self.homogeneous_network(jnp.stack(_place(self.boundary, x), axis=1))[:, 0]
+        return self.homogeneous_network(self._places(x))[:, 0]
 
     def features(
         self, x: Float[Array, " rows"], s: Float[Array, "rows n"]
@@ -79,10 +95,9 @@ class NetworkSurface(Surface):
         """What the two last layers multiply, one output after another."""
         inputs, heads = self._arguments(x, s)
         hidden = _with_constant(self.kernel_network.hidden(inputs))
-        place = jnp.stack(_place(self.boundary, x), axis=1)
         return (
             (heads[:, :, None] * hidden[:, None, :]).reshape(*s.shape, -1),
-            _with_constant(self.homogeneous_network.hidden(place)),
+            _with_constant(self.homogeneous_network.hidden(self._places(x))),
         )
 
     def with_last_layers(self, layer: Float[Array, "features outputs"]) -> "NetworkSurface":
@@ -97,8 +112,11 @@ class NetworkSurface(Surface):
         )
 
 
-def initial_surface(key: PRNGKeyArray, boundary: str, width: int, depth: int) -> NetworkSurface:
-    inputs, heads = _inputs_and_heads(boundary, jnp.zeros(()), jnp.zeros(1), jnp.zeros(1))
+def initial_surface(
+    key: PRNGKeyArray, boundary: str, wavenumber: Float[Array, ""], width: int, depth: int
+) -> NetworkSurface:
+    point = jnp.zeros(1)
+    inputs, heads = _inputs_and_heads(boundary, jnp.zeros(()), wavenumber, point, point)
 
     def network(key: PRNGKeyArray, inputs: int, depth: int, outputs: int) -> RationalNetwork:
         # The spare input's weights become biases, which spread the first layer over the domain.
@@ -109,8 +127,9 @@ def initial_surface(key: PRNGKeyArray, boundary: str, width: int, depth: int) ->
     kernel_key, homogeneous_key = jax.random.split(key)
     return NetworkSurface(
         network(kernel_key, inputs.shape[1], depth, heads.shape[1]),
-        network(homogeneous_key, len(_place(boundary, jnp.zeros(1))), _HOMOGENEOUS_DEPTH, 1),
+        network(homogeneous_key, len(_place(boundary, wavenumber, point)), _HOMOGENEOUS_DEPTH, 1),
         jnp.zeros(()),
+        wavenumber,
         boundary,
     )
 
@@ -138,7 +157,8 @@ def unpacked(stack: Float[Array, "layers n n"], like: NetworkSurface) -> Network
         weights, biases = tuple(b[:-1] for b in blocks), tuple(b[-1] for b in blocks)
         networks.append(RationalNetwork(weights, biases, stack[-1, row : row + depth, :count]))
         row += depth
-    return NetworkSurface(networks[0], networks[1], stack[-1, 0, 0], like.boundary)
+    wavenumber = like.wavenumber.astype(stack.dtype)
+    return NetworkSurface(networks[0], networks[1], stack[-1, 0, 0], wavenumber, like.boundary)
 
 
 def weight_mask(like: NetworkSurface) -> Float[Array, "layers n n"]:

@@ -20,6 +20,7 @@ from .noise import noise_deviations
 from .paper import PaperNetwork
 from .soap import scale_by_soap
 from .task import Task
+from .wavenumber import dominant_wavenumber
 
 _BATCH = 8  # response sensors a step
 # Weight decay, in units of the noise variance over the number of measurements: a Gaussian prior.
@@ -38,8 +39,8 @@ class Network(Learner):
     """Rational networks for the kernel and the homogeneous part, on the paper's loss.
 
     Choose it for kernels that polynomials fit badly when the data are noisy, or to stay with the
-    paper's method. `Spectral` is faster, and usually more accurate on clean data. A rapidly
-    oscillating kernel needs more `steps` or a greater `width`.
+    paper's method. `Spectral` is faster, and usually more accurate on clean data. A kernel
+    that oscillates at a varying wavelength needs more `steps` or a greater `width`.
 
     Each step draws a few response sensors. The last layers, in which the loss is quadratic, are
     then solved for exactly. `precision` is that of the steps; choose "float64" to differentiate
@@ -81,7 +82,9 @@ class Network(Learner):
 
     def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
         surface_key, batch_key = jax.random.split(key)
-        surface = initial_surface(surface_key, task.boundary, self.width, self.depth)
+        surface = initial_surface(
+            surface_key, task.boundary, dominant_wavenumber(task), self.width, self.depth
+        )
         # One sensor from each of `_BATCH` strata of equal weight: an unbiased, even sample.
         draws = jax.random.uniform(batch_key, (self.rounds, self.steps // self.rounds, _BATCH))
         shares = jnp.cumsum(task.x_weights) / task.x_weights.sum()
