@@ -1,5 +1,7 @@
 """Identities of the Stiefel manifold, over random domains, sizes and ranks."""
 
+import random
+
 import diffrax
 import jax
 import jax.numpy as jnp
@@ -17,16 +19,18 @@ few = settings(max_examples=15)
 shapes = st.sampled_from([(3, 1), (9, 4), (30, 7)])
 domains = st.builds(lambda a, n: (a, a + 10.0**n), st.floats(-5, 5), st.floats(-2, 2))
 seeds = st.integers(0, 2**32 - 1)
-# JAX's first use touches the global random state, which Hypothesis forbids inside a strategy.
-cg.Quasimatrix(np.eye(2)).qr()
 
 
 @st.composite
 def frames(draw):
     """A base point and two arbitrary quasimatrices of unit norm."""
     shape, domain, rng = draw(shapes), draw(domains), np.random.default_rng(draw(seeds))
+    # Compiling can touch the global random state, which Hypothesis forbids inside a strategy.
+    state = random.getstate()
     base, a, b = (cg.Quasimatrix(rng.normal(size=shape), domain) for _ in range(3))
-    return base.qr()[0], a / a.norm(), b / b.norm()
+    frame = base.qr()[0], a / a.norm(), b / b.norm()
+    random.setstate(state)
+    return frame
 
 
 def gram(a, b):
