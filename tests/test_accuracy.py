@@ -24,6 +24,12 @@ def test_the_papers_airy_problem(learner, bound):
     assert cg.response_error(noisy, sample(10.0, 1)) < 0.0202  # the paper's figure
 
 
+def test_a_poor_fit_near_the_ends_is_not_blamed_on_the_boundary():
+    problem, key = cg.problems.Helmholtz(30.0), jax.random.key(0)  # too fast for the polynomials
+    data = cg.problems.sample(problem, key=key, sensors=200, length_scale=0.03, noise=0.1)
+    assert not cg.fit(data, cg.Spectral(), boundary="dirichlet").warnings
+
+
 @pytest.mark.parametrize(
     ("name", "bound"),
     [

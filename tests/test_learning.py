@@ -76,6 +76,41 @@ def test_reports_the_noise_and_sees_through_it(learner):
     assert cg.response_error(result.model, sample(seed=1)) < 0.03
 
 
+def with_sensor_noise(data):
+    """The same noise on every pair, from forcings whose strengths span a factor of 30."""
+    strengths = np.geomspace(1 / 30, 1, len(data))[:, None]
+    noise = 0.02 * np.std(data.response) * np.random.default_rng(0).normal(size=data.response.shape)
+    return changed(forcing=strengths * data.forcing, response=strengths * data.response + noise)
+
+
+def test_weak_pairs_do_not_drown_the_fit_in_sensor_noise():
+    data = with_sensor_noise(DATA)
+    every, strong_half = (
+        cg.kernel_error(fit(pairs, SPECTRAL, validation=0).model, advection(2.0))
+        for pairs in (data, data[20:])
+    )
+    assert every < 1.2 * strong_half < 0.02
+
+
+@each_learner
+@pytest.mark.parametrize("reading", [3.0, -9999.0])
+def test_one_wild_reading_does_not_spoil_the_fit(learner, reading):
+    model = fit(changed(response=DATA.response.at[7, 20].set(reading)), learner).model
+    assert cg.kernel_error(model, advection(2.0)) < 0.003
+
+
+def test_the_paper_recipe_keeps_the_papers_weights_under_sensor_noise():
+    data = with_sensor_noise(DATA)
+    task = make_task(data, "dirichlet")
+    assert_allclose(task.paper_weights * np.trapezoid(task.response**2, data.x), 1 / len(data))
+
+
+def test_a_few_noisy_readings_are_not_taken_for_nonlinearity():
+    for seed in range(12):
+        data = sample(seed=seed, samples=20, sensors=16, length_scale=0.15, noise=0.1)
+        assert not cg.fit(data, SPECTRAL, boundary="dirichlet", size=96).warnings
+
+
 @each_learner
 def test_periodic_models_are_periodic(learner):
     problem = cg.problems.FractionalLaplacian(0.9)

@@ -14,6 +14,7 @@ from .noise import noise_deviations
 _MISFIT = 0.01  # smaller errors are not worth a warning
 _COMPRESSION = 1e-3
 _EDGE = 0.02
+_AT_THE_END = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Quality:
     noise_floor: float  # the error of a perfect model against data this noisy
     compression_error: float
     uncompressed_error: float
+    readings: int  # pairs × sensors
 
 
 class Assessor:
@@ -37,6 +39,8 @@ class Assessor:
         compressed: Float[np.ndarray, "samples x"],
     ) -> None:
         self._response = np.asarray(data.response)
+        gaps = np.abs(np.asarray(data.x)[[0, -1]] - data.domain)
+        self._ends_measured = gaps <= _AT_THE_END * np.ptp(data.domain)
         self._before, self._after = np.asarray(uncompressed), compressed
         self._noise = np.asarray(noise_deviations(data.x, data.response - uncompressed))
         self._errors = {
@@ -56,6 +60,7 @@ class Assessor:
         levels = self._noise[pairs][sizes > 0] / sizes[sizes > 0]
         return Quality(
             noise_level=float(np.median(levels)) if levels.size else 0.0,
+            readings=self._response[pairs].size,
             **{name: float(errors[pairs].mean()) for name, errors in self._errors.items()},
         )
 
@@ -63,26 +68,32 @@ class Assessor:
         """Names an end where the response follows the forcing.
 
         That shows either in the residual there or, if the learner could follow, in its own
-        predictions `at_ends`.
+        predictions `at_ends`. A poor fit can show the same, so a sensor at that end must agree.
         """
         residual = self._response - self._before
-        # Judge each pair against its own size, as the loss does.
-        sizes = np.sqrt(np.mean((self._response - self._response.mean(axis=0)) ** 2, axis=1))
-        sizes = np.where(sizes > 0, sizes, np.inf)
+        varying = self._response - np.median(self._response, axis=0)
+        sizes = np.sqrt(np.mean(varying**2, axis=1))
+        # Judge each pair against its own size, but let no weak and noisy few decide.
+        sizes = np.where(sizes > 0, np.maximum(sizes, np.median(sizes)), np.inf)
+        noise = np.mean((self._noise / sizes) ** 2)
         count = max(1, residual.shape[1] // 100)
         margin = 1.5 + 6 / len(residual) ** 0.5
-        allowed = margin * np.mean((self._noise / sizes) ** 2) / count + _EDGE**2
         misses = np.column_stack(
             [residual[:, :count].mean(axis=1), residual[:, -count:].mean(axis=1)]
         )
         misses += at_ends - at_ends.mean(axis=0)
-        for name, miss in zip(("left", "right"), misses.T, strict=True):
-            if np.mean((miss / sizes) ** 2) > allowed:
-                return [
-                    f'boundary="dirichlet" contradicts the data: the response at the {name} end '
-                    'varies with the forcing. Use boundary="unknown"'
-                ]
-        return []
+        inferred, measured = (
+            np.mean((values / sizes[:, None]) ** 2, axis=0)
+            for values in (misses, varying[:, [0, -1]])
+        )
+        moves = inferred > margin * noise / count + _EDGE**2
+        moves &= ~self._ends_measured | (measured - noise > (inferred - noise / count) / 3)
+        if not moves.any():
+            return []
+        return [
+            'boundary="dirichlet" contradicts the data: the response at the '
+            f'{"left" if moves[0] else "right"} end varies with the forcing. Use boundary="unknown"'
+        ]
 
 
 def coverage_concerns(
@@ -104,7 +115,9 @@ def concerns(quality: Quality) -> list[str]:
             f"compression dominates the error: it adds {quality.compression_error:.2%} to the "
             f"learner's {quality.uncompressed_error:.2%}. Raise size and rank"
         )
-    if quality.uncompressed_error > np.hypot(1.5 * quality.noise_floor, _MISFIT):
+    # From few readings the noise can come out far too low.
+    margin = max(1.5, np.exp(7 / quality.readings**0.5))
+    if quality.uncompressed_error > np.hypot(margin * quality.noise_floor, _MISFIT):
         found.append(
             f"the misfit, {quality.uncompressed_error:.2%}, is well above the noise, which "
             f"explains {quality.noise_floor:.2%}. The system may be nonlinear, the "

@@ -40,7 +40,7 @@ def paper_loss(
     """Some response sensors' share of  Σᵢ ‖uᵢ − h − ∫ G fᵢ‖² / (N‖uᵢ‖²)."""
     kernel = surface.rows(x, jnp.broadcast_to(task.s, (len(x), len(task.s))))
     prediction = (kernel * task.s_weights) @ task.forcing.T + surface.homogeneous(x)[:, None]
-    return x_weights @ (prediction - response) ** 2 @ task.pair_weights
+    return x_weights @ (prediction - response) ** 2 @ task.paper_weights
 
 
 class PaperNetwork(Learner):

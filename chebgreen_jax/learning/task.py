@@ -9,6 +9,7 @@ from ..arrays import nonzero, safe_sqrt
 from ..chebyshev.domain import half_length, to_reference
 from ..checks import one_of
 from ..dataset import Dataset
+from .weighting import error_variances
 
 BOUNDARIES = ("dirichlet", "periodic", "unknown")
 # A response this far below the median, in squared norm, counts as zero.
@@ -27,7 +28,8 @@ class Task(eqx.Module):
     s_weights: Float[Array, " s"]
     forcing: Float[Array, "samples s"]
     response: Float[Array, "samples x"]
-    pair_weights: Float[Array, " samples"]  # the loss's 1/(N‖u‖²)
+    paper_weights: Float[Array, " samples"]  # the paper's 1/(N‖u‖²)
+    pair_weights: Float[Array, " samples"]  # the same, unless the noise calls for others
     forcing_scale: Float[Array, ""]
     response_scale: Float[Array, ""]
     boundary: str = eqx.field(static=True)
@@ -71,7 +73,9 @@ def _scaled(
     (forcing, forcing_peak), (response, response_peak) = _unit_peak(forcing), _unit_peak(response)
     squares = response**2 @ x_weights
     typical = jnp.where(jnp.median(squares) > 0, jnp.median(squares), nonzero(squares.mean()))
-    weights = 1 / (len(squares) * jnp.where(squares > _SILENT * typical, squares, typical))
+    sizes = jnp.where(squares > _SILENT * typical, squares / typical, 1.0)
+    variances = error_variances(x, response * jnp.sqrt(x_weights.sum() / typical), sizes)
+    weights = 1 / (typical * variances * jnp.sum(sizes / variances))
     shares = weights / weights.sum()
 
     def centred(values: Array, quadrature: Array) -> Array:
@@ -89,6 +93,7 @@ def _scaled(
         s_weights,
         forcing / forcing_scale,
         response / response_scale,
+        response_scale**2 / (len(sizes) * typical * sizes),
         weights * response_scale**2,
         forcing_peak * forcing_scale,
         response_peak * response_scale,
