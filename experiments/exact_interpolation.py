@@ -6,7 +6,7 @@ from .harness import Run
 from .interpolation import CASES as PAPER_CASES
 from .panels import SCHEMES
 
-CASES = PAPER_CASES | {
+CASES: dict[str, tuple] = PAPER_CASES | {
     "helmholtz_mode_swap": (cg.problems.Helmholtz, (4.0, 5.5, 6.0), 4.8),
     "helmholtz_resonance": (cg.problems.Helmholtz, (2.0, 4.0, 5.0), 3.5),
 }

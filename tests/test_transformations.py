@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from closed_forms import sine_model
 from numpy.testing import assert_allclose
-from transformation_table import TRANSFORMATIONS, check, difference
+from transformation_table import TRANSFORMATIONS, check, difference, without_batched_lapack
 
 import chebgreen_jax as cg
 from chebgreen_jax import manifold
@@ -65,6 +65,13 @@ COMPILED = {name: jax.jit(fn) for name, fn in OPERATIONS.items()}
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_table(name, transformation):
     check(transformation, OPERATIONS[name], COMPILED[name], 0.7)
+
+
+@pytest.mark.parametrize("name", ["qr", "polar", *SCHEMES])
+def test_vmap_of_a_gradient(name):
+    points = jnp.array([0.7, 1.2])
+    slopes = without_batched_lapack(jax.vmap(jax.grad(OPERATIONS[name])), points)(points)
+    assert_allclose(slopes, [difference(COMPILED[name], t) for t in (0.7, 1.2)], rtol=1e-5)
 
 
 @pytest.mark.parametrize("name", SCHEMES)

@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from ..lapack import looped, solve_lower
+
 _DEPENDENT = 1e-13  # of a column's own length
 _NEGLIGIBLE = 1e-13  # of the largest singular value
 _REPEATED = 1e-8  # relative gap
@@ -16,7 +18,7 @@ _REPEATED = 1e-8  # relative gap
 @jax.custom_jvp
 def qr(matrix: Float[Array, "m k"]) -> tuple[Float[Array, "m k"], Float[Array, "k k"]]:
     """Householder QR with diag(R) ≥ 0, for m ≥ k. Q is orthonormal whatever the rank."""
-    q, r = jnp.linalg.qr(matrix)
+    q, r = looped(jnp.linalg.qr)(matrix)
     signs = jnp.where(jnp.diagonal(r) < 0, -1, 1).astype(r.dtype)
     return q * signs, r * signs[:, None]
 
@@ -31,7 +33,7 @@ def _qr_jvp(
     (q, r), (tangent,) = qr(*primals), tangents
     independent = jnp.diagonal(r) ** 2 > _DEPENDENT**2 * jnp.sum(r**2, axis=0)
     regular = jnp.where(independent, r, jnp.eye(len(r), dtype=r.dtype))
-    x = jax.lax.linalg.triangular_solve(regular, tangent * independent)
+    x = solve_lower(regular.T, (tangent * independent).T).T
     inside = q.T @ x
     lower = jnp.tril(inside, -1)
     skew = lower - lower.T
@@ -43,7 +45,7 @@ def svd(
     matrix: Float[Array, "n n"],
 ) -> tuple[Float[Array, "n n"], Float[Array, " n"], Float[Array, "n n"]]:
     """U, σ, V with A = U diag(σ) Vᵀ. The largest entry of each column of U is positive."""
-    u, values, vt = jnp.linalg.svd(matrix)
+    u, values, vt = looped(jnp.linalg.svd)(matrix)
     signs = jnp.sign(jnp.take_along_axis(u, jnp.argmax(jnp.abs(u), axis=0)[None], axis=0))
     return u * signs, values, vt.T * signs
 
@@ -73,7 +75,7 @@ def _svd_jvp(
 @jax.custom_jvp
 def polar(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """The orthogonal factor W of A = WH, for invertible A. Smooth even where the SVD is not."""
-    u, _, vt = jnp.linalg.svd(matrix)
+    u, _, vt = looped(jnp.linalg.svd)(matrix)
     return u @ vt
 
 
@@ -82,7 +84,7 @@ def _polar_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
     # dW = WΩ, where HΩ + ΩH = WᵀdA − dAᵀW. As an implicit solve it differentiates to any order.
     w = polar(*primals)
     h, inside = w.T @ primals[0], w.T @ tangents[0]
-    values, vectors = jnp.linalg.eigh(jax.lax.stop_gradient(h))
+    values, vectors = looped(jnp.linalg.eigh)(jax.lax.stop_gradient(h))
     sums = values + values[:, None]
     over_sums = _reciprocal(sums, sums > _NEGLIGIBLE * values[-1])
     skew = jax.lax.custom_linear_solve(

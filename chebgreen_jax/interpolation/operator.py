@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from .. import lapack
 from ..arrays import resized
 from ..chebyshev import legendre
 from ..chebyshev.chebfun import Chebfun
@@ -63,12 +64,13 @@ class Operator(Scheme):
         def add(totals: tuple[Array, Array], node: tuple[Array, Array]) -> tuple[tuple, None]:
             weight, matrix = node
             kernel = matrix[:, :-1]
-            inverse = weight * jnp.linalg.inv(jnp.block([[kernel, shift], [-shift, kernel.T]]))
+            doubled = jnp.block([[kernel, shift], [-shift, kernel.T]])
+            inverse = weight * lapack.solve(doubled, jnp.eye(2 * size))
             return (totals[0] + inverse, totals[1] + inverse[:, :size] @ (matrix - mean)), None
 
         zeros = jnp.zeros((2 * size, 2 * size)), jnp.zeros((2 * size, size + 1))
         operator, pull = jax.lax.scan(add, zeros, (stencil.weights, matrices))[0]
-        change = jnp.linalg.solve(operator, pull)[:size]
+        change = lapack.solve(operator, pull)[:size]
         return GreenModel(
             sve_of_matrix((mean + change)[:, :-1], library.domain, library.rank),
             Chebfun(stencil.weights @ parts, library.domain)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import jax.scipy.linalg
 from jaxtyping import Array, Float, Int
 
+from .. import lapack
 from ..arrays import resized
 from ..chebyshev import legendre
 from ..chebyshev.chebfun import Chebfun
@@ -102,8 +102,7 @@ class Stiefel(Scheme):
             moved = phi + psi - symmetric_part(dual @ psi.T) @ phi
             # Columns of zeros, as padding may leave, must not break the factorisation.
             padding = jnp.diag(1e-8 * (jnp.sum(phi * dual, axis=1) < 0.5))
-            factor = jnp.linalg.cholesky(moved @ gram @ moved.T + padding)
-            return jax.scipy.linalg.solve_triangular(factor, moved, lower=True)
+            return lapack.solve_lower(lapack.cholesky(moved @ gram @ moved.T + padding), moved)
 
         left = retracted(base.left, left_dual, mean.left)
         right = retracted(base.right, right_dual, mean.right)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from .. import lapack
 from ..arrays import nonzero, safe_sqrt
 from .library import Library
 
@@ -102,7 +103,7 @@ def _scattered(nodes: Float[Array, "n d"], theta: Float[Array, " d"]) -> Stencil
     inverse = jnp.linalg.pinv(tail[:-1], rtol=1e-10)
     polynomial, free = tail[-1] @ inverse, jnp.eye(n) - tail[:-1] @ inverse
     system = free @ radial[:-1] @ free + jnp.eye(n) - free
-    weights = polynomial + jnp.linalg.solve(system, free @ (radial[-1] - radial[:-1] @ polynomial))
+    weights = polynomial + lapack.solve(system, free @ (radial[-1] - radial[:-1] @ polynomial))
     closeness = (squares[-1] + 1e-20) ** -2
     shares = closeness / closeness.sum()
     every = jnp.arange(n)

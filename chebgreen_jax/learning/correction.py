@@ -5,13 +5,15 @@ residual is therefore split into octaves of frequency along x, and each octave g
 that predicts left-out pairs best, or is dropped if none clearly beats predicting zero.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import jax.scipy.fft
-import jax.scipy.linalg
 import numpy as np
 from jaxtyping import Array, Float
 
+from .. import lapack
 from ..arrays import nonzero
 from ..chebyshev.sampled import sensor_projection
 from .task import Task
@@ -40,8 +42,8 @@ def fit_correction(
     parts = []
     for index in range(octave[-1] + 1):
         penalty = scale * jnp.asarray(_PENALTIES)[jnp.maximum(choice[index], 0)]
-        factor = jax.scipy.linalg.cho_factor(gram + penalty * jnp.eye(len(gram)))
-        solution = jax.scipy.linalg.cho_solve(factor, right[:, octave == index])
+        system = gram + penalty * jnp.eye(len(gram))
+        solution = lapack.solve_positive(system, right[:, octave == index])
         parts.append(solution * (choice[index] >= 0))
     weights = jnp.concatenate(parts, axis=1)
     at_sensors = jax.scipy.fft.idct(inputs.T @ weights if wide else weights, norm="ortho")
@@ -52,7 +54,7 @@ def _best_penalties(
     inputs: Float[Array, "samples size"], outputs: Float[Array, "samples x"], in_octave: np.ndarray
 ) -> Array:
     """For each octave an index into the penalties, or −1 to drop it."""
-    modes, values, _ = jnp.linalg.svd(inputs, full_matrices=False)
+    modes, values, _ = lapack.looped(partial(jnp.linalg.svd, full_matrices=False))(inputs)
     projected = modes.T @ outputs
 
     def left_out_error(penalty: Array) -> Array:

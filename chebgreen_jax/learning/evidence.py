@@ -6,27 +6,28 @@ hyperparameters η set, say, the size of a block of weights and its decay with d
 
 import jax
 import jax.numpy as jnp
-import jax.scipy.linalg
 from jaxtyping import Array, Float
+
+from .. import lapack
 
 # The normal equations carry about twelve digits; past that they would lose definiteness.
 _JITTER = 1e-12
 _NEWTON_STEPS = 8
 
 
-def _factor(
+def _system(
     form: Float[Array, "m m"], variances: Float[Array, " p"]
 ) -> tuple[Float[Array, "p p"], Float[Array, " p"]]:
-    """The Cholesky factor of I + Λ^½ G Λ^½, and the Λ^½ used."""
+    """I + Λ^½ G Λ^½, and the Λ^½ used."""
     gram = form[:-1, :-1]
     roots = (1 / variances + _JITTER * jnp.diagonal(gram)) ** -0.5
-    return jnp.linalg.cholesky(roots[:, None] * gram * roots + jnp.eye(len(gram))), roots
+    return roots[:, None] * gram * roots + jnp.eye(len(gram)), roots
 
 
 def ridge_solve(form: Float[Array, "m m"], variances: Float[Array, " p"]) -> Float[Array, " p"]:
     """Minimise (w, −1)ᵀ form (w, −1) + Σ wₚ²/λₚ."""
-    factor, roots = _factor(form, variances)
-    return roots * jax.scipy.linalg.cho_solve((factor, True), roots * form[:-1, -1])
+    system, roots = _system(form, variances)
+    return roots * lapack.solve_positive(system, roots * form[:-1, -1])
 
 
 def prior_variances(
@@ -47,8 +48,8 @@ def prior_variances(
         return jnp.exp(jnp.clip(design @ eta, -80.0, 60.0))
 
     def update(eta: Array, _: None) -> tuple[Array, None]:
-        factor, roots = _factor(form, variances(eta))
-        inverse = jax.scipy.linalg.solve_triangular(factor, jnp.eye(len(factor)), lower=True)
+        system, roots = _system(form, variances(eta))
+        inverse = lapack.solve_lower(lapack.cholesky(system), jnp.eye(len(system)))
         explained = inverse @ (roots * form[:-1, -1])
         noise = (jnp.maximum(total - explained @ explained, 0) + _JITTER * total + 1e-30) / count
         signal = (explained @ inverse) ** 2 / noise
@@ -59,7 +60,7 @@ def prior_variances(
             # The larger curvature damps the step on both sides of the minimum.
             curvature = (design.T * (pull + freedom) / 2) @ design + 1e-3 * jnp.eye(len(eta))
             gradient = (freedom - pull) @ design + 1e-3 * change
-            return change - jnp.linalg.solve(curvature, gradient), None
+            return change - lapack.solve(curvature, gradient), None
 
         return eta + jax.lax.scan(newton, jnp.zeros_like(eta), length=_NEWTON_STEPS)[0], None
 

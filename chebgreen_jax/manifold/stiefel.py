@@ -3,12 +3,14 @@
 Each takes a `base` with orthonormal columns, Φ*Φ = I, and can be traced.
 """
 
+import jax
 import jax.numpy as jnp
-import jax.scipy.linalg
 from jaxtyping import Array, Float
 
 from ..chebyshev import factorizations
 from ..chebyshev.quasimatrix import Quasimatrix
+
+_SQUARINGS = 24
 
 
 def symmetric_part(matrix: Float[Array, "k k"]) -> Float[Array, "k k"]:
@@ -40,6 +42,17 @@ def retract_polar(base: Quasimatrix, tangent: Quasimatrix) -> Quasimatrix:
     return q @ factorizations.polar(r)
 
 
+def _expm(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """Scaling and squaring. JAX's own `expm` would batch its solves, which `lapack` must avoid.
+
+    It squares I + X without ever adding the I, so a generous, fixed scaling loses no digits.
+    """
+    small = matrix / 2**_SQUARINGS
+    start = small + small @ (small + small @ small / 3) / 2
+    change = jax.lax.scan(lambda x, _: (2 * x + x @ x, None), start, length=_SQUARINGS)[0]
+    return jnp.eye(len(matrix)) + change
+
+
 def exp(base: Quasimatrix, tangent: Quasimatrix) -> Quasimatrix:
     """Where the geodesic from Φ with velocity Γ arrives after unit time.
 
@@ -48,6 +61,6 @@ def exp(base: Quasimatrix, tangent: Quasimatrix) -> Quasimatrix:
     _require_same_columns(base, tangent)
     k = len(base)
     a, s = base.inner(tangent), tangent.inner(tangent)
-    flow = jax.scipy.linalg.expm(jnp.block([[a, -s], [jnp.eye(k), a]]))
-    mix = flow[:, :k] @ jax.scipy.linalg.expm(-a)
+    flow = _expm(jnp.block([[a, -s], [jnp.eye(k), a]]))
+    mix = flow[:, :k] @ _expm(-a)
     return base @ mix[:k] + tangent @ mix[k:]

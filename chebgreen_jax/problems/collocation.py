@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .. import lapack
 from ..arrays import resized
 from ..chebyshev import resolution
 from ..chebyshev.domain import Domain, half_length
@@ -45,7 +46,7 @@ def _collocate(
     a, b, c = coefficients
     matrix = jnp.diag(a) + b[:, None] * (basis @ k_prime) + c[:, None] * (basis @ k)
     known = b * line[1] + c * (line[0] + line[1] * t)
-    return (k @ jnp.linalg.solve(matrix, forcing - known[:, None])).at[:2].add(line[:, None])
+    return (k @ lapack.solve(matrix, forcing - known[:, None])).at[:2].add(line[:, None])
 
 
 def solve(

@@ -43,7 +43,9 @@ def fundamental_solutions(problem: Any) -> Float[Array, "grid 2 2"]:
 
     # The equation is linear, so all steps are taken at once and then chained.
     forward = jax.vmap(transfer)(jnp.asarray(_GRID[:-1]), jnp.asarray(_GRID[1:]))
-    steps = jnp.stack([forward, jnp.linalg.inv(forward)[::-1]], axis=1)
+    (p, q), (r, s) = jnp.moveaxis(forward, 0, -1)
+    backward = jnp.moveaxis(jnp.array([[s, -q], [-r, p]]) / (p * s - q * r), -1, 0)
+    steps = jnp.stack([forward, backward[::-1]], axis=1)
 
     def chain(y: Array, step: Array) -> tuple[Array, Array]:
         return jnp.einsum("kij,kj->ki", step, y), y
