@@ -75,6 +75,8 @@ def test_forms_read_as_the_clean_table(write, form):
         (",t,a\n0,0.1,5.0\n1,0.2,6.0\n", "row numbers or positions"),
         ("a,b,x (m)\n" + CLEAN, "line 1, column 3: .* belong in the first column"),
         ("", "no rows of numbers"),
+        ("0 mm,1.5\n4 mm,2.5\n", "line 2, column 1: '4 mm' is not a number"),
+        ("0,(1.5),(2)\n4,(2.5),(3)\n", r"column 2: '\(2.5\)' is not a number"),
         (b"PK\x03\x04 sheet", "spreadsheet"),
         (CLEAN.encode("utf-16")[:-1], "truncated"),
         ("".join(f"{i},1\n" for i in range(20_005)), "limit is 20,000"),

@@ -68,9 +68,18 @@ def _first_row(reader: NumberReader, lines: list[Line]) -> tuple[int, int]:
             row_like = len(values) + 1 == width or 2 * sum(numeric) > len(values)
             if is_number(position) and (row_like or not values):
                 return index, width
-    raise FileFormatError(
-        f"{reader.path}: no rows of numbers; expected a sensor position, then one value a sample"
-    )
+    raise _no_rows(reader, lines)
+
+
+def _no_rows(reader: NumberReader, lines: list[Line]) -> FileFormatError:
+    """Points at a cell of the last line, since units or brackets can spoil every row alike."""
+    cause = "no rows of numbers; expected a sensor position, then one value a sample"
+    for line in lines[-1:]:
+        separator = next((mark for mark in ";\t|," if mark in line.text), " ")
+        for column, cell in enumerate(split(line.text, separator), 1):
+            if not is_number(cell):
+                return reader.error(line, column, f"{cell[:40]!r} is not a number, leaving {cause}")
+    return FileFormatError(f"{reader.path}: {cause}")
 
 
 def _counts_up(values: list[str] | list[float]) -> bool:
