@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 ROOMS = [
-    {"arrays", "lapack", "checks", "limits"},
+    {"arrays", "lapack", "looping", "checks", "limits"},
     {"chebyshev"},
     {"manifold"},
     {"model", "dataset", "metrics"},

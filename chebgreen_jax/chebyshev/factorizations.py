@@ -4,26 +4,20 @@ JAX's own rules divide by the diagonal of R and by gaps between singular values.
 routinely here: padding makes zeros and periodic problems make pairs.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from ..lapack import looped, solve_lower
+from ..lapack import solve_lower
+from ..looping import looped
 
 _DEPENDENT = 1e-13  # of a column's own length
 _NEGLIGIBLE = 1e-13  # of the largest singular value
 _REPEATED = 1e-8  # relative gap
 
 
-@jax.custom_jvp
-def qr(matrix: Float[Array, "m k"]) -> tuple[Float[Array, "m k"], Float[Array, "k k"]]:
-    """Householder QR with diag(R) ≥ 0, for m ≥ k. Q is orthonormal whatever the rank."""
-    q, r = looped(jnp.linalg.qr)(matrix)
-    signs = jnp.where(jnp.diagonal(r) < 0, -1, 1).astype(r.dtype)
-    return q * signs, r * signs[:, None]
-
-
-@qr.defjvp
 def _qr_jvp(
     primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
@@ -40,21 +34,18 @@ def _qr_jvp(
     return (q, r), (x + q @ (skew - inside), q.T @ tangent - skew @ r)
 
 
-@jax.custom_jvp
-def svd(
-    matrix: Float[Array, "n n"],
-) -> tuple[Float[Array, "n n"], Float[Array, " n"], Float[Array, "n n"]]:
-    """U, σ, V with A = U diag(σ) Vᵀ. The largest entry of each column of U is positive."""
-    u, values, vt = looped(jnp.linalg.svd)(matrix)
-    signs = jnp.sign(jnp.take_along_axis(u, jnp.argmax(jnp.abs(u), axis=0)[None], axis=0))
-    return u * signs, values, vt.T * signs
+@partial(looped, jvp=_qr_jvp)
+def qr(matrix: Float[Array, "m k"]) -> tuple[Float[Array, "m k"], Float[Array, "k k"]]:
+    """Householder QR with diag(R) ≥ 0, for m ≥ k. Q is orthonormal whatever the rank."""
+    q, r = jnp.linalg.qr(matrix)
+    signs = jnp.where(jnp.diagonal(r) < 0, -1, 1).astype(r.dtype)
+    return q * signs, r * signs[:, None]
 
 
 def _reciprocal(array: Float[Array, "n n"], keep: Bool[Array, "n n"]) -> Float[Array, "n n"]:
     return jnp.where(keep, 1 / jnp.where(keep, array, 1.0), 0.0)
 
 
-@svd.defjvp
 def _svd_jvp(
     primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[tuple[Array, Array, Array], tuple[Array, Array, Array]]:
@@ -72,19 +63,21 @@ def _svd_jvp(
     return (u, values, v), (u @ (together + apart), jnp.diagonal(p), v @ (together - apart))
 
 
-@jax.custom_jvp
-def polar(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """The orthogonal factor W of A = WH, for invertible A. Smooth even where the SVD is not."""
-    u, _, vt = looped(jnp.linalg.svd)(matrix)
-    return u @ vt
+@partial(looped, jvp=_svd_jvp)
+def svd(
+    matrix: Float[Array, "n n"],
+) -> tuple[Float[Array, "n n"], Float[Array, " n"], Float[Array, "n n"]]:
+    """U, σ, V with A = U diag(σ) Vᵀ. The largest entry of each column of U is positive."""
+    u, values, vt = jnp.linalg.svd(matrix)
+    signs = jnp.sign(jnp.take_along_axis(u, jnp.argmax(jnp.abs(u), axis=0)[None], axis=0))
+    return u * signs, values, vt.T * signs
 
 
-@polar.defjvp
 def _polar_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     # dW = WΩ, where HΩ + ΩH = WᵀdA − dAᵀW. As an implicit solve it differentiates to any order.
     w = polar(*primals)
     h, inside = w.T @ primals[0], w.T @ tangents[0]
-    values, vectors = looped(jnp.linalg.eigh)(jax.lax.stop_gradient(h))
+    values, vectors = looped(jnp.linalg.eigh)(h)
     sums = values + values[:, None]
     over_sums = _reciprocal(sums, sums > _NEGLIGIBLE * values[-1])
     skew = jax.lax.custom_linear_solve(
@@ -94,3 +87,10 @@ def _polar_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
         symmetric=True,
     )
     return w, w @ skew
+
+
+@partial(looped, jvp=_polar_jvp)
+def polar(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """The orthogonal factor W of A = WH, for invertible A. Smooth even where the SVD is not."""
+    u, _, vt = jnp.linalg.svd(matrix)
+    return u @ vt

@@ -16,10 +16,12 @@ from jaxtyping import Array, Float
 from .. import lapack
 from ..arrays import nonzero
 from ..chebyshev.sampled import sensor_projection
+from ..looping import looped
 from .task import Task
 
 _PENALTIES = 10.0 ** np.arange(-12, 1)  # relative to the trace of the forcings' Gram matrix
 _REQUIRED_GAIN = 0.8  # left-out squared error, over that of predicting zero
+_thin_svd = looped(partial(jnp.linalg.svd, full_matrices=False))
 
 
 def fit_correction(
@@ -54,7 +56,7 @@ def _best_penalties(
     inputs: Float[Array, "samples size"], outputs: Float[Array, "samples x"], in_octave: np.ndarray
 ) -> Array:
     """For each octave an index into the penalties, or −1 to drop it."""
-    modes, values, _ = lapack.looped(partial(jnp.linalg.svd, full_matrices=False))(inputs)
+    modes, values, _ = _thin_svd(inputs)
     projected = modes.T @ outputs
 
     def left_out_error(penalty: Array) -> Array:

@@ -43,7 +43,7 @@ def retract_polar(base: Quasimatrix, tangent: Quasimatrix) -> Quasimatrix:
 
 
 def _expm(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """Scaling and squaring. JAX's own `expm` would batch its solves, which `lapack` must avoid.
+    """Scaling and squaring. JAX's own `expm` would batch its solves, which `looping` warns of.
 
     It squares I + X without ever adding the I, so a generous, fixed scaling loses no digits.
     """
