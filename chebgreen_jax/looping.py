@@ -29,10 +29,7 @@ def looped(fn: Function, jvp: Function | None = None) -> Function:
     def flat(*arrays: Array) -> list:
         return jax.tree.leaves(fn(*arrays))
 
-    def flat_rule(rule: Function, primals: tuple, tangents: tuple) -> list:
-        return [jax.tree.leaves(part) for part in rule(primals, tangents)]
-
-    flat_jvp = None if jvp is None else functools.partial(flat_rule, jvp)
+    flat_jvp = None if jvp is None else lambda *both: list(map(jax.tree.leaves, jvp(*both)))
 
     @functools.wraps(fn)
     def call(*arrays: Any) -> Any:
@@ -56,10 +53,11 @@ def _batch(arrays: Sequence, axes: Sequence, *, fn: Function, jvp: Function | No
 
     def loop(*arrays: Array) -> list:
         def one(index: Array) -> list:
-            pairs = zip(arrays, axes, strict=True)
-            return fn(
-                *(a if axis is None else jnp.moveaxis(a, axis, 0)[index] for a, axis in pairs)
-            )
+            slices = [
+                a if axis is None else jax.lax.dynamic_index_in_dim(a, index, axis, keepdims=False)
+                for a, axis in zip(arrays, axes, strict=True)
+            ]
+            return fn(*slices)
 
         return jax.lax.map(one, jnp.arange(count))
 

@@ -1,4 +1,4 @@
-"""The paper's recipe in full, once, on Poisson's problem. About half an hour."""
+"""The paper's recipe in full, once, on Poisson's problem. About twenty minutes."""
 
 import matplotlib.pyplot as plt
 

@@ -23,7 +23,7 @@ def error_variances(
     """Up to a factor, sizes + c, and more for a pair with a glitch.
 
     `sizes` are the responses' mean squares, in units that make their median one. The constant c is
-    the one that best fits the noise, so it is zero for the paper's data.
+    the one that best fits the noise, so it is zero or small for the paper's data.
     """
     least = _LEAST_MISFIT**2 * sizes
     noise = jax.lax.stop_gradient(noise_deviations(x, response) ** 2 + least)

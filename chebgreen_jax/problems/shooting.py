@@ -43,6 +43,7 @@ def fundamental_solutions(problem: Any) -> Float[Array, "grid 2 2"]:
 
     # The equation is linear, so all steps are taken at once and then chained.
     forward = jax.vmap(transfer)(jnp.asarray(_GRID[:-1]), jnp.asarray(_GRID[1:]))
+    # Inverted by formula, to keep a stack of matrices away from LAPACK; see `looping`.
     (p, q), (r, s) = jnp.moveaxis(forward, 0, -1)
     backward = jnp.moveaxis(jnp.array([[s, -q], [-r, p]]) / (p * s - q * r), -1, 0)
     steps = jnp.stack([forward, backward[::-1]], axis=1)
