@@ -10,24 +10,24 @@ from .chebyshev.chebfun import Chebfun
 from .chebyshev.chebfun2 import Chebfun2
 from .chebyshev.quasimatrix import Quasimatrix
 from .chebyshev.sve import SVE
-from .checks import AccuracyWarning
 from .dataset import Dataset
-from .files import FileFormatError
+from .fitting.fit import FitResult, TrainingError, fit
 from .interpolation.fit_library import fit_library
 from .interpolation.interpolate import interpolate, leave_one_out
 from .interpolation.library import Library
 from .interpolation.operator import Operator
 from .interpolation.stiefel import Stiefel
-from .learning.envelopes import distance_function
-from .learning.fit import FitResult, TrainingError, fit
-from .learning.network import Network
-from .learning.spectral import Spectral
-from .learning.training import Trained, train
+from .io.datasets import read_dataset, write_dataset
+from .io.files import FileFormatError
+from .io.storage import load, read_metadata, save
+from .io.storage import package_version as _package_version
+from .learners.envelopes import distance_function
+from .learners.network.network import Network
+from .learners.spectral.spectral import Spectral
+from .learners.training import Trained, train
 from .metrics import kernel_error, response_error
 from .model import GreenModel
-from .readers.datasets import read_dataset, write_dataset
-from .storage import load, read_metadata, save
-from .storage import package_version as _package_version
+from .support.checks import AccuracyWarning
 
 # No module makes a JAX array as it is imported, so this is early enough.
 _jax.config.update("jax_enable_x64", True)

@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .chebyshev.domain import Domain, as_domain, describe, points_within
-from .checks import concrete, one_of, real_array
-from .limits import check_extent
+from .support.checks import concrete, one_of, real_array
+from .support.limits import check_extent
 
 
 def sorted_by_sensor(

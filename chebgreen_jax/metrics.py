@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .arrays import nonzero, safe_sqrt
 from .chebyshev import split
 from .chebyshev.domain import from_reference, require_same_domain
 from .chebyshev.legendre import gauss
@@ -15,6 +14,7 @@ from .chebyshev.resolution import sample
 from .chebyshev.sve import SVE, kernel_matrix
 from .dataset import Dataset
 from .model import GreenModel
+from .support.arrays import nonzero, safe_sqrt
 
 
 @jax.jit

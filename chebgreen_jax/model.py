@@ -25,9 +25,9 @@ from .chebyshev.resolution import sample
 from .chebyshev.sampled import sensor_projection
 from .chebyshev.sve import SVE, sve_of_matrix
 from .chebyshev.transforms import clenshaw
-from .checks import whole_number
 from .dataset import sorted_by_sensor
-from .limits import MAX_RANK, MAX_SIZE
+from .support.checks import whole_number
+from .support.limits import MAX_RANK, MAX_SIZE
 
 DEFAULT_SIZE = 320
 _NODES_A_SIDE = 96

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .chebyshev.domain import as_domain
-from .checks import one_of
 from .dataset import Dataset
-from .learning.fit import FitResult
+from .fitting.fit import FitResult
 from .model import GreenModel
+from .support.checks import one_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

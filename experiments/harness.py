@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 import chebgreen_jax as cg
 
 ROOT = Path(__file__).resolve().parent.parent
-_NO_PART_IN_FITS = ("cli", "interpolation", "plots.py", "readers")
+_NO_PART_IN_FITS = ("cli", "interpolation", "plots.py", "io")
 
 
 @functools.cache

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..arrays import resized, safe_sqrt
-from ..checks import AccuracyWarning, concrete, positive_number, real_array, whole_number
-from ..limits import MAX_CHEBFUN_SIZE
+from ..support.arrays import resized, safe_sqrt
+from ..support.checks import AccuracyWarning, concrete, positive_number, real_array, whole_number
+from ..support.limits import MAX_CHEBFUN_SIZE
 from . import resolution, transforms
 from .domain import (
     REFERENCE,

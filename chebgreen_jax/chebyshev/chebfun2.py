@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ..checks import AccuracyWarning, positive_number, whole_number
-from ..limits import MAX_RANK, MAX_SIZE
+from ..support.checks import AccuracyWarning, positive_number, whole_number
+from ..support.limits import MAX_RANK, MAX_SIZE
 from . import factorizations, resolution
 from .domain import REFERENCE, Domain, as_domain, describe, from_reference
 from .quasimatrix import Quasimatrix

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..checks import concrete, real_array
+from ..support.checks import concrete, real_array
 
 Domain = tuple[float, float]
 

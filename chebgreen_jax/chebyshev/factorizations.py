@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from ..lapack import solve_lower
-from ..looping import looped
+from ..support.lapack import solve_lower
+from ..support.looping import looped
 
 _DEPENDENT = 1e-13  # of a column's own length
 _NEGLIGIBLE = 1e-13  # of the largest singular value

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..arrays import map_blocks, resized, safe_sqrt
-from ..checks import real_array, whole_number
-from ..limits import MAX_SIZE
+from ..support.arrays import map_blocks, resized, safe_sqrt
+from ..support.checks import real_array, whole_number
+from ..support.limits import MAX_SIZE
 from . import factorizations, legendre
 from .chebfun import Chebfun
 from .domain import (

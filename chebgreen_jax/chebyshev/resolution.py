@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..checks import concrete, real_array
+from ..support.checks import concrete, real_array
 from .domain import Domain, from_reference, half_length
 from .transforms import chebyshev_points
 

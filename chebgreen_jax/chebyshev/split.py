@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..arrays import map_blocks
+from ..support.arrays import map_blocks
 from .legendre import gauss, gauss_projection, legendre_sums, recurrence, recurrence_steps
 
 ROW_BLOCK = 16

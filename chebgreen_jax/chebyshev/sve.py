@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..arrays import map_blocks, resized, safe_sqrt
-from ..checks import real_array, whole_number
+from ..support.arrays import map_blocks, resized, safe_sqrt
+from ..support.checks import real_array, whole_number
 from . import factorizations
 from .chebfun import Chebfun
 from .domain import Domain, describe, points_within, to_reference

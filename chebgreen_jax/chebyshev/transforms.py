@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..arrays import resized
+from ..support.arrays import resized
 
 
 def chebyshev_points(size: int) -> Float[Array, " size"]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import jax
 
-from ..learning.fit import TrainingError
+from ..fitting.fit import TrainingError
 from .commands import app
 from .options import note
 

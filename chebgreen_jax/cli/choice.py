@@ -9,7 +9,7 @@ from ..interpolation.interpolate import leave_one_out
 from ..interpolation.library import Library
 from ..interpolation.operator import Operator
 from ..interpolation.stiefel import Stiefel
-from ..storage import load, read_metadata
+from ..io.storage import load, read_metadata
 
 SCHEMES = {"stiefel": Stiefel(), "operator": Operator()}
 

@@ -10,19 +10,19 @@ import numpy as np
 import typer
 
 from .. import plots, problems
-from ..checks import one_of
-from ..files import checking
+from ..fitting.diagnostics import coverage_concerns
+from ..fitting.fit import fit as fit_dataset
 from ..interpolation.interpolate import interpolate as interpolate_library
-from ..learning.diagnostics import coverage_concerns
-from ..learning.fit import fit as fit_dataset
-from ..learning.network import Network
-from ..learning.spectral import Spectral
-from ..limits import MAX_SENSORS, check_extent
+from ..io.datasets import dataset_suffix, read_dataset, read_forcing, write_dataset
+from ..io.files import checking
+from ..io.storage import package_version, save
+from ..io.table import write_table
+from ..learners.network.network import Network
+from ..learners.spectral.spectral import Spectral
 from ..metrics import response_error
 from ..model import DEFAULT_SIZE
-from ..readers.datasets import dataset_suffix, read_dataset, read_forcing, write_dataset
-from ..readers.table import write_table
-from ..storage import package_version, save
+from ..support.checks import one_of
+from ..support.limits import MAX_SENSORS, check_extent
 from .choice import SCHEMES, estimate_errors, gather
 from .demo import run_demo
 from .options import (

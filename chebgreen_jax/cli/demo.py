@@ -8,9 +8,9 @@ import numpy as np
 from .. import plots, problems
 from ..interpolation.fit_library import fit_library
 from ..interpolation.interpolate import interpolate
+from ..io.storage import save
 from ..metrics import response_error
 from ..model import GreenModel
-from ..storage import save
 from .choice import SCHEMES
 from .options import check_output, new_figure, save_figure
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..files import atomic_write, require_writable
+from ..io.files import atomic_write, require_writable
+from ..io.storage import load
 from ..model import GreenModel
-from ..storage import load
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

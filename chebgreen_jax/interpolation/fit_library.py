@@ -10,12 +10,12 @@ from jax.sharding import Mesh
 from jaxtyping import PRNGKeyArray
 
 from ..chebyshev.domain import require_same_domain
-from ..checks import AccuracyWarning
 from ..dataset import Dataset
-from ..learning.fit import FitResult, TrainingError, conclude, plan, progress_bar
-from ..learning.learner import Learner
-from ..learning.sharding import run_all
+from ..fitting.fit import FitResult, TrainingError, conclude, plan, progress_bar
+from ..fitting.sharding import run_all
+from ..learners.learner import Learner
 from ..model import DEFAULT_SIZE
+from ..support.checks import AccuracyWarning
 from .library import Library, checked_thetas
 
 

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..checks import concrete, real_array
 from ..metrics import kernel_error
 from ..model import GreenModel
+from ..support.checks import concrete, real_array
 from .library import Library
 from .scheme import Scheme
 from .stiefel import Stiefel

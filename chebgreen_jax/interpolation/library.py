@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..chebyshev.domain import Domain, describe, require_same_domain
-from ..checks import concrete, real_array, whole_number
-from ..limits import MAX_MODELS
 from ..model import GreenModel
+from ..support.checks import concrete, real_array, whole_number
+from ..support.limits import MAX_MODELS
 
 
 def checked_thetas(thetas: Any, count: int, what: str) -> Float[Array, " n *d"]:

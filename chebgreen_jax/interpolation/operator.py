@@ -5,14 +5,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .. import lapack
-from ..arrays import resized
 from ..chebyshev import legendre
 from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import half_length
 from ..chebyshev.sve import sve_of_matrix
-from ..checks import positive_number
 from ..model import GreenModel
+from ..support import lapack
+from ..support.arrays import resized
+from ..support.checks import positive_number
 from .library import Library
 from .scheme import Scheme, homogeneous_parts
 from .weights import Stencil

@@ -6,8 +6,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..arrays import resized
 from ..model import GreenModel
+from ..support.arrays import resized
 from .library import Library
 from .weights import Stencil
 

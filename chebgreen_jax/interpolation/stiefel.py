@@ -7,8 +7,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from .. import lapack
-from ..arrays import resized
 from ..chebyshev import legendre
 from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import half_length
@@ -17,6 +15,8 @@ from ..chebyshev.sve import SVE, sve_of_matrix
 from ..manifold.matching import greedy_match
 from ..manifold.stiefel import symmetric_part
 from ..model import GreenModel
+from ..support import lapack
+from ..support.arrays import resized
 from .library import Library
 from .scheme import Scheme, homogeneous_parts
 from .weights import Stencil

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .. import lapack
-from ..arrays import nonzero, safe_sqrt
+from ..support import lapack
+from ..support.arrays import nonzero, safe_sqrt
 from .library import Library
 
 _STENCIL = 5

@@ -9,8 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .. import lapack
-from ..arrays import resized
 from ..chebyshev import resolution
 from ..chebyshev.domain import Domain, half_length
 from ..chebyshev.quasimatrix import Quasimatrix
@@ -20,8 +18,10 @@ from ..chebyshev.transforms import (
     chebyshev_points,
     values_to_coefficients,
 )
-from ..checks import AccuracyWarning, concrete
-from ..limits import MAX_SIZE
+from ..support import lapack
+from ..support.arrays import resized
+from ..support.checks import AccuracyWarning, concrete
+from ..support.limits import MAX_SIZE
 
 _TOLERANCE = 1e-11
 _LARGEST = MAX_SIZE - 2  # integrating twice adds two coefficients

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..chebyshev.domain import points_within
-from ..checks import concrete
+from ..support.checks import concrete
 from .forcing import Waves
 from .problem import Problem, parameter
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..chebyshev.domain import Domain, points_within
-from ..checks import real_array
 from ..model import DEFAULT_SIZE, GreenModel
+from ..support.checks import real_array
 from .forcing import Waves
 
 

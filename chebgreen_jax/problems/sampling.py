@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ..chebyshev.domain import Domain, points_within
-from ..checks import concrete, positive_number, real_array, whole_number
 from ..dataset import Dataset
-from ..limits import MAX_SENSORS, check_extent
+from ..support.checks import concrete, positive_number, real_array, whole_number
+from ..support.limits import MAX_SENSORS, check_extent
 from . import forcing
 from .problem import Problem
 

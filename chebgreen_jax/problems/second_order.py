@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from ..chebyshev import resolution
 from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import Domain, as_domain, half_length, points_within
-from ..checks import concrete, real_array
+from ..support.checks import concrete, real_array
 from . import collocation, shooting
 from .forcing import Waves
 from .problem import Problem, parameter

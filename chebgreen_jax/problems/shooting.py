@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..arrays import map_blocks
 from ..chebyshev.domain import from_reference, half_length, to_reference
 from ..chebyshev.sampled import stencils
+from ..support.arrays import map_blocks
 
 _STEPS = 1024
 _GRID = np.linspace(-1.0, 1.0, _STEPS + 1)

@@ -1,0 +1,1 @@
+"""The eager shell around the learners: plan, run, assess and warn."""

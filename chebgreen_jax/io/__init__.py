@@ -1,0 +1,1 @@
+"""Every file: tables, MATLAB and NumPy datasets, saved models, atomic writes."""

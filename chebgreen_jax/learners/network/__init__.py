@@ -1,0 +1,1 @@
+"""The rational networks: the default learner, and the paper's recipe."""

@@ -1,0 +1,1 @@
+"""The direct learner: polynomials on each side of the diagonal."""

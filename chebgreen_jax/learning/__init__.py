@@ -1,1 +1,0 @@
-"""From pairs of forcing and response to a Green's function."""

@@ -1,1 +1,0 @@
-"""Datasets from files, and back."""

@@ -1,0 +1,1 @@
+"""Array helpers, LAPACK, input checks and stated limits."""

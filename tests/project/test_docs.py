@@ -1,0 +1,42 @@
+"""The manual's examples run, and its account of the package is true."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import chebgreen_jax as cg
+
+FULL_SIZE = True
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if EXAMPLE.search(p.read_text(encoding="utf-8"))],
+    ids=lambda p: p.stem,
+)
+def test_examples_run(page, chebgreen):
+    namespace = {}
+    for language, code in EXAMPLE.findall(page.read_text(encoding="utf-8")):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+            continue
+        for line in re.findall(r"^\$ chebgreen (.*)", code, re.MULTILINE):
+            status, _, errors = chebgreen(*shlex.split(line))
+            assert status == 0, f"{line}: {errors}"
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "paper_figures/README.md"], ids=lambda p: p.stem)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_public_name_is_documented():
+    text = (ROOT / "docs/interface.md").read_text(encoding="utf-8")
+    names = [*cg.__all__, *cg.manifold.__all__, *cg.plots.__all__, *cg.problems.__all__]
+    assert [name for name in names if not re.search(rf"`(cg\.)?{name}\b", text)] == []
