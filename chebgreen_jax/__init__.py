@@ -6,13 +6,13 @@ Importing this package turns on JAX's 64-bit mode.
 import jax as _jax
 
 from . import manifold, plots, problems
+from .api import fit, fit_library
 from .chebyshev.chebfun import Chebfun
 from .chebyshev.chebfun2 import Chebfun2
 from .chebyshev.quasimatrix import Quasimatrix
 from .chebyshev.sve import SVE
 from .dataset import Dataset
-from .fitting.fit import FitResult, TrainingError, fit
-from .interpolation.fit_library import fit_library
+from .fitting.result import FitResult, TrainingError
 from .interpolation.interpolate import interpolate, leave_one_out
 from .interpolation.library import Library
 from .interpolation.operator import Operator

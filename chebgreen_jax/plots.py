@@ -7,7 +7,7 @@ import numpy as np
 
 from .chebyshev.domain import as_domain
 from .dataset import Dataset
-from .fitting.fit import FitResult
+from .fitting.result import FitResult
 from .model import GreenModel
 from .support.checks import one_of
 

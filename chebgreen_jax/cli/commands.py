@@ -10,8 +10,8 @@ import numpy as np
 import typer
 
 from .. import plots, problems
+from ..api import fit as fit_dataset
 from ..fitting.diagnostics import coverage_concerns
-from ..fitting.fit import fit as fit_dataset
 from ..interpolation.interpolate import interpolate as interpolate_library
 from ..io.datasets import dataset_suffix, read_dataset, read_forcing, write_dataset
 from ..io.files import checking

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from .. import plots, problems
-from ..interpolation.fit_library import fit_library
+from ..api import fit_library
 from ..interpolation.interpolate import interpolate
 from ..io.storage import save
 from ..metrics import response_error

@@ -12,7 +12,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..learners.learner import Learner
 from ..learners.training import run_rounds
-from .fit import Job, run
+from .plan import Job
+from .run import run
 
 
 @functools.cache

@@ -12,7 +12,7 @@ import numpy as np
 from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.quasimatrix import Quasimatrix
 from ..chebyshev.sve import SVE
-from ..fitting.fit import FitResult
+from ..fitting.result import FitResult
 from ..interpolation.library import Library
 from ..model import GreenModel
 from ..support.checks import real_array

@@ -31,7 +31,7 @@ def imports(parts):
             yield from ((*base, alias.name) for alias in node.names)
 
 
-@pytest.mark.parametrize("room", LEVEL)
+@pytest.mark.parametrize("room", sorted(LEVEL))
 def test_imports_point_down(room):
     modules = [path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")]
     assert {parts[0] for parts in modules} <= set(LEVEL)

@@ -1,4 +1,4 @@
-"""From one dataset for each θ to a library."""
+"""`fit` and `fit_library`, which drive the fitting shell and report to the user."""
 
 import contextlib
 import warnings
@@ -9,14 +9,53 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import PRNGKeyArray
 
-from ..chebyshev.domain import require_same_domain
-from ..dataset import Dataset
-from ..fitting.fit import FitResult, TrainingError, conclude, plan, progress_bar
-from ..fitting.sharding import run_all
-from ..learners.learner import Learner
-from ..model import DEFAULT_SIZE
-from ..support.checks import AccuracyWarning
-from .library import Library, checked_thetas
+from .chebyshev.domain import require_same_domain
+from .cli.progress import progress_bar
+from .dataset import Dataset
+from .fitting.conclude import conclude
+from .fitting.plan import plan
+from .fitting.result import FitResult, TrainingError
+from .fitting.run import run
+from .fitting.sharding import run_all
+from .interpolation.library import Library, checked_thetas
+from .learners.learner import Learner
+from .model import DEFAULT_SIZE
+from .support.checks import AccuracyWarning
+
+
+def fit(
+    data: Dataset,
+    learner: Learner | None = None,
+    *,
+    boundary: str = "unknown",
+    domain: Any = None,
+    key: PRNGKeyArray | None = None,
+    validation: float = 0.05,
+    size: int = DEFAULT_SIZE,
+    rank: int | None = None,
+    progress: bool | None = None,
+) -> FitResult:
+    """Learn a Green's function and a homogeneous solution, and compress them to a `GreenModel`.
+
+    Args:
+        learner: `Network()` (the default), `Network.paper()` or `Spectral()`.
+        boundary: "dirichlet" if the response is held fixed, at any value, at both ends of the
+            domain; "periodic"; or "unknown". Knowing it helps most when the data are noisy.
+        domain: (a, b), in place of the dataset's, which by default is the span of its sensors.
+        key: the source of all randomness; `jax.random.key(0)` by default.
+        validation: the fraction of pairs held out, at random, to judge the fit.
+        size, rank: polynomials each way, and modes, in the model. The rank defaults to 3/5 size.
+        progress: show a bar on standard error. By default only a terminal gets one.
+
+    Warns with `AccuracyWarning` when the result looks unsound, and raises `TrainingError` if
+    training diverged.
+    """
+    job = plan(data, learner, boundary, domain, key, validation, size, rank)
+    with progress_bar(progress, job.learner.rounds) as report:
+        result = conclude(job, *run(job, report))
+    for concern in result.warnings:
+        warnings.warn(concern, AccuracyWarning, stacklevel=2)
+    return result
 
 
 @contextlib.contextmanager

@@ -1,0 +1,19 @@
+"""The progress bar."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+
+@contextlib.contextmanager
+def progress_bar(wanted: bool | None, total: int) -> Iterator[Callable[[str], None]]:
+    """Yields a function that advances a bar on standard error, by default only on a terminal."""
+    if not (sys.stderr.isatty() if wanted is None else wanted):
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=sys.stderr.isatty()) as bar:
+        job = bar.add_task("compiling", total=total)
+        yield lambda text: bar.update(job, advance=1, description=text)
