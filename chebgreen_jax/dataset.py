@@ -1,63 +1,133 @@
 """Pairs of forcing and response, measured at sensors."""
 
+import math
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
 from .chebyshev.domain import Domain, as_domain, describe, points_within
-from .support.checks import concrete, one_of, real_array
-from .support.limits import check_extent
+from .forcing import LOADS
+from .support.arrays import AnyArray
+from .support.checks import concrete, number_array, on_host, one_of, real_array
+from .support.limits import MAX_COMPONENTS, check_extent
 
 
-def sorted_by_sensor(
-    sensor_name: str, sensors: Any, name: str, values: Any
-) -> tuple[Float[Array, " sensors"], Float[Array, "*samples sensors"]]:
-    """Check values against their sensors, and put both in ascending order of position."""
-    if len(shape := getattr(values, "shape", ())) == 2:
-        check_extent(name, *shape)
-    sensors, values = real_array(sensor_name, sensors), real_array(name, values)
-    if sensors.ndim != 1 or len(sensors) < 2:
+def _table(name: str, values: Any, *, gaps: bool = False) -> Any:
+    if len(shape := getattr(values, "shape", ())) >= 2:
+        check_extent(name, shape[0], shape[1], math.prod(shape[2:]))
+    return on_host(number_array(name, values, gaps=gaps))
+
+
+def _sensor_order(
+    sensor_name: str, sensors: Any, name: str, shape: tuple[int, ...], fewest: int
+) -> tuple[Float[Array, " sensors"], Any]:
+    """The sensors ascending, and their order, checked against a table of the given shape."""
+    sensors = on_host(real_array(sensor_name, sensors))
+    sensors = sensors[None] if fewest == 1 and not sensors.ndim else sensors
+    if sensors.ndim != 1 or len(sensors) < fewest:
         raise ValueError(
-            f"{sensor_name} must be a vector of at least 2 sensors, got shape {sensors.shape}"
+            f"{sensor_name} must be a vector of at least {fewest} sensors, "
+            f"got shape {sensors.shape}"
         )
-    if values.ndim > 2:
-        raise ValueError(f"{name} has shape {values.shape}; systems of equations are not supported")
-    if values.shape[-1:] != sensors.shape:
-        hint = "; transpose it" if values.shape[:1] == sensors.shape else ""
+    if len(shape) > 3 or shape[1] != len(sensors):
+        hint = "; transpose it" if shape[0] == len(sensors) else ""
+        more = ", components" * (len(shape) > 2)
         raise ValueError(
-            f"{name} has shape {values.shape} but {sensor_name} has {len(sensors)} sensors: "
-            f"expected (samples, {len(sensors)}){hint}"
+            f"{name} has shape {shape} but {sensor_name} has {len(sensors)} sensors: "
+            f"expected (samples, {len(sensors)}{more}){hint}"
         )
-    check_extent(name, values.size // len(sensors), len(sensors))
-    known = concrete(sensors)
-    if known is None:
-        order = jnp.argsort(sensors)
-        return sensors[order], values[..., order]
-    if (np.diff(known) > 0).all():
-        return sensors, values
-    ascending = np.sort(known)
+    if len(shape) == 3 and not 1 <= shape[2] <= MAX_COMPONENTS:
+        raise ValueError(f"{name} has {shape[2]} components; the limit is 1 to {MAX_COMPONENTS}")
+    check_extent(name, *shape)
+    if not isinstance(sensors, np.ndarray):
+        return jnp.sort(sensors), jnp.argsort(sensors)
+    ascending = np.sort(sensors)
     if (repeated := ascending[1:][np.diff(ascending) == 0]).size:
         raise ValueError(f"{sensor_name} has a repeated sensor at {repeated[0]:.7g}")
-    return real_array(sensor_name, ascending), values[..., np.argsort(known)]
+    order = slice(None) if (ascending == sensors).all() else np.argsort(sensors)
+    return real_array(sensor_name, ascending), order
+
+
+def _reordered(table: Any, order: Any) -> Array:
+    if isinstance(order, jax.core.Tracer):
+        return jnp.asarray(table)[:, order]
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(table[:, order])
+
+
+def _rows(table: Any) -> Any:
+    return table.reshape(1, -1) if table.ndim < 2 else table
+
+
+def _fewest(loads: str) -> int:
+    return 2 if one_of("loads", loads, LOADS) == "sampled" else 1
+
+
+def _load_name(loads: str) -> str:
+    return "the point load at s" if loads == "point" else "the sensor s"
+
+
+def checked_forcing(
+    forcing: Any, s: Any, loads: str, domain: Domain, inputs: tuple[int, ...]
+) -> tuple[Inexact[Array, "samples s inputs"], Float[Array, " s"], tuple[int, ...]]:
+    """A forcing for a model with these inputs, with all three axes and ascending positions.
+
+    The last result is the shape of its samples: () if it was one forcing alone.
+    """
+    fewest, table = _fewest(loads), _table("forcing", forcing)
+    s = points_within(_load_name(loads) if loads == "point" else "s", s, domain)
+    given = table.shape
+    if not inputs or (inputs == (1,) and table.ndim < 3 and given[-1:] == s.shape):
+        table = table[..., None]
+    if table.ndim > 3 or table.shape[-1:] != (inputs or (1,)):
+        wanted = ", ".join(map(str, ("samples", s.size, *inputs)))
+        raise ValueError(f"forcing has shape {given}, but this model takes ({wanted})")
+    samples = table.shape[:-2]
+    table = table.reshape((1,) * (3 - table.ndim) + table.shape)
+    s, order = _sensor_order("s", s, "forcing", table.shape[: 2 + len(inputs)], fewest)
+    return _reordered(table, order), s, samples
+
+
+def quadrature_weights(
+    sensors: Float[AnyArray, " n"], domain: Any, quadrature: str, count: Any
+) -> Float[Array, " n"]:
+    """Sensors after the first `count` are padding, and get no weight."""
+    (a, b), index = domain, np.arange(len(sensors))
+    if quadrature == "montecarlo":
+        return jnp.where(index < count, (b - a) / count, 0.0)
+    # The outermost sensors also stand for what lies between them and the ends.
+    edges = jnp.where(index[1:] < count, (sensors[1:] + sensors[:-1]) / 2, b)
+    return jnp.diff(edges, prepend=a, append=b)
 
 
 class Dataset(eqx.Module):
-    """Row i of `forcing`, measured at `s`, produced row i of `response`, measured at `x`.
+    """Row i of `forcing`, applied at `s`, produced row i of `response`, measured at `x`.
 
-    Sensors may come in any order and are stored ascending. `domain` defaults to their span.
-    `quadrature` sets the sensors' weights in norms and losses: "trapezoid", or "montecarlo" for
-    equal weights.
+    Either may be complex. A system has a third axis on each, for its inputs and its outputs.
+    NaN in the response is a missing reading. Sensors may come in any order, and are stored
+    ascending.
+
+    Args:
+        domain: (a, b); by default the span of the sensors.
+        quadrature: the sensors' weights in norms: "trapezoid", or "montecarlo" for equal ones.
+        loads: "sampled" for samples of a function, "point" for forces concentrated at `s`, or
+            "steps" for values that hold from each position to the next, the last to the end.
+        sigma: each reading's deviation, if it is known. It broadcasts against `response`.
     """
 
     x: Float[Array, " x"]
     s: Float[Array, " s"]
-    forcing: Float[Array, "samples s"]
-    response: Float[Array, "samples x"]
+    forcing: Inexact[Array, "samples s *inputs"]
+    response: Inexact[Array, "samples x *outputs"]
+    sigma: Float[Array, "samples x *outputs"] | None
     domain: Domain = eqx.field(static=True)
     quadrature: str = eqx.field(static=True)
+    loads: str = eqx.field(static=True)
+    components: tuple[int, ...] = eqx.field(static=True)  # (outputs, inputs), or () if scalar
 
     def __init__(
         self,
@@ -68,58 +138,86 @@ class Dataset(eqx.Module):
         *,
         domain: Any = None,
         quadrature: str = "trapezoid",
+        loads: str = "sampled",
+        sigma: Any = None,
     ) -> None:
         self.quadrature = one_of("quadrature", quadrature, ("trapezoid", "montecarlo"))
-        self.s, forcing = sorted_by_sensor("s", s, "forcing", forcing)
-        self.x, response = sorted_by_sensor("x", x, "response", response)
-        self.forcing, self.response = jnp.atleast_2d(forcing), jnp.atleast_2d(response)
-        if len(self.forcing) != len(self.response):
-            raise ValueError(
-                f"forcing has {len(self.forcing)} samples but response has {len(self.response)}"
-            )
-        if not len(self.forcing):
+        self.loads, fewest = loads, _fewest(loads)
+        f, u = _rows(_table("forcing", forcing)), _rows(_table("response", response, gaps=True))
+        self.s, s_order = _sensor_order("s", s, "forcing", f.shape, fewest)
+        self.x, x_order = _sensor_order("x", x, "response", u.shape, 2)
+        if len(f) != len(u):
+            raise ValueError(f"forcing has {len(f)} samples but response has {len(u)}")
+        if not len(f):
             raise ValueError("the dataset has no samples")
+        sigma = None if sigma is None else _checked_sigma(sigma, u)
+        system = max(f.ndim, u.ndim) == 3
+
+        def stored(table: Any, order: Any) -> Array:
+            return _reordered(table.reshape(*table.shape[:2], -1) if system else table, order)
+
+        self.forcing, self.response = stored(f, s_order), stored(u, x_order)
+        self.sigma = None if sigma is None else stored(sigma, x_order)
+        self.components = self.response.shape[2:] + self.forcing.shape[2:]
         self.domain = as_domain(_span(self.x, self.s) if domain is None else domain)
         points_within("the sensor x", self.x, self.domain)
-        points_within("the sensor s", self.s, self.domain)
+        points_within(_load_name(loads), self.s, self.domain)
 
     @property
     def x_weights(self) -> Float[Array, " x"]:
-        return self._weights(self.x)
+        return quadrature_weights(self.x, self.domain, self.quadrature, len(self.x))
 
     @property
     def s_weights(self) -> Float[Array, " s"]:
-        return self._weights(self.s)
-
-    def _weights(self, sensors: Float[Array, " n"]) -> Float[Array, " n"]:
-        a, b = self.domain
-        if self.quadrature == "montecarlo":
-            return jnp.full_like(sensors, (b - a) / len(sensors))
-        # The outermost sensors also stand for what lies between them and the ends.
-        return jnp.diff((sensors[1:] + sensors[:-1]) / 2, prepend=a, append=b)
+        return quadrature_weights(self.s, self.domain, self.quadrature, len(self.s))
 
     def __len__(self) -> int:
-        return self.forcing.shape[-2]
+        return self.forcing.shape[-3 if self.components else -2]
 
     def __getitem__(self, samples: Any) -> "Dataset":
         """A subset of the pairs, as in `data[:80]`."""
         chosen = samples if isinstance(samples, slice) else concrete(samples)
-        # JAX clamps an index that is out of range; NumPy refuses it.
-        rows = samples if chosen is None else np.arange(len(self))[chosen]
-        return Dataset(
-            self.x,
-            self.s,
-            self.forcing[rows],
-            self.response[rows],
-            domain=self.domain,
-            quadrature=self.quadrature,
-        )
+
+        def rows(table: Any) -> Any:
+            if chosen is None:
+                return table[jnp.atleast_1d(samples)]
+            # JAX clamps an index that is out of range; NumPy refuses it.
+            return on_host(table)[np.atleast_1d(np.arange(len(self))[chosen])]
+
+        tables = {"forcing": self.forcing, "response": self.response, "sigma": self.sigma}
+        return with_changes(self, **jax.tree.map(rows, tables))
 
     def __repr__(self) -> str:
+        extras = f", loads={self.loads}" * (self.loads != "sampled")
+        extras += f", components={self.components}" * bool(self.components)
         return (
             f"Dataset(domain={describe(self.domain)}, samples={len(self)}, "
-            f"forcing sensors={self.s.shape[-1]}, response sensors={self.x.shape[-1]})"
+            f"forcing sensors={self.s.shape[-1]}, response sensors={self.x.shape[-1]}{extras})"
         )
+
+
+def with_changes(data: Dataset, **changes: Any) -> Dataset:
+    names = "x", "s", "forcing", "response", "domain", "quadrature", "loads", "sigma"
+    return Dataset(**{name: getattr(data, name) for name in names} | changes)
+
+
+def _checked_sigma(sigma: Any, response: Any) -> Any:
+    sigma = on_host(number_array("sigma", sigma, gaps=True))
+    if np.iscomplexobj(sigma):
+        raise ValueError("sigma is complex; give the deviation of a reading as one real number")
+    try:
+        sigma = sigma.__array_namespace__().broadcast_to(sigma, response.shape)
+    except ValueError:
+        raise ValueError(
+            f"sigma has shape {sigma.shape}, which does not broadcast to the response's "
+            f"{response.shape}"
+        ) from None
+    if isinstance(sigma, np.ndarray):
+        needed = ~np.isnan(response) if isinstance(response, np.ndarray) else True
+        if (bad := needed & ~(sigma > 0)).any():
+            index = [int(i) for i in np.argwhere(bad)[0]]
+            raise ValueError(f"sigma must be positive, but is {sigma[bad][0]:g} at index {index}")
+    return sigma
 
 
 def _span(x: Float[Array, " x"], s: Float[Array, " s"]) -> Domain:

@@ -5,68 +5,91 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, Float, Inexact
 
 from .chebyshev import split
-from .chebyshev.domain import from_reference, require_same_domain
+from .chebyshev.chebfun import require_same_components
+from .chebyshev.domain import from_reference, require_same_domain, to_reference
 from .chebyshev.legendre import gauss
-from .chebyshev.resolution import sample
-from .chebyshev.sve import SVE, kernel_matrix
+from .chebyshev.sampling import sample
+from .chebyshev.sve import SVE, kernel_blocks
+from .chebyshev.transforms import clenshaw
 from .dataset import Dataset
 from .model import GreenModel
-from .support.arrays import nonzero, safe_sqrt
+from .support.arrays import AnyArray, nonzero, safe_norm
+from .support.checks import concrete
+from .support.stages import stage
 
 
-@jax.jit
+@stage
 def relative_norms(
-    difference: Float[Array, "samples x"],
-    response: Float[Array, "samples x"],
-    weights: Float[Array, " x"],
-) -> Float[Array, " samples"]:
-    errors, norms = (safe_sqrt(rows**2 @ weights) for rows in (difference, response))
-    return errors / jnp.where(norms == 0, nonzero(jnp.mean(norms)), norms)
+    difference: Inexact[AnyArray, "samples x outputs"],
+    response: Inexact[AnyArray, "samples x outputs"],
+    weights: Float[AnyArray, " x"],
+) -> Float[Array, "samples outputs"]:
+    """Over the readings that the response has. NaN where it has none."""
+    present = ~jnp.isnan(response)
+    errors, norms = (
+        safe_norm(jnp.where(present, table, 0) * jnp.sqrt(weights)[:, None], 1)
+        for table in (difference, response)
+    )
+    read = present.any(axis=1)
+    usual = nonzero(norms.sum(axis=0) / jnp.maximum(read.sum(axis=0), 1))
+    return jnp.where(read, errors / jnp.where(norms == 0, usual, norms), jnp.nan)
 
 
 def response_error(model: GreenModel, data: Dataset) -> Float[Array, ""]:
     """The mean over pairs of ‖prediction − response‖ / ‖response‖ in L²: the paper's test error.
 
-    A zero response is measured against the mean norm of all responses, or absolutely if all are.
+    Missing readings are skipped. A system's outputs are each measured against their own norm, and
+    averaged. A zero response is measured against the mean norm of all, or absolutely if all are.
     """
-    difference = model.predict(data.forcing, s=data.s, x=data.x) - data.response
-    return relative_norms(difference, data.response, data.x_weights).mean()
+    require_same_components("the model and the data", model.components, data.components)
+    known = concrete(data.response)
+    if known is not None and np.isnan(known).all():
+        raise ValueError("there are no readings to measure an error on: every one is missing")
+    predicted = model.predict(data.forcing, s=data.s, x=data.x, loads=data.loads)
+    tables = (jnp.atleast_3d(table) for table in (predicted - data.response, data.response))
+    errors = relative_norms(*tables, data.x_weights)
+    return jnp.mean(errors, where=~jnp.isnan(jnp.atleast_3d(data.response)).all(axis=1))
 
 
 def kernel_error(model: GreenModel, exact: Callable[..., Any]) -> Float[Array, ""]:
     """‖G − exact‖ / ‖exact‖ in L² over the square: the paper's relative error.
 
     `exact` is a function of (x, s), which may kink or jump on the diagonal, or another model.
-    Against a zero kernel the error is absolute.
+    Against a zero kernel the error is absolute. A system is measured in its kernel's `units`, so
+    that small components count.
     """
     if isinstance(exact, GreenModel | SVE):
         other = exact.kernel if isinstance(exact, GreenModel) else exact
         require_same_domain("the two kernels", model.domain, other.left.domain)
-        size = max(model.size, other.size)
-        expected = kernel_matrix(other, size)
-        difference, weights = kernel_matrix(model.kernel, size) - expected, jnp.ones(())
+        require_same_components("the two kernels", model.components, other.components)
+        size, weights = max(model.size, other.size), jnp.ones(())
+        found, expected = (kernel_blocks(k, size).swapaxes(1, 2) for k in (model.kernel, other))
     else:
         count = min(max(model.size, 128), 512)
         t, x_weights = map(jnp.asarray, gauss(count + 24))
         x = from_reference(t[:, None], model.domain)
         s = from_reference(split.split_nodes(t, count), model.domain)
-        area = (model.domain[1] - model.domain[0]) ** 2
-        weights = area / 4 * x_weights[:, None] * split.split_quadrature(t, count)
-        expected = sample(exact, x, s)
-        difference = _along_rows(model, x, s) - expected
-    error, norm = (safe_sqrt(jnp.sum(weights * values**2)) for values in (difference, expected))
-    return error / nonzero(norm)
+        area = x_weights[:, None] * split.split_quadrature(t, count)
+        weights = jnp.sqrt(area)[..., None, None] * (model.domain[1] - model.domain[0]) / 2
+        expected = sample(exact, x, s, extra=2)
+        require_same_components("the two kernels", model.components, expected.shape[2:])
+        found = _along_rows(model, x, s)
+        expected = expected.reshape(found.shape)
+    if model.kernel.units is not None:
+        weights = weights / jnp.outer(*model.kernel.units)
+    return safe_norm(weights * (found - expected)) / nonzero(safe_norm(weights * expected))
 
 
 @jax.jit
 def _along_rows(
     model: GreenModel, x: Float[Array, "rows 1"], s: Float[Array, "rows nodes"]
-) -> Float[Array, "rows nodes"]:
+) -> Inexact[Array, "rows nodes outputs inputs"]:
     """`model(x, s)`, summing the modes once a row instead of once a point."""
-    kernel = model.kernel
-    return jax.vmap(lambda weights, s: (kernel.right @ weights)(s))(
-        kernel.left(x[:, 0]) * kernel.values, s
-    )
+    a, b = model.kernel.factors()
+    left = a(x[:, 0]).reshape(len(x), -1, len(a))
+    series = jnp.einsum("rok,qik->rqoi", left, b.coefficients.reshape(b.size, -1, len(b)))
+    return jax.vmap(clenshaw)(series, to_reference(s, model.domain))

@@ -1,15 +1,19 @@
 """The solution operator of a linear system."""
 
-from collections.abc import Callable
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, Complex, Float, Inexact
 
-from .chebyshev import split
-from .chebyshev.chebfun import Chebfun
+from .chebyshev import factorizations, legendre, split
+from .chebyshev.chebfun import Chebfun, require_same_components
 from .chebyshev.domain import (
     Domain,
     as_domain,
@@ -20,34 +24,39 @@ from .chebyshev.domain import (
     require_same_domain,
     to_reference,
 )
-from .chebyshev.quasimatrix import evaluate_columns
-from .chebyshev.resolution import sample
-from .chebyshev.sampled import sensor_projection
-from .chebyshev.sve import SVE, sve_of_matrix
+from .chebyshev.quasimatrix import Quasimatrix, evaluate_columns
+from .chebyshev.sampling import sample
+from .chebyshev.sve import SVE, kernel_blocks, sve_of_blocks
 from .chebyshev.transforms import clenshaw
-from .dataset import sorted_by_sensor
-from .support.checks import whole_number
-from .support.limits import MAX_RANK, MAX_SIZE
+from .dataset import checked_forcing
+from .forcing import Forcing, load_projection
+from .support.arrays import AnyArray, nonzero, phase, safe_norm
+from .support.checks import AccuracyWarning, concrete, on_host, whole_number
+from .support.limits import DEFAULT_SIZE, MAX_RANK, MAX_SIZE
 
-DEFAULT_SIZE = 320
 _NODES_A_SIDE = 96
+_NOTABLE_LOSS = 0.01
 
 
-def size_and_rank(size: Any, rank: Any) -> tuple[int, int]:
+def size_and_rank(size: Any, rank: Any, components: tuple[int, ...] = ()) -> tuple[int, int]:
     """Checked compression settings.
 
-    The rank defaults to 3/5 of the size: n polynomials resolve about 2n/π oscillating modes.
+    The rank defaults to 3/5 of the size: n polynomials resolve about 2n/π oscillating modes. A
+    system has that many for each of its inputs or outputs, whichever are fewer.
     """
-    size = whole_number("size", size, 2, MAX_SIZE)
+    size, blocks = whole_number("size", size, 2, MAX_SIZE), min(components, default=1)
     if rank is None:
-        return size, min(3 * size // 5, MAX_RANK)
-    if whole_number("rank", rank, 1, MAX_RANK) > size:
+        return size, min(3 * size // 5 * blocks, MAX_RANK)
+    if whole_number("rank", rank, 1, MAX_RANK) > size * blocks:
         raise ValueError(f"rank {rank} is above size {size}; raise the size as well")
     return size, int(rank)
 
 
 class GreenModel(eqx.Module):
-    """u(x) = ∫ kernel(x, s) f(s) ds + homogeneous(x). The homogeneous part defaults to zero."""
+    """u(x) = ∫ kernel(x, s) f(s) ds + homogeneous(x). The homogeneous part defaults to zero.
+
+    It may be complex. For a system u and f have components, and the kernel is a matrix.
+    """
 
     kernel: SVE
     homogeneous: Chebfun
@@ -57,10 +66,13 @@ class GreenModel(eqx.Module):
             raise TypeError(
                 f"kernel must be an SVE (see Chebfun2.sve), got {type(kernel).__name__}"
             )
-        self.kernel = kernel
-        self.homogeneous = Chebfun([0.0], self.domain) if homogeneous is None else homogeneous
+        self.kernel, outputs = kernel, kernel.left.components
+        if homogeneous is None:
+            homogeneous = Chebfun(np.zeros((1, *outputs)), self.domain, components=outputs)
+        self.homogeneous = homogeneous
         require_same_domain("the kernel's x and s", self.domain, kernel.right.domain)
-        require_same_domain("the kernel and homogeneous part", self.domain, self.homogeneous.domain)
+        require_same_domain("the kernel and homogeneous part", self.domain, homogeneous.domain)
+        require_same_components("the outputs and homogeneous part", outputs, homogeneous.components)
 
     @classmethod
     def from_function(
@@ -74,17 +86,28 @@ class GreenModel(eqx.Module):
     ) -> "GreenModel":
         """Compress a known `kernel(x, s)`, which may kink or jump on the diagonal.
 
-        It is projected in L² on `size` polynomials each way and cut to `rank`. Can be traced.
+        It is projected in L² on `size` polynomials each way and cut to `rank`. Can be traced; if
+        it is not, a loss of over 1 % gets a warning. A system's kernel returns the further axes
+        (outputs, inputs).
         """
-        domain, (size, rank) = as_domain(domain), size_and_rank(size, rank)
+        domain, size = as_domain(domain), size_and_rank(size, None)[0]
         x = split.projection_rows(size)
         s = split.split_nodes(x, _NODES_A_SIDE)
-        values = sample(kernel, from_reference(x[:, None], domain), from_reference(s, domain))
-        matrix = split.project_rows(split.row_coordinates(x, values, size), size)
-        return cls(
-            sve_of_matrix(matrix * half_length(domain), domain, rank),
+        points = from_reference(x[:, None], domain), from_reference(s, domain)
+        values = sample(kernel, *points, extra=2) * half_length(domain)
+        components = values.shape[2:]
+        rank, (outputs, inputs) = size_and_rank(size, rank, components)[1], components or (1, 1)
+        values = values.reshape(*s.shape, -1).mT
+        rows = split.row_coordinates(x, values, size).reshape(len(x), size, outputs, inputs)
+        blocks = split.project_rows(rows, size).swapaxes(1, 2)
+        model = cls(
+            sve_of_blocks(blocks, domain, rank, bool(components)),
             None if homogeneous is None else Chebfun.from_function(homogeneous, domain, size=size),
         )
+        if concrete(model.kernel.values) is not None:
+            weights = legendre.gauss(len(x))[1][:, None] * split.split_quadrature(x, _NODES_A_SIDE)
+            _warn_of_loss(model, blocks, float(safe_norm(values * jnp.sqrt(weights)[:, None])))
+        return model
 
     @property
     def domain(self) -> Domain:
@@ -98,37 +121,146 @@ class GreenModel(eqx.Module):
     def rank(self) -> int:
         return self.kernel.rank
 
-    def __call__(self, x: Any, s: Any) -> Float[Array, "..."]:
-        """The kernel at response point x and source point s, broadcasting like NumPy."""
+    @property
+    def components(self) -> tuple[int, ...]:
+        """(outputs, inputs) for a system, and () for a scalar model."""
+        return self.kernel.components
+
+    def __call__(self, x: Any, s: Any) -> Inexact[Array, "..."]:
+        """The kernel at response point x and source point s, broadcasting like NumPy.
+
+        A system adds the axes (outputs, inputs).
+        """
         return self.kernel(x, s)
 
-    def solve(self, f: Chebfun | Callable[..., Any]) -> Chebfun:
-        """The response to a forcing given as a function."""
+    def block(self, output: int, input: int) -> "GreenModel":
+        """The scalar model of one output when only one input is driven."""
+        outputs, inputs = self.components or (1, 1)
+        i = whole_number("output", output, -outputs, outputs - 1)
+        j = whole_number("input", input, -inputs, inputs - 1)
+        if not self.components:
+            return self
+        blocks = kernel_blocks(self.kernel, self.size)[:, i, None, :, j, None]
+        kernel = sve_of_blocks(blocks, self.domain, min(self.rank, self.size), False)
+        return GreenModel(kernel, Chebfun(self.homogeneous.coefficients[:, i], self.domain))
+
+    def solve(self, f: Chebfun | Callable[..., Any] | Sequence[Any]) -> Chebfun:
+        """The response to a forcing given as a function, or for a system as a list of them."""
         return self.kernel.apply(f) + self.homogeneous
 
-    def predict(self, forcing: Any, *, s: Any, x: Any = None) -> Float[Array, "..."]:
-        """Responses at `x` to forcings sampled at `s`: (samples, len(s)) → (samples, len(x)).
+    def predict(
+        self, forcing: Any, *, s: Any, x: Any = None, loads: str = "sampled"
+    ) -> Inexact[Array, "..."]:
+        """Responses at `x` to forcings given at `s`: (samples, len(s)) → (samples, len(x)).
 
-        `x` defaults to `s`, and one forcing may be a plain vector. The forcing is interpolated
+        `x` defaults to `s`, and one forcing may be a plain vector. A system has a last axis of
+        inputs, and of outputs. `loads` is as for `Dataset`. A sampled forcing is interpolated
         between its sensors, which should cover the domain.
         """
-        x = points_within("x", s if x is None else x, self.domain)
-        s, forcing = sorted_by_sensor("s", points_within("s", s, self.domain), "forcing", forcing)
-        return _predict(self, forcing, s, x)
+        respond = partial(_respond, self)
+        return apply_to_forcing(respond, self, self.kernel.right.size, forcing, s, x, loads)
+
+    def eig(self, count: int = 6) -> tuple[Complex[Array, " count"], Quasimatrix]:
+        """The least eigenvalues λ of the operator that the kernel inverts, and unit eigenfunctions.
+
+        They solve λ ∫ G v = v, and ascend in magnitude. Both are complex, as from
+        `jax.numpy.linalg.eig`, and differentiable where λ is simple. An initial value problem has
+        none, and its figures mean nothing.
+        """
+        a, b = self.kernel.factors()
+        require_same_components("the inputs and outputs", b.components, a.components)
+        count = whole_number("count", count, 1, self.rank)
+        values, vectors = factorizations.leading_eigenpairs(b.conj().inner(a), count)
+        functions = a @ (vectors / values)
+        legendre_rows = functions.to_legendre()
+        largest = legendre_rows[jnp.argmax(jnp.abs(legendre_rows), axis=0), np.arange(count)]
+        return 1 / values, functions * (phase(largest).conj() / safe_norm(legendre_rows, 0))
+
+    def eigvals(self, count: int = 6) -> Complex[Array, " count"]:
+        """The eigenvalues of `eig` alone."""
+        return self.eig(count)[0]
 
     def __repr__(self) -> str:
-        return f"GreenModel(domain={describe(self.domain)}, size={self.size}, rank={self.rank})"
+        blocks = f", components={self.components}" if self.components else ""
+        shape = f"size={self.size}, rank={self.rank}{blocks}"
+        return f"GreenModel(domain={describe(self.domain)}, {shape})"
+
+
+def _warn_of_loss(model: GreenModel, blocks: Inexact[Array, "n o n i"], norm: float) -> None:
+    kept = kernel_blocks(model.kernel, len(blocks))
+    loss = abs(1 - (float(safe_norm(kept)) / norm) ** 2) ** 0.5 if norm else 0.0
+    if loss > _NOTABLE_LOSS:
+        smooth = safe_norm((blocks - kept)[:, :, 0]) / nonzero(safe_norm(blocks[:, :, 0]))
+        warnings.warn(
+            f"at size {model.size} and rank {model.rank} the kernel loses {loss:.1e} of its norm, "
+            f"and the rank cut changes the response to a constant by {smooth:.1e}. A kernel that "
+            "jumps converges slowly: raise size, and set rank=size for smooth forcings",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+
+
+def apply_to_forcing(
+    respond: Callable[..., Array], like: Any, size: int, forcing: Any, s: Any, x: Any, loads: str
+) -> Inexact[Array, "..."]:
+    """Check the arguments of a `predict`, and shape what `respond(forcing, t)` makes of them.
+
+    `like` has the domain and the components.
+    """
+    domain, components = like.domain, like.components
+    table, positions, samples = checked_forcing(forcing, s, loads, domain, components[1:])
+    x = points_within("x", s if x is None else x, domain)
+    t = to_reference(on_host(positions), domain)
+    settled = _settle(table, t, load_projection(t, loads, size), half_length(domain))
+    responses = respond(settled, to_reference(on_host(x), domain).ravel())
+    return responses.reshape(samples + x.shape + components[:1])
+
+
+_settle = jax.jit(Forcing.of)
 
 
 @jax.jit
-def _predict(
-    model: GreenModel,
-    forcing: Float[Array, "*samples s"],
-    s: Float[Array, " s"],
-    x: Float[Array, "..."],
-) -> Float[Array, "..."]:
-    kernel, t = model.kernel, to_reference(x, model.domain)
-    coordinates = forcing @ sensor_projection(to_reference(s, model.domain), kernel.right.size)
-    amplitudes = coordinates @ kernel.right.to_legendre() * kernel.values
-    modes = evaluate_columns(kernel.left.coefficients, t) * half_length(model.domain) ** 0.5
-    return jnp.inner(amplitudes, modes) + clenshaw(model.homogeneous.coefficients, t)
+def _respond(
+    model: GreenModel, forcing: Forcing, t: Float[Array, " x"]
+) -> Inexact[Array, "samples x outputs"]:
+    a, b = model.kernel.factors()
+    amplitudes = forcing.with_constant(b.size)[:, :-1] @ b.to_legendre()
+    modes = evaluate_columns(a.coefficients, t) * half_length(model.domain) ** 0.5
+    responses = jnp.inner(amplitudes, modes) + clenshaw(model.homogeneous.coefficients, t)
+    return responses.reshape(len(amplitudes), len(t), math.prod(a.components))
+
+
+def response_matrix(model: GreenModel, size: int) -> Inexact[Array, "{size} outputs columns"]:
+    """The model between Legendre coordinates on [−1, 1].
+
+    It takes a row of `Forcing.with_constant` to the response, so its last column is homogeneous.
+    """
+    blocks = kernel_blocks(model.kernel, size)
+    homogeneous = legendre.leading_coordinates(model.homogeneous.coefficients, size)
+    parts = blocks, homogeneous
+    return jnp.concatenate([part.reshape(*blocks.shape[:2], -1) for part in parts], axis=-1)
+
+
+def model_of_matrix(
+    matrix: Inexact[AnyArray, "size outputs columns"], domain: Domain, rank: int, system: bool
+) -> GreenModel:
+    """The inverse of `response_matrix`, cut to a rank."""
+    size, outputs, _ = matrix.shape
+    blocks = jnp.reshape(matrix[..., :-1], (size, outputs, size, -1))
+    components = (outputs,) * system
+    homogeneous = legendre.to_chebyshev(jnp.reshape(matrix[..., -1], (size, *components)))
+    kernel = sve_of_blocks(blocks, domain, rank, system)
+    return GreenModel(kernel, Chebfun(homogeneous, domain, components=components))
+
+
+def moved(model: GreenModel, domain: Domain) -> GreenModel:
+    """The same response matrix on another domain. So one compilation can serve every domain."""
+    kernel, scale = model.kernel, (half_length(model.domain) / half_length(domain)) ** 0.5
+    left, right = (
+        Quasimatrix(on_host(side.coefficients) * scale, domain, components=side.components)
+        for side in (kernel.left, kernel.right)
+    )
+    return GreenModel(
+        SVE(left, kernel.values, right, units=kernel.units),
+        Chebfun(model.homogeneous.coefficients, domain, components=left.components),
+    )

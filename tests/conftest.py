@@ -39,10 +39,10 @@ def greenlearning():
 def chebgreen(monkeypatch, capsys, tmp_path):
     """Runs the command line in this process, in a scratch folder: (exit code, stdout, stderr)."""
     from chebgreen_jax import cli
-    from chebgreen_jax.cli import runner
+    from chebgreen_jax.cli import cache
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runner, "_cache_compilations", lambda: None)
+    monkeypatch.setattr(cache, "enable", lambda: None)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["chebgreen", *map(str, arguments)])

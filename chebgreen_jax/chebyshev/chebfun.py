@@ -1,18 +1,19 @@
 """A function of one variable as a Chebyshev series."""
 
-import warnings
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
-from ..support.arrays import resized, safe_sqrt
-from ..support.checks import AccuracyWarning, concrete, positive_number, real_array, whole_number
+from ..support.arrays import peak, resized, safe_sqrt
+from ..support.checks import concrete, number_array, positive_number, whole_number
 from ..support.limits import MAX_CHEBFUN_SIZE
-from . import resolution, transforms
+from . import resolution, roots, transforms
+from .adaptive import resolved_series
 from .domain import (
     REFERENCE,
     Domain,
@@ -24,25 +25,43 @@ from .domain import (
     require_same_domain,
     to_reference,
 )
+from .sampling import evaluate, sample_grid
+
+_ARITHMETIC = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+}
+
+
+def require_same_components(what: str, first: tuple[int, ...], second: tuple[int, ...]) -> None:
+    if first != second:
+        raise ValueError(
+            f"{what} have different components: {first or 'scalar'} and {second or 'scalar'}"
+        )
 
 
 class Chebfun(eqx.Module):
-    """f(x) = Σ cₖTₖ(t), where t maps the domain to [−1, 1].
+    """f(x) = Σ cₖTₖ(t), where t maps the domain to [−1, 1]. It may be complex.
 
     Accurate to rounding for smooth functions. A kink or a jump converges only algebraically.
+    A function with `components=(n,)` has n numbers for each coefficient, and for each value.
     """
 
-    coefficients: Float[Array, " size"]
+    coefficients: Inexact[Array, " size *components"]
     domain: Domain = eqx.field(static=True)
+    components: tuple[int, ...] = eqx.field(static=True)
 
-    # Makes `array * chebfun` defer to the Chebfun instead of looping over it.
-    __array_ufunc__ = None
-
-    def __init__(self, coefficients: Any, domain: Any = REFERENCE) -> None:
-        self.coefficients = real_array("coefficients", coefficients)
-        self.domain = as_domain(domain)
-        if self.coefficients.ndim != 1 or not self.coefficients.size:
-            raise ValueError(f"coefficients must have shape (size,), got {self.coefficients.shape}")
+    def __init__(
+        self, coefficients: Any, domain: Any = REFERENCE, *, components: tuple[int, ...] = ()
+    ) -> None:
+        self.coefficients = number_array("coefficients", coefficients)
+        self.domain, self.components = as_domain(domain), tuple(components)
+        shape = self.coefficients.shape
+        if len(shape) not in (1, 2) or shape[1:] != self.components or 0 in shape:
+            wanted = ", ".join(map(str, ("size", *self.components)))
+            raise ValueError(f"coefficients must have shape ({wanted},), got {shape}")
 
     @classmethod
     def from_function(
@@ -53,25 +72,60 @@ class Chebfun(eqx.Module):
         size: int | None = None,
         tolerance: float = 1e-15,
         max_size: int = MAX_CHEBFUN_SIZE,
+        finest: float = 1e-4,
     ) -> "Chebfun":
         """Interpolate an elementwise function at Chebyshev points.
 
         With `size` the shape is fixed and the call can be traced. Without it the size doubles
         until the coefficients fall to `tolerance`, relative to the largest value; if they have
-        not by `max_size`, a warning gives the error reached.
+        not by `max_size`, a warning gives the error reached. A feature wider than `finest`, as a
+        fraction of the domain, is then sure to be seen. A narrower one may be missed.
+
+        Removable singularities are filled in. Outside a JAX transformation `fn` may use NumPy,
+        `math` or `if`.
         """
         domain = as_domain(domain)
         if size is None:
-            max_size = whole_number("max_size", max_size, 2, MAX_CHEBFUN_SIZE)
-            return _adapt(fn, domain, positive_number("tolerance", tolerance), max_size)
-        points = resolution.grid(whole_number("size", size, 1, MAX_CHEBFUN_SIZE), domain)
-        return cls(transforms.values_to_coefficients(resolution.sample(fn, points)), domain)
+            series: Any = resolved_series(
+                fn,
+                domain,
+                positive_number("tolerance", tolerance),
+                whole_number("max_size", max_size, 2, MAX_CHEBFUN_SIZE),
+                resolution.checked_finest(finest, 1e-6),
+            )
+        else:
+            sizes = [whole_number("size", size, 1, MAX_CHEBFUN_SIZE)]
+            series = transforms.values_to_coefficients(sample_grid(fn, sizes, (domain,), 1)[0])
+        return cls(series, domain, components=series.shape[1:])
+
+    @classmethod
+    def stack(cls, functions: Sequence["Chebfun"]) -> "Chebfun":
+        """One function, with these as its components."""
+        for f in functions:
+            require_same_domain("the components", functions[0].domain, f.domain)
+        size = max(f.size for f in functions)
+        series = jnp.stack([resized(f.coefficients, size) for f in functions], axis=1)
+        return cls(series, functions[0].domain, components=(len(functions),))
+
+    def _like(self, series: Any) -> "Chebfun":
+        return Chebfun(series, self.domain, components=series.shape[1:])
 
     @property
     def size(self) -> int:
-        return self.coefficients.shape[-1]
+        return self.coefficients.shape[-1 - len(self.components)]
 
-    def __call__(self, x: Any) -> Float[Array, "..."]:
+    @property
+    def real(self) -> "Chebfun":
+        return self._like(self.coefficients.real)
+
+    @property
+    def imag(self) -> "Chebfun":
+        return self._like(self.coefficients.imag)
+
+    def conj(self) -> "Chebfun":
+        return self._like(self.coefficients.conj())
+
+    def __call__(self, x: Any) -> Inexact[Array, "..."]:
         t = to_reference(points_within("x", x, self.domain), self.domain)
         return transforms.clenshaw(self.coefficients, t)
 
@@ -79,56 +133,112 @@ class Chebfun(eqx.Module):
         series = self.coefficients
         for _ in range(whole_number("order", order, 0)):
             series = transforms.differentiate(series) / half_length(self.domain)
-        return Chebfun(series, self.domain)
+        return self._like(series)
 
     def antiderivative(self) -> "Chebfun":
         """The integral from the left end of the domain up to x."""
-        series = transforms.antidifferentiate(self.coefficients[:, None])[:, 0]
-        return Chebfun(series * half_length(self.domain), self.domain)
+        return self._like(
+            transforms.antidifferentiate(self.coefficients) * half_length(self.domain)
+        )
 
-    def integral(self) -> Float[Array, ""]:
-        """The integral over the whole domain."""
-        integrals = transforms.chebyshev_integrals(self.size) * half_length(self.domain)
-        return self.coefficients @ integrals
+    def integral(self, a: Any = None, b: Any = None) -> Inexact[Array, "..."]:
+        """The integral from a to b, which default to the ends of the domain."""
+        if a is None and b is None:
+            integrals = transforms.chebyshev_integrals(self.size) * half_length(self.domain)
+            return self.coefficients.T @ integrals
+        up_to, (left, right) = self.antiderivative(), self.domain
+        return up_to(right if b is None else b) - up_to(left if a is None else a)
 
-    def inner(self, other: "Chebfun") -> Float[Array, ""]:
-        """The exact L² inner product."""
-        return (self * other).integral()
+    def inner(self, other: "Chebfun") -> Inexact[Array, ""]:
+        """The exact L² inner product, conjugating this function."""
+        require_same_components("the two functions", self.components, other.components)
+        return (self.conj() * other).integral().sum()
 
     def norm(self) -> Float[Array, ""]:
         """The L² norm. Its gradient at the zero function is zero."""
-        return safe_sqrt(self.inner(self))
+        unit = peak(self.coefficients)
+        scaled = self._like(self.coefficients / unit)
+        return unit * safe_sqrt(scaled.inner(scaled).real)
 
-    def _series_of(self, other: Any) -> Float[Array, " size"]:
+    def roots(self) -> Float[Array, " roots"]:
+        """The points of the domain where it vanishes, ascending. Not for use under `jit`."""
+        series = self._concrete_series("roots")
+        require_same_components("a function with roots and this one", (), self.components)
+        return jnp.asarray(from_reference(roots.real_roots(series), self.domain))
+
+    def argmax(self) -> Float[Array, ""]:
+        """Where the global maximum is."""
+        if self.components or jnp.iscomplexobj(self.coefficients):
+            raise ValueError("only a real scalar function has extrema; try (f.conj() * f).real")
+        return from_reference(roots.highest_point(self.coefficients), self.domain)
+
+    def argmin(self) -> Float[Array, ""]:
+        return (-self).argmax()
+
+    def max(self) -> Float[Array, ""]:
+        return self(self.argmax())
+
+    def min(self) -> Float[Array, ""]:
+        return self(self.argmin())
+
+    def compose(self, fn: Callable[..., Any], **options: Any) -> "Chebfun":
+        """x ↦ fn(f(x)), with the options of `from_function`. `np.exp(f)` does the same."""
+        return Chebfun.from_function(lambda x: evaluate(fn, [self(x)]), self.domain, **options)
+
+    def restrict(self, a: float, b: float) -> "Chebfun":
+        """The same function on a part of its domain, at the same size."""
+        part = as_domain((a, b))
+        points_within("the end of the part", part, self.domain)
+        values = self(resolution.grid(self.size, part))
+        return Chebfun(transforms.values_to_coefficients(values), part, components=self.components)
+
+    def simplify(self, tolerance: float = 1e-15) -> "Chebfun":
+        """Without its trailing coefficients below this relative size. Not for use under `jit`."""
+        series = self._concrete_series("simplify")
+        values = np.asarray(transforms.coefficients_to_values(self.coefficients))
+        cutoff = resolution.threshold(values, REFERENCE, positive_number("tolerance", tolerance))
+        return self._like(series[: resolution.needed_size(series, cutoff)])
+
+    def _concrete_series(self, method: str) -> Inexact[np.ndarray, "..."]:
+        series = concrete(self.coefficients)
+        if series is None:
+            raise ValueError(f"{method} chooses a shape, so it cannot run under jit, vmap or grad")
+        return series
+
+    def _series_of(self, other: Any) -> Inexact[Array, " size ..."]:
         if isinstance(other, Chebfun):
             require_same_domain("the two functions", self.domain, other.domain)
+            if self.components and other.components:
+                require_same_components("the two functions", self.components, other.components)
             return other.coefficients
-        number = real_array("the other operand", other)
+        number = number_array("the other operand", other)
         if number.ndim:
             raise ValueError(f"a Chebfun combines with a scalar, not with shape {number.shape}")
         return number[None]
 
     def __add__(self, other: Any) -> "Chebfun":
+        if isinstance(other, eqx.Module) and not isinstance(other, Chebfun):
+            return NotImplemented
         series = self._series_of(other)
         size = max(self.size, len(series))
-        return Chebfun(resized(self.coefficients, size) + resized(series, size), self.domain)
+        return self._like((resized(self.coefficients, size).T + resized(series, size).T).T)
 
     def __mul__(self, other: Any) -> "Chebfun":
         series = self._series_of(other)
-        product = jnp.multiply if len(series) == 1 else transforms.multiply
-        return Chebfun(product(self.coefficients, series), self.domain)
+        product = jnp.multiply if series.shape == (1,) else transforms.multiply
+        return self._like(product(self.coefficients, series))
 
     def __truediv__(self, other: Any) -> "Chebfun":
         """Division by a scalar can be traced. Division by a Chebfun is adaptive."""
         series = self._series_of(other)
-        if len(series) > 1:
-            return Chebfun.from_function(lambda x: self(x) / other(x), self.domain)
+        if series.size > 1:
+            return Chebfun.from_function(lambda x: (self(x).T / other(x).T).T, self.domain)
         if concrete(series) == 0:
             raise ZeroDivisionError("division of a Chebfun by zero")
-        return Chebfun(self.coefficients / series, self.domain)
+        return self._like(self.coefficients / series)
 
     def __rtruediv__(self, other: Any) -> "Chebfun":
-        return Chebfun(self._series_of(other), self.domain) / self
+        return self._like(self._series_of(other)) / self
 
     def __pow__(self, power: int) -> "Chebfun":
         result = Chebfun([1.0], self.domain)
@@ -148,30 +258,14 @@ class Chebfun(eqx.Module):
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            return NotImplemented
+        functions = [self._like(self._series_of(operand)) for operand in operands]
+        if ufunc in _ARITHMETIC:
+            return _ARITHMETIC[ufunc](*functions)
+        return Chebfun.from_function(lambda x: ufunc(*(f(x) for f in functions)), self.domain)
+
     def __repr__(self) -> str:
-        return f"Chebfun(domain={describe(self.domain)}, size={self.size})"
-
-
-def _adapt(fn: Callable[..., Any], domain: Domain, tolerance: float, max_size: int) -> Chebfun:
-    probes = from_reference(jnp.asarray(resolution.PROBES), domain)
-    expected = resolution.require_concrete(resolution.sample(fn, probes), "size=n")
-    size = min(resolution.FIRST_SIZE, max_size)
-    while True:
-        result = Chebfun.from_function(fn, domain, size=size)
-        series = np.asarray(result.coefficients)
-        values = np.asarray(transforms.coefficients_to_values(result.coefficients))
-        cutoff = resolution.threshold(values, domain, tolerance)
-        miss = np.abs(np.asarray(result(probes)) - expected).max()
-        if resolution.tail(series) <= cutoff and miss <= size * cutoff:
-            return Chebfun(series[: resolution.needed_size(series, cutoff)], domain)
-        if size == max_size:
-            scale = max(np.abs(values).max(), miss)
-            error = max(np.abs(series[size // 2 :]).sum(), miss) / scale
-            warnings.warn(
-                f"the function is not resolved at size {size}: the relative error is about "
-                f"{error:.1e}, against a tolerance of {tolerance:.1e}",
-                AccuracyWarning,
-                stacklevel=3,
-            )
-            return result
-        size = resolution.doubled(size, max_size)
+        components = f", components={self.components}" if self.components else ""
+        return f"Chebfun(domain={describe(self.domain)}, size={self.size}{components})"

@@ -5,24 +5,26 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Inexact, Int
 
+from ..support.arrays import peak
 from ..support.checks import AccuracyWarning, positive_number, whole_number
 from ..support.limits import MAX_RANK, MAX_SIZE
-from . import factorizations, resolution
-from .domain import REFERENCE, Domain, as_domain, describe, from_reference
+from . import resolution
+from .domain import REFERENCE, Domain, as_domain, describe
 from .quasimatrix import Quasimatrix
-from .sve import SVE, evaluate_expansion
-from .transforms import values_to_coefficients
+from .sampling import sample_around_gaps, sample_grid
+from .separable import Separable
+from .sve import SVE, sve_of_factors
+from .transforms import coefficients_to_values, values_to_coefficients
 
 _ROUNDING = 16 * np.finfo(float).eps
 
 
-class Chebfun2(eqx.Module):
+class Chebfun2(Separable):
     """g(x, s) = Σₖ pivot_values[k] · columns[k](x) · rows[k](s).
 
     `pivots[k]` is the (x, s) at which step k of the elimination met its largest error. Steps past
@@ -30,7 +32,7 @@ class Chebfun2(eqx.Module):
     """
 
     columns: Quasimatrix
-    pivot_values: Float[Array, " rank"]
+    pivot_values: Inexact[Array, " rank"]
     rows: Quasimatrix
     pivots: Float[Array, "rank 2"]
 
@@ -45,12 +47,14 @@ class Chebfun2(eqx.Module):
         rank: int | None = None,
         tolerance: float | tuple[float, float] = 1e-15,
         max_size: int = 1025,
+        finest: float = 2e-3,
     ) -> "Chebfun2":
         """Approximate an elementwise `fn(x, s)`. `s_domain` defaults to `x_domain`.
 
         With `size` the shape is fixed and the call can be traced; `rank` then defaults to the
         size. Without it each direction doubles until it meets its own relative `tolerance`, and
-        `rank` is a cap. `size` and `tolerance` take one value, or one for x and one for s.
+        `rank` is a cap. `size` and `tolerance` take one value, or one for x and one for s. A
+        feature wider both ways than `finest`, as a fraction of the domains, is sure to be seen.
 
         A kernel with a kink on the diagonal never resolves, and warns with the error reached:
         `GreenModel.from_function` is made for those.
@@ -61,23 +65,35 @@ class Chebfun2(eqx.Module):
         if size is None:
             tolerances = [positive_number("tolerance", t) for t in _pair("tolerance", tolerance)]
             max_size = whole_number("max_size", max_size, 2, MAX_SIZE)
-            return _adapt(fn, domains, tolerances, max_size, rank or MAX_RANK)
+            finest = resolution.checked_finest(finest, 2e-4)
+            return _adapt(fn, domains, tolerances, max_size, rank or MAX_RANK, finest)
         sizes = [whole_number("size", n, 1, MAX_SIZE) for n in _pair("size", size)]
-        return _from_values(_sample(fn, domains, sizes), domains, rank or min(sizes), _ROUNDING)
+        values = sample_grid(fn, sizes, domains)[0]
+        return _from_values(values, domains, rank or min(sizes), _ROUNDING)
 
     @property
     def rank(self) -> int:
         return self.pivot_values.shape[-1]
 
-    def __call__(self, x: Any, s: Any) -> Float[Array, "..."]:
-        return evaluate_expansion(self.columns, self.pivot_values, self.rows, x, s)
+    @property
+    def T(self) -> "Chebfun2":
+        """The transpose g(s, x)."""
+        return Chebfun2(self.rows, self.pivot_values, self.columns, self.pivots[:, ::-1])
+
+    def factors(self) -> tuple[Quasimatrix, Quasimatrix]:
+        return self.columns * self.pivot_values, self.rows
+
+    @classmethod
+    def _from_factors(cls, a: Quasimatrix, b: Quasimatrix) -> "Chebfun2":
+        values = coefficients_to_values(a.coefficients) @ coefficients_to_values(b.coefficients).T
+        return _from_values(values, (a.domain, b.domain), min(len(a), a.size, b.size), _ROUNDING)
+
+    def _scaled(self, factor: Inexact[Array, ""]) -> "Chebfun2":
+        return Chebfun2(self.columns, self.pivot_values * factor, self.rows, self.pivots)
 
     def sve(self) -> SVE:
-        """The singular value expansion, by the paper's Algorithm 1.
-
-        C = Q₁R₁ and R = Q₂R₂;  R₁ D R₂ᵀ = U Σ Vᵀ;  g = (Q₁U) Σ (Q₂V)*.
-        """
-        return _sve(self)
+        """The singular value expansion, by the paper's Algorithm 1."""
+        return _sve(self.columns, self.pivot_values, self.rows)
 
     def __repr__(self) -> str:
         domains = f"{describe(self.columns.domain)} × {describe(self.rows.domain)}"
@@ -86,10 +102,8 @@ class Chebfun2(eqx.Module):
 
 
 @jax.jit
-def _sve(g: Chebfun2) -> SVE:
-    (q1, r1), (q2, r2) = g.columns.qr(), g.rows.qr()
-    u, values, v = factorizations.svd((r1 * g.pivot_values) @ r2.T)
-    return SVE(q1 @ u, values, q2 @ v)
+def _sve(columns: Quasimatrix, weights: Inexact[Array, " rank"], rows: Quasimatrix) -> SVE:
+    return sve_of_factors(columns, rows, None, weights)
 
 
 def _pair(name: str, value: Any) -> tuple[Any, ...]:
@@ -99,14 +113,7 @@ def _pair(name: str, value: Any) -> tuple[Any, ...]:
     return pair
 
 
-def _sample(
-    fn: Callable[..., Any], domains: tuple[Domain, Domain], sizes: list[int]
-) -> Float[Array, "m n"]:
-    x, s = map(resolution.grid, sizes, domains)
-    return resolution.sample(fn, x[:, None], s[None, :])
-
-
-def _largest(residual: Float[Array, "m n"]) -> tuple[Int[Array, ""], Int[Array, ""]]:
+def _largest(residual: Inexact[Array, "m n"]) -> tuple[Int[Array, ""], Int[Array, ""]]:
     # Two short searches: a flat argmax over the whole grid is several times slower.
     i = jnp.argmax(jnp.max(jnp.abs(residual), axis=1))
     return i, jnp.argmax(jnp.abs(residual[i]))
@@ -114,23 +121,23 @@ def _largest(residual: Float[Array, "m n"]) -> tuple[Int[Array, ""], Int[Array, 
 
 @partial(jax.jit, static_argnames=("domains", "rank"))
 def _from_values(
-    values: Float[Array, "m n"], domains: tuple[Domain, Domain], rank: int, tolerance: Any
+    values: Inexact[Array, "m n"], domains: tuple[Domain, Domain], rank: int, tolerance: Any
 ) -> Chebfun2:
     """Complete pivoting: (i, j) = argmax |E|,  E ← E − E[:, j] E[i, :] / E[i, j]."""
-    cutoff = tolerance * jnp.max(jnp.abs(values))
+    unit = peak(values)
 
     def step(residual: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
         i, j = _largest(residual)
-        live = jnp.abs(residual[i, j]) > cutoff
+        live = jnp.abs(residual[i, j]) > tolerance
         pivot = jnp.where(live, residual[i, j], 1.0)
         column, row = live * residual[:, j] / pivot, live * residual[i] / pivot
         return residual - jnp.outer(pivot * column, row), (column, live * pivot, row, i, j)
 
-    columns, pivot_values, rows, i, j = jax.lax.scan(step, values, length=rank)[1]
+    columns, pivot_values, rows, i, j = jax.lax.scan(step, values / unit, length=rank)[1]
     x, s = map(resolution.grid, values.shape, domains)
     return Chebfun2(
         Quasimatrix(values_to_coefficients(columns.T), domains[0]),
-        pivot_values,
+        pivot_values * unit,
         Quasimatrix(values_to_coefficients(rows.T), domains[1]),
         jnp.stack([x[i], s[j]], axis=1),
     )
@@ -142,12 +149,13 @@ def _adapt(
     tolerances: list[float],
     max_size: int,
     max_rank: int,
+    finest: float,
 ) -> Chebfun2:
-    x, s = (from_reference(jnp.asarray(resolution.PROBES), domain) for domain in domains)
-    expected = resolution.require_concrete(resolution.sample(fn, x[:, None], s), "size=n, rank=k")
+    x, s = (resolution.fine_points(finest, domain) for domain in domains)
+    expected = resolution.require_concrete(sample_around_gaps(fn, x[:, None], s), "size=n, rank=k")
     sizes = [min(resolution.FIRST_SIZE, max_size)] * 2
     while True:
-        values = _sample(fn, domains, sizes)
+        values, filled = sample_grid(fn, sizes, domains)
         slices = [np.asarray(values), np.asarray(values).T]
         series = [np.asarray(values_to_coefficients(jnp.asarray(part))) for part in slices]
         cutoffs = list(map(resolution.threshold, slices, domains, tolerances))
@@ -157,29 +165,31 @@ def _adapt(
             for n, grow in zip(sizes, unresolved, strict=True)
         ]
         if larger == sizes:
-            scale = max(np.abs(slices[0]).max(), np.abs(expected).max()) or 1.0
+            scale = max(np.abs(slices[0]).max(), np.nanmax(np.abs(expected))) or 1.0
             noise = max(
                 resolution.threshold(*pair, 0.0) for pair in zip(slices, domains, strict=True)
             )
             pivot_tolerance = max(min(tolerances), 16 * noise / scale)
             result = _from_values(values, domains, min(*sizes, max_rank), pivot_tolerance)
-            miss = np.abs(np.asarray(result(x[:, None], s)) - expected).max()
-            matches = miss <= max(sizes) * max(cutoffs)
+            misses = np.nan_to_num(np.abs(np.asarray(result(x[:, None], s)) - expected))
+            allowed = max(sizes) * max(cutoffs)
+            matches = resolution.agrees(misses, allowed, scale, filled)
             capped = result.rank == max_rank and result.pivot_values[-1] != 0
             if matches or capped or any(unresolved) or min(sizes) == max_size:
                 break
             larger = [resolution.doubled(n, max_size) for n in sizes]
         sizes = larger
+    result = _trimmed(result, list(map(resolution.needed_size, series, cutoffs)))
     if any(unresolved) or not matches:
         tails = [np.abs(c[len(c) // 2 :]).sum(axis=0).max() for c in series]
-        error = max([miss, *(tail for tail, bad in zip(tails, unresolved, strict=True) if bad)])
+        error = max([misses.max(), *np.compress(unresolved, tails)])
         warnings.warn(
             f"the function is not resolved at size {sizes[0]} × {sizes[1]} and rank {result.rank}:"
             f" the relative error is about {error / scale:.1e}",
             AccuracyWarning,
             stacklevel=3,
         )
-    return _trimmed(result, list(map(resolution.needed_size, series, cutoffs)))
+    return result
 
 
 def _trimmed(g: Chebfun2, sizes: list[int]) -> Chebfun2:

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
+from ..support.arrays import AnyArray
 from ..support.checks import concrete, real_array
 
 Domain = tuple[float, float]
@@ -25,19 +26,25 @@ def as_domain(domain: Any) -> Domain:
     return float(ends[0]), float(ends[1])
 
 
+def spelled(position: float, domain: Domain) -> str:
+    """With digits enough to place it in the domain, however far that is from zero."""
+    distance = max(map(abs, domain)) / ((domain[1] - domain[0]) or np.inf)
+    return f"{position:.{min(17, 7 + int(np.log10(max(distance, 1.0))))}g}"
+
+
 def describe(domain: Domain) -> str:
-    return f"[{domain[0]:.7g}, {domain[1]:.7g}]"
+    return f"[{spelled(domain[0], domain)}, {spelled(domain[1], domain)}]"
 
 
 def half_length(domain: Domain) -> float:
     return (domain[1] - domain[0]) / 2
 
 
-def to_reference(x: Float[Array, "*shape"], domain: Domain) -> Float[Array, "*shape"]:
+def to_reference(x: Inexact[AnyArray, "*shape"], domain: Domain) -> Any:
     return (x - domain[0]) / half_length(domain) - 1
 
 
-def from_reference(t: Float[Array, "*shape"], domain: Domain) -> Float[Array, "*shape"]:
+def from_reference(t: Float[AnyArray, "*shape"], domain: Domain) -> Any:
     # This form hits both ends exactly.
     return domain[0] * (1 - t) / 2 + domain[1] * (1 + t) / 2
 
@@ -57,5 +64,6 @@ def points_within(name: str, points: Any, domain: Domain) -> Float[Array, "..."]
         slack = 2 * _SLACK * half_length(domain)
         outside = known[(known < domain[0] - slack) | (known > domain[1] + slack)]
         if outside.size:
-            raise ValueError(f"{name} = {outside[0]:.7g} is outside the domain {describe(domain)}")
+            place = spelled(outside[0], domain)
+            raise ValueError(f"{name} = {place} is outside the domain {describe(domain)}")
     return array

@@ -6,9 +6,7 @@ from functools import lru_cache, partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
-import scipy.special
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
 from .transforms import chebyshev_integrals
 
@@ -24,22 +22,23 @@ def chebyshev_gram(size: int) -> Float[np.ndarray, "size size"]:
 def _conversions(size: int) -> tuple[Float[np.ndarray, "size size"], ...]:
     # Orthonormalising T₀, T₁, … in order gives the Legendre polynomials, so the Cholesky factor of
     # their Gram matrix is the change of basis. Its condition number grows only as √size.
-    factor = scipy.linalg.cholesky(chebyshev_gram(size))
-    inverse = scipy.linalg.solve_triangular(factor, np.eye(size))
-    return np.ascontiguousarray(factor), np.ascontiguousarray(inverse)
+    factor = np.ascontiguousarray(np.linalg.cholesky(chebyshev_gram(size)).T)
+    return factor, np.linalg.inv(factor)
 
 
-def to_legendre(series: Float[Array, " size *columns"]) -> Float[Array, " size *columns"]:
-    return jnp.matmul(_conversions(len(series))[0], series)
+def to_legendre(series: Inexact[Array, " size *columns"]) -> Inexact[Array, " size *columns"]:
+    return jnp.tensordot(_conversions(len(series))[0], series, 1)
 
 
-def to_chebyshev(coordinates: Float[Array, " size *columns"]) -> Float[Array, " size *columns"]:
-    return jnp.matmul(_conversions(len(coordinates))[1], coordinates)
+def to_chebyshev(coordinates: Inexact[Array, " size *columns"]) -> Inexact[Array, " size *columns"]:
+    return jnp.tensordot(_conversions(len(coordinates))[1], coordinates, 1)
 
 
 @lru_cache(maxsize=32)
 def gauss(count: int) -> tuple[Float[np.ndarray, " count"], Float[np.ndarray, " count"]]:
     """Gauss–Legendre nodes and weights."""
+    import scipy.special  # slow to import
+
     return scipy.special.roots_legendre(count)
 
 
@@ -70,26 +69,33 @@ def legendre_basis(t: Float[Array, "*shape"], size: int) -> Float[Array, " size 
 
 
 def legendre_sums(
-    t: Float[Array, "rows n"], weights: Float[Array, "rows n"], size: int
-) -> Float[Array, "size rows"]:
+    t: Float[Array, "rows n"], weights: Inexact[Array, "*batch rows n"], size: int
+) -> Inexact[Array, "size *batch rows"]:
     """Σⱼ weights[i, j] pₖ(t[i, j]), without holding the basis in memory."""
     return _each_degree(weights, t, size, lambda values: values @ jnp.ones(t.shape[1]))
+
+
+def legendre_table(t: Float[np.ndarray, "*shape"], size: int) -> Float[np.ndarray, "*shape size"]:
+    """The pₖ at fixed points, for tables that enter compiled code as constants."""
+    return np.polynomial.legendre.legvander(t, size - 1) * np.sqrt(np.arange(size) + 0.5)
 
 
 @lru_cache(maxsize=16)
 def gauss_projection(count: int, size: int) -> Float[np.ndarray, "size count"]:
     """Maps values at the Gauss nodes to the first `size` coordinates."""
     nodes, weights = gauss(count)
-    basis = np.polynomial.legendre.legvander(nodes, size - 1) * np.sqrt(np.arange(size) + 0.5)
-    return np.ascontiguousarray(basis.T * weights)
+    return np.ascontiguousarray(legendre_table(nodes, size).T * weights)
 
 
 @partial(jax.jit, static_argnames="size")
-def leading_coordinates(series: Float[Array, " length"], size: int) -> Float[Array, " size"]:
+def leading_coordinates(
+    series: Inexact[Array, " length *rest"], size: int
+) -> Inexact[Array, " size *rest"]:
     """The first `size` coordinates of a series of any length, without a length² matrix."""
-    # ∫Tₖf = Σⱼ cⱼ(∫Tₖ₊ⱼ + ∫Tₖ₋ⱼ)/2 is a correlation with the series mirrored about degree zero.
+    # ∫Tₖf = Σⱼ cⱼ(∫Tₖ₊ⱼ + ∫Tₖ₋ⱼ)/2 is a convolution with the series mirrored about degree zero.
     length = len(series)
-    mirrored = jnp.concatenate([series[:0:-1], 2 * series[:1], series[1:]]) / 2
+    mirrored = jnp.concatenate([series[:0:-1], 2 * series[:1], series[1:]]).T / 2
     integrals = chebyshev_integrals(size + length)[np.abs(np.arange(1 - length, size + length - 1))]
-    spectra = jnp.fft.rfft(integrals) * jnp.conj(jnp.fft.rfft(mirrored, len(integrals)))
-    return jnp.fft.irfft(spectra, len(integrals))[:size] @ _conversions(size)[1]
+    spectra = np.fft.fft(integrals) * jnp.fft.fft(mirrored, len(integrals))
+    moments = jnp.fft.ifft(spectra)[..., -size:]
+    return ((moments if jnp.iscomplexobj(series) else moments.real) @ _conversions(size)[1]).T

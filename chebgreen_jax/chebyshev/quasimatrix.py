@@ -1,18 +1,19 @@
 """A matrix whose columns are functions."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
-from ..support.arrays import map_blocks, resized, safe_sqrt
-from ..support.checks import real_array, whole_number
+from ..support.arrays import AnyArray, adjoint, map_blocks, resized, safe_norm
+from ..support.checks import number_array, whole_number
 from ..support.limits import MAX_SIZE
 from . import factorizations, legendre
-from .chebfun import Chebfun
+from .chebfun import Chebfun, require_same_components
 from .domain import (
     REFERENCE,
     Domain,
@@ -23,63 +24,86 @@ from .domain import (
     require_same_domain,
     to_reference,
 )
-from .transforms import chebyshev_basis
+from .transforms import chebyshev_basis, chebyshev_integrals, differentiate
 
 
 @jax.jit
 def evaluate_columns(
-    series: Float[Array, "size columns"], t: Float[Array, "*shape"]
-) -> Float[Array, "*shape columns"]:
-    values = map_blocks(lambda t: chebyshev_basis(t, len(series)).T @ series, t.ravel(), block=2048)
-    return values.reshape(*t.shape, series.shape[1])
+    series: Inexact[Array, "size ..."], t: Float[Array, "*shape"]
+) -> Inexact[Array, "..."]:
+    def block(t: Array) -> Array:
+        return jnp.tensordot(chebyshev_basis(t, len(series)), series, (0, 0))
+
+    return map_blocks(block, t.ravel(), block=2048).reshape(t.shape + series.shape[1:])
 
 
 class Quasimatrix(eqx.Module):
-    """An ∞ × k matrix: column j is the Chebyshev series `coefficients[:, j]`.
+    """An ∞ × k matrix: column j is the Chebyshev series `coefficients[..., j]`.
 
     `a @ matrix` mixes the columns, `a.inner(b)` is A*B, `a[j]` is a column and `a[:k]` the first k.
+    With `components=(n,)` the coefficients have shape (size, n, columns).
     """
 
-    coefficients: Float[Array, "size columns"]
+    coefficients: Inexact[Array, "size *components columns"]
     domain: Domain = eqx.field(static=True)
+    components: tuple[int, ...] = eqx.field(static=True)
 
     __array_ufunc__ = None
 
-    def __init__(self, coefficients: Any, domain: Any = REFERENCE) -> None:
-        self.coefficients = real_array("coefficients", coefficients)
-        self.domain = as_domain(domain)
+    def __init__(
+        self, coefficients: Any, domain: Any = REFERENCE, *, components: tuple[int, ...] = ()
+    ) -> None:
+        self.coefficients = number_array("coefficients", coefficients)
+        self.domain, self.components = as_domain(domain), tuple(components)
         shape = self.coefficients.shape
-        if len(shape) != 2 or 0 in shape:
-            raise ValueError(f"coefficients must have shape (size, columns), got {shape}")
+        if len(shape) not in (2, 3) or shape[1:-1] != self.components or 0 in shape:
+            wanted = ", ".join(map(str, ("size", *self.components, "columns")))
+            raise ValueError(f"coefficients must have shape ({wanted}), got {shape}")
         whole_number("the size of a quasimatrix", shape[0], 1, MAX_SIZE)
 
     @classmethod
-    def from_columns(cls, columns: Sequence["Chebfun | Quasimatrix"]) -> "Quasimatrix":
-        """Put Chebfuns, or whole quasimatrices, side by side."""
-        if not columns:
-            raise ValueError("a quasimatrix needs at least one column")
-        for column in columns:
-            require_same_domain("the columns", columns[0].domain, column.domain)
-        size = max(column.size for column in columns)
-        series = jnp.column_stack([resized(column.coefficients, size) for column in columns])
-        return cls(series, columns[0].domain)
+    def from_columns(cls, columns: Sequence[Any]) -> "Quasimatrix":
+        """Put Chebfuns, whole quasimatrices and constants side by side."""
+        first = next((c for c in columns if isinstance(c, Chebfun | Quasimatrix)), None)
+        if first is None:
+            raise ValueError("a quasimatrix needs at least one column that is a Chebfun")
+        parts = [_as_columns(column, first) for column in columns]
+        size = max(map(len, parts))
+        series = jnp.concatenate([resized(part, size) for part in parts], axis=-1)
+        return cls(series, first.domain, components=first.components)
 
     @classmethod
     def from_legendre(
-        cls, coordinates: Float[Array, "size columns"], domain: Domain
+        cls,
+        coordinates: Inexact[AnyArray, "rows columns"],
+        domain: Domain,
+        *,
+        components: tuple[int, ...] = (),
     ) -> "Quasimatrix":
         """The inverse of `to_legendre`."""
-        return cls(legendre.to_chebyshev(coordinates) / half_length(domain) ** 0.5, domain)
+        blocks = jnp.reshape(coordinates, (-1, *components, coordinates.shape[1]))
+        series = legendre.to_chebyshev(blocks) / half_length(domain) ** 0.5
+        return cls(series, domain, components=components)
 
-    def to_legendre(self, size: int | None = None) -> Float[Array, "size columns"]:
-        """Coordinates in the first `size` orthonormal Legendre polynomials of the domain."""
+    def to_legendre(self, size: int | None = None) -> Inexact[Array, "rows columns"]:
+        """Coordinates in the first `size` orthonormal Legendre polynomials of the domain.
+
+        With components there is a row for each, within each degree.
+        """
+        return self.to_legendre_blocks(size).reshape(-1, len(self))
+
+    def to_legendre_blocks(self, size: int | None = None) -> Inexact[Array, "size parts columns"]:
         coordinates = legendre.to_legendre(self.coefficients) * half_length(self.domain) ** 0.5
-        return coordinates if size is None else resized(coordinates, size)
+        return resized(coordinates.reshape(self.size, -1, len(self)), size or self.size)
+
+    def _like(self, series: Any) -> Any:
+        kind = Quasimatrix if series.ndim == self.coefficients.ndim else Chebfun
+        return kind(series, self.domain, components=self.components)
 
     @property
     def size(self) -> int:
         """The number of Chebyshev coefficients a column."""
-        return self.coefficients.shape[-2]
+        return self.coefficients.shape[-2 - len(self.components)]
 
     def __len__(self) -> int:
         return self.coefficients.shape[-1]
@@ -90,67 +114,118 @@ class Quasimatrix(eqx.Module):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, int) and not -len(self) <= index < len(self):
             raise IndexError(f"column {index} of a quasimatrix with {len(self)} columns")
-        series = self.coefficients[:, index]
-        return (Chebfun if series.ndim == 1 else Quasimatrix)(series, self.domain)
+        return self._like(self.coefficients[..., index])
 
-    def __call__(self, x: Any) -> Float[Array, "... columns"]:
+    def __call__(self, x: Any) -> Inexact[Array, "... columns"]:
         t = to_reference(points_within("x", x, self.domain), self.domain)
         return evaluate_columns(self.coefficients, t)
 
     def __matmul__(self, matrix: Any) -> Any:
         """A matrix gives a Quasimatrix, and a vector a Chebfun."""
-        matrix = real_array("the matrix", matrix)
+        matrix = number_array("the matrix", matrix)
         if matrix.ndim not in (1, 2) or len(matrix) != len(self):
             raise ValueError(f"cannot multiply {len(self)} columns by shape {matrix.shape}")
-        kind = Chebfun if matrix.ndim == 1 else Quasimatrix
-        return kind(self.coefficients @ matrix, self.domain)
+        return self._like(self.coefficients @ matrix)
 
-    def inner(self, other: "Quasimatrix | Chebfun") -> Float[Array, "columns ..."]:
+    def conj(self) -> "Quasimatrix":
+        return self._like(self.coefficients.conj()) if jnp.iscomplexobj(self.coefficients) else self
+
+    def in_units(self, units: Float[Array, " components"]) -> "Quasimatrix":
+        """Each component times its own number."""
+        return self._like(self.coefficients * units[:, None])
+
+    def derivative(self, order: int = 1) -> "Quasimatrix":
+        series = self.coefficients
+        for _ in range(whole_number("order", order, 0)):
+            series = differentiate(series) / half_length(self.domain)
+        return self._like(series)
+
+    def integral(self) -> Inexact[Array, "... columns"]:
+        integrals = chebyshev_integrals(self.size) * half_length(self.domain)
+        return jnp.tensordot(integrals, self.coefficients, 1)
+
+    def inner(self, other: "Quasimatrix | Chebfun") -> Inexact[Array, "columns ..."]:
         """A*B: the exact L² inner products of these columns with the other's."""
-        require_same_domain("the operands", self.domain, other.domain)
+        _require_alike(self, other)
         if isinstance(other, Chebfun):
-            moments = legendre.leading_coordinates(other.coefficients, self.size)
-            return self.to_legendre().T @ moments * half_length(self.domain) ** 0.5
-        return self.to_legendre().T @ other.to_legendre(self.size)
+            moments = legendre.leading_coordinates(other.coefficients, self.size).ravel()
+            return adjoint(self.to_legendre()) @ moments * half_length(self.domain) ** 0.5
+        return adjoint(self.to_legendre()) @ other.to_legendre(self.size)
 
     def norm(self) -> Float[Array, ""]:
         """√tr(A*A)."""
-        return safe_sqrt(jnp.sum(self.to_legendre() ** 2))
+        return safe_norm(self.to_legendre())
 
-    def qr(self) -> tuple["Quasimatrix", Float[Array, "columns columns"]]:
+    def qr(self) -> tuple["Quasimatrix", Inexact[Array, "columns columns"]]:
         """A = QR with Q*Q = I and diag(R) ≥ 0, even if the columns are dependent or zero.
 
         Householder reflections towards the Legendre polynomials are, in Legendre coordinates,
         those of the ordinary matrix algorithm.
         """
-        q, r = factorizations.qr(self.to_legendre(max(self.size, len(self))))
-        return Quasimatrix.from_legendre(q, self.domain), r
+        size = max(self.size, -(-len(self) // math.prod(self.components)))
+        q, r = factorizations.qr(self.to_legendre(size))
+        return Quasimatrix.from_legendre(q, self.domain, components=self.components), r
 
-    def __add__(self, other: "Quasimatrix") -> "Quasimatrix":
-        require_same_domain("the operands", self.domain, other.domain)
-        if len(self) != len(other):
+    def svd(self) -> tuple["Quasimatrix", Float[Array, " k"], Inexact[Array, "k k"]]:
+        """U, σ and V* with A = U diag(σ) V*, as `numpy.linalg.svd` gives them."""
+        q, r = self.qr()
+        u, values, v = factorizations.svd(r)
+        return q @ u, values, adjoint(v)
+
+    def lstsq(self, f: "Quasimatrix | Chebfun") -> Inexact[Array, "columns ..."]:
+        """The c that minimises ‖Ac − f‖, and the shortest such if the columns are dependent."""
+        q, r = self.qr()
+        # Differentiable at any constant rank, unlike the modes of an SVD.
+        return factorizations.pseudoinverse(r) @ q.inner(f)
+
+    def __add__(self, other: Any) -> "Quasimatrix":
+        """Another quasimatrix, column by column; or a Chebfun or a number, to every column."""
+        series = _as_columns(other, self)
+        if isinstance(other, Quasimatrix) and len(self) != len(other):
             raise ValueError(f"cannot add quasimatrices of {len(self)} and {len(other)} columns")
-        size = max(self.size, other.size)
-        series = resized(self.coefficients, size) + resized(other.coefficients, size)
-        return Quasimatrix(series, self.domain)
+        size = max(self.size, len(series))
+        return self._like(resized(self.coefficients, size) + resized(series, size))
 
     def __mul__(self, factor: Any) -> "Quasimatrix":
         """Scale by a number, or each column by its own."""
-        factor = real_array("the factor", factor)
+        factor = number_array("the factor", factor)
         if factor.shape not in ((), (len(self),)):
             raise ValueError(f"cannot scale {len(self)} columns by shape {factor.shape}")
-        return Quasimatrix(self.coefficients * factor, self.domain)
+        return self._like(self.coefficients * factor)
 
+    __radd__ = __add__
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Any) -> "Quasimatrix":
-        return self * (1 / real_array("the divisor", divisor))
+        return self * (1 / number_array("the divisor", divisor))
 
     def __neg__(self) -> "Quasimatrix":
         return self * -1.0
 
-    def __sub__(self, other: "Quasimatrix") -> "Quasimatrix":
+    def __sub__(self, other: Any) -> "Quasimatrix":
         return self + -other
 
+    def __rsub__(self, other: Any) -> "Quasimatrix":
+        return -self + other
+
     def __repr__(self) -> str:
-        return f"Quasimatrix(domain={describe(self.domain)}, size={self.size}, columns={len(self)})"
+        parts = f", components={self.components}" if self.components else ""
+        shape = f"size={self.size}, columns={len(self)}{parts}"
+        return f"Quasimatrix(domain={describe(self.domain)}, {shape})"
+
+
+def _require_alike(first: Chebfun | Quasimatrix, second: Any) -> None:
+    if not isinstance(second, Chebfun | Quasimatrix):
+        raise TypeError(f"expected a Chebfun or a Quasimatrix, got {type(second).__name__}")
+    require_same_domain("the operands", first.domain, second.domain)
+    require_same_components("the operands", first.components, second.components)
+
+
+def _as_columns(item: Any, like: Chebfun | Quasimatrix) -> Inexact[Array, "size ... columns"]:
+    if isinstance(item, Chebfun | Quasimatrix):
+        _require_alike(like, item)
+        return item.coefficients[..., None] if isinstance(item, Chebfun) else item.coefficients
+    number = number_array("a constant column", item)
+    if number.ndim:
+        raise ValueError(f"a column is a Chebfun or one number, not of shape {number.shape}")
+    return jnp.broadcast_to(number, (1, *like.components, 1))

@@ -1,37 +1,40 @@
 """When is a sampled function resolved? The eager tests behind the adaptive constructors."""
 
-from collections.abc import Callable
+import math
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
-from ..support.checks import concrete, real_array
+from ..support.checks import concrete, positive_number
 from .domain import Domain, from_reference, half_length
 from .transforms import chebyshev_points
 
 FIRST_SIZE = 17
-# On no Chebyshev grid, so they expose a function that aliases to a smooth one on the grid.
-PROBES = np.array([-0.9137, -0.6529, -0.3578, -0.1093, 0.0361, 0.2719, 0.5813, 0.8447])
+# Beside a removable singularity a formula such as (1 − cos x)/x² loses this much to rounding.
+_CANCELLATION = 1e-6
+
+
+def fine_points(finest: float, domain: Domain) -> Float[Array, " points"]:
+    """Under `finest` of the domain apart, and off the round numbers where singularities sit."""
+    count = math.ceil(1 / finest) + 1
+    return jnp.asarray(from_reference((2 * np.arange(count) + 5**0.5 - 1) / count - 1, domain))
+
+
+def checked_finest(finest: Any, limit: float) -> float:
+    if not limit <= positive_number("finest", finest) <= 1:
+        raise ValueError(f"finest must be a fraction of the domain from {limit:g} to 1: {finest}")
+    return float(finest)
 
 
 def grid(size: int, domain: Domain) -> Float[Array, " size"]:
     return from_reference(chebyshev_points(size), domain)
 
 
-def sample(fn: Callable[..., Any], *points: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
-    """Evaluate a user's function, which may return a constant, on broadcast points."""
-    arguments = jnp.broadcast_arrays(*points)
-    values, shape = real_array("the sampled function", fn(*arguments)), arguments[0].shape
-    if values.shape not in ((), shape):
-        raise ValueError(
-            f"the function must act elementwise: points of shape {shape} gave {values.shape}"
-        )
-    return jnp.broadcast_to(values, shape)
-
-
-def require_concrete(values: Float[Array, "*shape"], remedy: str) -> Float[np.ndarray, "*shape"]:
+def require_concrete(
+    values: Inexact[Array, "*shape"], remedy: str
+) -> Inexact[np.ndarray, "*shape"]:
     known = concrete(values)
     if known is None:
         raise ValueError(
@@ -40,7 +43,9 @@ def require_concrete(values: Float[Array, "*shape"], remedy: str) -> Float[np.nd
     return known
 
 
-def threshold(values: Float[np.ndarray, " size *rest"], domain: Domain, tolerance: float) -> float:
+def threshold(
+    values: Inexact[np.ndarray, " size *rest"], domain: Domain, tolerance: float
+) -> float:
     """The size below which a coefficient is dropped: the tolerance, or the rounding noise."""
     scale = np.abs(values).max()
     spacing = np.diff(np.asarray(chebyshev_points(len(values)))) * half_length(domain)
@@ -50,14 +55,20 @@ def threshold(values: Float[np.ndarray, " size *rest"], domain: Domain, toleranc
     return float(max(tolerance * scale, noise))
 
 
-def tail(series: Float[np.ndarray, " size *rest"]) -> float:
+def tail(series: Inexact[np.ndarray, " size *rest"]) -> float:
     return float(np.abs(series[-max(3, len(series) // 8) :]).max())
 
 
-def needed_size(series: Float[np.ndarray, " size *rest"], cutoff: float) -> int:
+def needed_size(series: Inexact[np.ndarray, " size *rest"], cutoff: float) -> int:
     significant = np.flatnonzero(np.abs(series).reshape(len(series), -1).max(axis=1) > cutoff)
     return int(significant.max(initial=0)) + 1
 
 
 def doubled(size: int, limit: int) -> int:
     return min(2 * size - 1, limit)
+
+
+def agrees(misses: Float[np.ndarray, "..."], allowed: float, scale: float, filled: bool) -> bool:
+    """Whether an approximation holds on `fine_points`. `filled` says that 0/0 was met."""
+    loose = _CANCELLATION * scale if filled else 1e-13 * scale
+    return bool(np.median(misses) <= allowed and misses.max() <= max(allowed, loose))

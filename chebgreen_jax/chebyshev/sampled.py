@@ -4,13 +4,15 @@ The trapezoid rule cannot integrate a forcing against a mode that oscillates fas
 sensors are spaced. Interpolating the forcing and integrating the product exactly can.
 """
 
-from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from ..support.arrays import AnyArray
+from ..support.stages import stage
 from .legendre import gauss, legendre_basis
 from .transforms import chebyshev_points
 
@@ -21,12 +23,15 @@ _AMPLIFICATION_BETWEEN, _AMPLIFICATION_BEYOND = 300.0, 20.0
 
 
 def stencils(
-    sensors: Float[Array, " sensors"], points: Float[Array, " points"]
+    sensors: Float[Array, " sensors"], points: Float[Array, " points"], count: Any = None
 ) -> tuple[Int[Array, "points width"], Float[Array, "points width"]]:
-    """For each point, the nearby sensors and their Lagrange weights. Sensors must ascend."""
-    count = len(sensors)
-    widths = np.minimum(_WIDTHS, count)
-    slots = np.arange(widths[0])
+    """For each point, the nearby sensors and their Lagrange weights. Sensors must ascend.
+
+    Those after the first `count` are padding.
+    """
+    count = len(sensors) if count is None else count
+    widths = jnp.minimum(np.array(_WIDTHS), count)
+    slots = np.arange(_WIDTHS[0])
     used = slots < widths[:, None]
     start = jnp.clip(jnp.searchsorted(sensors, points)[:, None] - widths // 2, 0, count - widths)
     indices = jnp.minimum(start[..., None] + slots, count - 1)
@@ -35,22 +40,24 @@ def stencils(
     gaps = jnp.where(others, nodes[..., :, None] - nodes[..., None, :], 1.0)
     factors = jnp.where(others, (points[:, None, None] - nodes)[..., None, :] / gaps, 1.0)
     weights = jnp.prod(factors, axis=-1) * used
-    between = (points >= sensors[0]) & (points <= sensors[-1])
+    between = (points >= sensors[0]) & (points <= sensors[count - 1])
     allowed = jnp.where(between, _AMPLIFICATION_BETWEEN, _AMPLIFICATION_BEYOND)
     widest = jnp.argmax(jnp.abs(weights).sum(axis=-1) <= allowed[:, None], axis=1)
     rows = jnp.arange(len(points))
     return indices[rows, widest], weights[rows, widest]
 
 
-@partial(jax.jit, static_argnames="size")
-def sensor_projection(sensors: Float[Array, " sensors"], size: int) -> Float[Array, "sensors size"]:
+@stage(static_argnames="size")
+def sensor_projection(
+    sensors: Float[AnyArray, " sensors"], size: int, count: Any = None
+) -> Float[Array, "sensors size"]:
     """Maps values at ascending sensors to the Legendre coordinates of their interpolant."""
     # Between these breaks the interpolant is one polynomial and no pₖ changes sign twice.
     breaks = jnp.sort(jnp.concatenate([jnp.clip(sensors, -1, 1), chebyshev_points(size + 1)]))
     nodes, weights = gauss(4)
     halves = jnp.diff(breaks)[:, None] / 2
     points = (breaks[:-1, None] + halves * (1 + nodes)).ravel()
-    indices, lagrange = stencils(sensors, points)
+    indices, lagrange = stencils(sensors, points, count)
     basis = legendre_basis(points, size).T * (halves * weights).reshape(-1, 1)
 
     def add_slot(total: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:

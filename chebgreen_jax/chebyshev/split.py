@@ -9,10 +9,17 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
-from ..support.arrays import map_blocks
-from .legendre import gauss, gauss_projection, legendre_sums, recurrence, recurrence_steps
+from ..support.arrays import map_blocks, nonzero
+from .legendre import (
+    gauss,
+    gauss_projection,
+    legendre_basis,
+    legendre_sums,
+    recurrence,
+    recurrence_steps,
+)
 
 ROW_BLOCK = 16
 
@@ -62,8 +69,8 @@ def _side_moments(
 
 
 def node_weights(
-    x: Float[Array, " rows"], count: int, functions: Float[Array, "functions size"]
-) -> Float[Array, "functions rows 2*{count}"]:
+    x: Float[Array, " rows"], count: int, functions: Inexact[Array, "functions size"]
+) -> Inexact[Array, "functions rows 2*{count}"]:
     """A with ∫ G(x, s) f(s) ds = Σₘ G(x, sₘ) Aₘ, for each f given by its Legendre coordinates."""
     moments = jnp.tensordot(functions, _side_moments(x, count, functions.shape[1]), axes=1)
     return jnp.einsum("fmrs,mn->frsn", moments, gauss_projection(count, count)).reshape(
@@ -71,19 +78,32 @@ def node_weights(
     )
 
 
+def point_weights(
+    x: Float[Array, " rows"], count: int, s: Float[Array, " points"]
+) -> Float[Array, "points rows 2*{count}"]:
+    """A with G(x, s) = Σₘ G(x, sₘ) Aₘ, for each s. On the diagonal it is the mean of the sides."""
+    half, centre = (side[..., 0] for side in _sides(x))
+    share = (1 + jnp.sign(x[:, None] - s[:, None, None]) * np.array([1, -1])) / 2
+    basis = legendre_basis(jnp.clip((s[:, None, None] - centre) / nonzero(half), -1, 1), count)
+    weights = jnp.tensordot(basis * share, gauss_projection(count, count), (0, 0))
+    return weights.reshape(len(s), len(x), -1)
+
+
 @partial(jax.jit, static_argnames="size")
 def row_coordinates(
-    x: Float[Array, " rows"], values: Float[Array, "rows nodes"], size: int
-) -> Float[Array, "rows size"]:
+    x: Float[Array, " rows"], values: Inexact[Array, "rows blocks nodes"], size: int
+) -> Inexact[Array, "rows size blocks"]:
     """Legendre coordinates of each G(x, ·), from its values at `split_nodes`."""
-    count = values.shape[1] // 2
+    _, blocks, nodes = values.shape
+    count = nodes // 2
     # Enough Gauss nodes to integrate the product with the last pₖ exactly.
     fine = max(count, (size + count + 1) // 2)
     refine = gauss_projection(count, count).T @ gauss_projection(fine, count)
 
     def block(x: Array, values: Array) -> Array:
-        weighted = _sides(x)[0] * (values.reshape(len(x), 2, count) @ refine)
-        return legendre_sums(split_nodes(x, fine), weighted.reshape(len(x), -1), size).T
+        weighted = _sides(x)[0] * (values.swapaxes(0, 1).reshape(blocks, -1, 2, count) @ refine)
+        sums = legendre_sums(split_nodes(x, fine), weighted.reshape(blocks, len(x), -1), size)
+        return jnp.moveaxis(sums, -1, 0)
 
     return map_blocks(block, x, values, block=ROW_BLOCK // 2)
 
@@ -93,6 +113,8 @@ def projection_rows(size: int) -> Float[Array, " rows"]:
     return jnp.asarray(gauss(size + 24)[0])
 
 
-def project_rows(rows: Float[Array, " rows *columns"], size: int) -> Float[Array, " size *columns"]:
+def project_rows(
+    rows: Inexact[Array, " rows *columns"], size: int
+) -> Inexact[Array, " size *columns"]:
     """Legendre coordinates in x of values given at `projection_rows(size)`."""
-    return jnp.matmul(gauss_projection(len(rows), size), rows)
+    return jnp.tensordot(gauss_projection(len(rows), size), rows, 1)

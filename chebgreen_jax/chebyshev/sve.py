@@ -1,73 +1,55 @@
 """The singular value expansion of a kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
-from ..support.arrays import map_blocks, resized, safe_sqrt
+from ..support.arrays import adjoint, nonzero, phase, resized, safe_norm
 from ..support.checks import real_array, whole_number
 from . import factorizations
 from .chebfun import Chebfun
-from .domain import Domain, describe, points_within, to_reference
-from .quasimatrix import Quasimatrix, evaluate_columns
+from .domain import Domain, describe
+from .quasimatrix import Quasimatrix
+from .separable import Separable
 
-_BLOCK = 8192
-
-
-@jax.jit
-def _sum_of_products(
-    left: Float[Array, "m rank"],
-    right: Float[Array, "n rank"],
-    x: Float[Array, "*#shape"],
-    s: Float[Array, "*#shape"],
-) -> Float[Array, "*shape"]:
-    def values(x: Array, s: Array) -> Array:
-        return jnp.einsum("...k,...k->...", evaluate_columns(left, x), evaluate_columns(right, s))
-
-    shape = jnp.broadcast_shapes(x.shape, s.shape)
-    if max(x.size, s.size) <= 4 * _BLOCK:
-        return values(x, s)
-    # A full mesh would otherwise hold `rank` values for every one of its points.
-    flat = [jnp.broadcast_to(points, shape).ravel() for points in (x, s)]
-    return map_blocks(values, *flat, block=_BLOCK).reshape(shape)
+Units = tuple[Float[Array, " outputs"], Float[Array, " inputs"]]
+_FORCING_SIZE = 8193
 
 
-def evaluate_expansion(
-    left: Quasimatrix, weights: Float[Array, " rank"], right: Quasimatrix, x: Any, s: Any
-) -> Float[Array, "..."]:
-    """Σₖ wₖ leftₖ(x) rightₖ(s), broadcasting x against s."""
-    x, s = points_within("x", x, left.domain), points_within("s", s, right.domain)
-    jnp.broadcast_shapes(x.shape, s.shape)  # raises here, with both shapes, if they clash
-    return _sum_of_products(
-        left.coefficients * weights,
-        right.coefficients,
-        to_reference(x, left.domain),
-        to_reference(s, right.domain),
-    )
-
-
-class SVE(eqx.Module):
-    """G(x, s) = Σₖ values[k] · left[k](x) · right[k](s), with orthonormal `left` and `right`.
+class SVE(Separable):
+    """G(x, s) = Σₖ values[k] · left[k](x) · conj(right[k](s)), with orthonormal `left` and `right`.
 
     Values are not negative. They descend, except after Stiefel interpolation, which keeps the
     order of its base point's modes.
+
+    In a system the functions have components, and block (i, j) of the sum is multiplied by
+    units[0][i] · units[1][j]. So no component is lost to truncation for being small.
     """
 
     left: Quasimatrix
     values: Float[Array, " rank"]
     right: Quasimatrix
+    units: Units | None
 
-    def __init__(self, left: Quasimatrix, values: Any, right: Quasimatrix) -> None:
+    def __init__(
+        self, left: Quasimatrix, values: Any, right: Quasimatrix, *, units: Any = None
+    ) -> None:
         self.left, self.values, self.right = left, real_array("values", values), right
         if self.values.shape != (len(left),) or len(left) != len(right):
             raise ValueError(
                 f"an SVE needs one value a mode: got {len(left)} left functions, values of shape "
                 f"{self.values.shape} and {len(right)} right functions"
             )
+        shapes = left.components, right.components
+        if any(shapes) or units is not None:
+            outputs, inputs = (real_array("units", u) for u in units or map(jnp.ones, shapes))
+            if not all(shapes) or (outputs.shape, inputs.shape) != shapes:
+                raise ValueError(f"a system needs components and units on both sides, got {shapes}")
+            units = outputs, inputs
+        self.units = units
 
     @property
     def rank(self) -> int:
@@ -79,46 +61,121 @@ class SVE(eqx.Module):
         return max(self.left.size, self.right.size)
 
     @property
-    def T(self) -> "SVE":
-        """The transpose G(s, x)."""
-        return SVE(self.right, self.values, self.left)
+    def components(self) -> tuple[int, ...]:
+        """(outputs, inputs) for a system, and () for a scalar kernel."""
+        return self.left.components + self.right.components
 
-    def __call__(self, x: Any, s: Any) -> Float[Array, "..."]:
-        return evaluate_expansion(self.left, self.values, self.right, x, s)
+    @property
+    def T(self) -> "SVE":
+        """The transpose G(s, x), with no conjugate."""
+        units = self.units and self.units[::-1]
+        return SVE(self.right.conj(), self.values, self.left.conj(), units=units)
+
+    def factors(self) -> tuple[Quasimatrix, Quasimatrix]:
+        a, b = self.left * self.values, self.right.conj()
+        if self.units is None:
+            return a, b
+        return a.in_units(self.units[0]), b.in_units(self.units[1])
+
+    @classmethod
+    def _from_factors(cls, a: Quasimatrix, b: Quasimatrix) -> "SVE":
+        if not a.components:
+            return sve_of_factors(a, b, None)
+        blocks = jnp.einsum("pik,qjk->piqj", a.to_legendre_blocks(), b.to_legendre_blocks())
+        return sve_of_factors(a, b, _balance(blocks))
+
+    def _scaled(self, factor: Inexact[Array, ""]) -> "SVE":
+        turn = phase(factor)
+        size = (factor * turn.conj()).real
+        return SVE(self.left * turn, self.values * size, self.right, units=self.units)
 
     def truncate(self, rank: int) -> "SVE":
         """The best approximation of at most this rank: the largest modes, in descending order."""
         keep = jnp.argsort(-self.values)[: whole_number("rank", rank, 1)]
-        return SVE(self.left[keep], self.values[keep], self.right[keep])
+        return SVE(self.left[keep], self.values[keep], self.right[keep], units=self.units)
 
-    def apply(self, f: Chebfun | Callable[..., Any]) -> Chebfun:
-        """x ↦ ∫ G(x, s) f(s) ds.
+    def apply(self, f: Chebfun | Callable[..., Any] | Sequence[Any]) -> Chebfun:
+        """x ↦ ∫ G(x, s) f(s) ds. For a system f has components, or is a list of functions.
 
-        Exact for a Chebfun. A callable is sampled at a fixed number of points (1025, or four
+        Exact for a Chebfun. A callable is sampled at a fixed number of points (8193, or four
         times the size if that is more), so that the call can be traced.
         """
-        if not isinstance(f, Chebfun):
-            size = max(1025, 4 * self.right.size + 1)
-            f = Chebfun.from_function(f, self.right.domain, size=size)
-        return self.left @ (self.values * self.right.inner(f))
+
+        def series(f: Any) -> Chebfun:
+            size = max(_FORCING_SIZE, 4 * self.right.size + 1)
+            if isinstance(f, Chebfun):
+                return f
+            return Chebfun.from_function(f, self.right.domain, size=size)
+
+        forcing = Chebfun.stack(list(map(series, f))) if isinstance(f, Sequence) else series(f)
+        if self.right.components == (1,) and not forcing.components:
+            forcing = Chebfun.stack([forcing])
+        a, b = self.factors()
+        return a @ b.conj().inner(forcing)
 
     def norm(self) -> Float[Array, ""]:
         """The L² norm over the rectangle."""
-        return safe_sqrt(jnp.sum(self.values**2))
+        return safe_norm(self.values if self.units is None else kernel_matrix(self, self.size))
 
     def __repr__(self) -> str:
         domains = f"{describe(self.left.domain)} × {describe(self.right.domain)}"
-        return f"SVE(domain={domains}, size={self.size}, rank={self.rank})"
+        blocks = f", components={self.components}" if self.components else ""
+        return f"SVE(domain={domains}, size={self.size}, rank={self.rank}{blocks})"
 
 
-def kernel_matrix(kernel: SVE, size: int) -> Float[Array, "size size"]:
+def sve_of_factors(a: Quasimatrix, b: Quasimatrix, units: Units | None, weights: Any = 1.0) -> SVE:
+    """Σₖ wₖ aₖ(x) bₖ(s), by the paper's Algorithm 1.
+
+    A = Q₁R₁ and conj(B) = Q₂R₂;  R₁ diag(w) R₂* = U Σ V*;  g = (Q₁U) Σ (Q₂V)*.
+    """
+    if units is not None:
+        a, b = a.in_units(1 / units[0]), b.in_units(1 / units[1])
+    (q1, r1), (q2, r2) = a.qr(), b.conj().qr()
+    u, values, v = factorizations.svd(r1 * weights @ adjoint(r2))
+    return SVE(q1 @ u, values, q2 @ v, units=units)
+
+
+def kernel_blocks(kernel: SVE, size: int) -> Inexact[Array, "size outputs size inputs"]:
     """The kernel between orthonormal Legendre bases, where its L² norm is the Frobenius norm."""
-    return (kernel.left.to_legendre(size) * kernel.values) @ kernel.right.to_legendre(size).T
+    a, b = (side.to_legendre_blocks(size) for side in kernel.factors())
+    return jnp.tensordot(a, b, (2, 2))
 
 
-def sve_of_matrix(matrix: Float[Array, "size size"], domain: Domain, rank: int) -> SVE:
-    """The leading modes of a kernel given as by `kernel_matrix`."""
-    size = max(len(matrix), rank)
-    u, values, v = factorizations.svd(resized(matrix, size, size))
-    left, right = (Quasimatrix.from_legendre(modes[:, :rank], domain) for modes in (u, v))
-    return SVE(left, values[:rank], right)
+def kernel_matrix(kernel: SVE, size: int) -> Inexact[Array, "rows columns"]:
+    """`kernel_blocks` as one matrix."""
+    blocks = kernel_blocks(kernel, size)
+    return blocks.reshape(size * blocks.shape[1], -1)
+
+
+def _balance(blocks: Inexact[Array, "m outputs n inputs"]) -> Units:
+    """Units in which each row and column of blocks has about one norm, by Sinkhorn's iteration.
+
+    They are powers of 16, so they are exact, and all one for components of like size.
+    """
+    norms = safe_norm(jax.lax.stop_gradient(blocks), (0, 2))
+
+    def step(_: Any, units: Units) -> Units:
+        outputs = nonzero(safe_norm(norms / units[1], 1))
+        return outputs, nonzero(safe_norm(norms / outputs[:, None], 0))
+
+    units = jax.lax.fori_loop(0, 30, step, (jnp.ones(len(norms)), jnp.ones(norms.shape[1])))
+    outputs, inputs = (2.0 ** (4 * jnp.trunc(jnp.log2(u / u.max()) / 4)) for u in units)
+    return outputs, inputs
+
+
+def sve_of_blocks(
+    blocks: Inexact[Array, "size outputs size inputs"], domain: Domain, rank: int, system: bool
+) -> SVE:
+    """The leading modes of a kernel given as by `kernel_blocks`."""
+    size, outputs, _, inputs = blocks.shape
+    size = max(size, -(-rank // min(outputs, inputs)))
+    units = _balance(blocks) if system else None
+    if units is not None:
+        blocks = blocks / units[0][:, None, None] / units[1]
+    matrix = resized(blocks, size, outputs, size).reshape(size * outputs, -1)
+    u, values, v = factorizations.svd(matrix)
+    left, right = (
+        Quasimatrix.from_legendre(modes[:, :rank], domain, components=(count,) * system)
+        for modes, count in ((u, outputs), (v, inputs))
+    )
+    return SVE(left, values[:rank], right, units=units)

@@ -4,37 +4,40 @@ from pathlib import Path
 
 import numpy as np
 
+from ..chebyshev.chebfun import require_same_components
 from ..chebyshev.domain import require_same_domain
 from ..interpolation.interpolate import leave_one_out
 from ..interpolation.library import Library
 from ..interpolation.operator import Operator
 from ..interpolation.stiefel import Stiefel
-from ..io.storage import load, read_metadata
+from ..io.storage import read_saved
+from ..uncertainty import Uncertainty
 
 SCHEMES = {"stiefel": Stiefel(), "operator": Operator()}
 
 
-def gather(paths: list[Path]) -> Library:
-    entries = []
+def gather(paths: list[Path]) -> tuple[Library, list[Uncertainty | None]]:
+    entries: list[tuple] = []
     for path in paths:
-        item = load(path)
+        item, record, uncertainty, _ = read_saved(path)
         if isinstance(item, Library):
-            entries += [
-                (path, np.ravel(t), m) for t, m in zip(item.thetas, item.models, strict=True)
-            ]
-        elif (theta := read_metadata(path).get("theta")) is None:
+            nodes = zip(item.thetas, item.models, strict=True)
+            entries += [(path, np.ravel(theta), model, None) for theta, model in nodes]
+        elif record.get("theta") is None:
             raise ValueError(f"{path} records no theta; fit it with --theta")
         else:
-            entries.append((path, np.ravel(theta), item))
-    for index, (path, theta, model) in enumerate(entries):
-        for other_path, other_theta, other in entries[:index]:
+            entries.append((path, np.ravel(record["theta"]), item, uncertainty))
+    for index, (path, theta, model, _) in enumerate(entries):
+        for other_path, other_theta, other, _ in entries[:index]:
             both = f"{other_path} and {path}"
             require_same_domain(both, other.domain, model.domain)
+            require_same_components(both, other.components, model.components)
             if theta.shape != other_theta.shape:
                 raise ValueError(f"{both} have different numbers of parameters")
             if (theta == other_theta).all():
                 raise ValueError(f"{both} have the same theta, {theta}: it is repeated")
-    return Library([theta for _, theta, _ in entries], [model for *_, model in entries])
+    _, thetas, models, uncertainties = map(list, zip(*entries, strict=True))
+    return Library(thetas, models), uncertainties
 
 
 def estimate_errors(library: Library) -> dict[str, float]:

@@ -12,7 +12,8 @@ from ..io.storage import save
 from ..metrics import response_error
 from ..model import GreenModel
 from .choice import SCHEMES
-from .options import check_output, new_figure, save_figure
+from .options import check_output
+from .pictures import new_figure, save_figure
 
 _THETAS, _TARGET = (1.0, 5.0, 10.0), 7.0
 

@@ -3,16 +3,12 @@
 import math
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from ..io.files import atomic_write, require_writable
-from ..io.storage import load
-from ..model import GreenModel
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ..io.files import require_writable
+from ..support.limits import MAX_SENSORS
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 Model = Annotated[Path, typer.Argument(metavar="MODEL", help="A saved model.")]
@@ -23,6 +19,18 @@ Decimal = Annotated[
     str | None, typer.Option(help="The decimal mark, '.' or ',', if a table leaves it open.")
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seeds all randomness.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, errors as fractions.")]
+Loads = Annotated[
+    Literal["sampled", "point", "steps"] | None,
+    typer.Option(help="Samples of a function (the default), point forces, or held values."),
+]
+ComplexColumns = Annotated[
+    Literal["forcing", "response", "both"] | None,
+    typer.Option(help="Which tables have real and imaginary columns in turn, if no header says."),
+]
+Points = Annotated[
+    int | None, typer.Option(min=2, max=MAX_SENSORS, help="Use this many equally spaced points.")
+]
 
 
 def note(text: str) -> None:
@@ -46,19 +54,7 @@ def check_output(output: Path, *inputs: Path | None) -> None:
         raise ValueError(f"cannot write {output}: it is also an input")
 
 
-def load_model(path: Path) -> GreenModel:
-    item = load(path)
-    if not isinstance(item, GreenModel):
-        raise ValueError(f"{path} holds a library; run 'chebgreen interpolate' on it first")
-    return item
-
-
-def new_figure(width: float, height: float) -> "Figure":
-    from matplotlib.figure import Figure  # not pyplot, which may look for a screen
-
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def save_figure(path: Path, figure: "Figure") -> None:
-    with atomic_write(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower() or "png", dpi=110)
+def check_table_output(output: Path, *inputs: Path | None) -> None:
+    check_output(output, *inputs)
+    if output.suffix.lower() in (".mat", ".npz", ".xlsx"):
+        raise ValueError(f"cannot write {output}: the result is a table; name it .csv or .tsv")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 
 @contextlib.contextmanager
-def progress_bar(wanted: bool | None, total: int) -> Iterator[Callable[[str], None]]:
+def progress_bar(wanted: bool | None, total: int | None) -> Iterator[Callable[[str], None]]:
     """Yields a function that advances a bar on standard error, by default only on a terminal."""
     if not (sys.stderr.isatty() if wanted is None else wanted):
         yield lambda _: None

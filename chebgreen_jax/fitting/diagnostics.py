@@ -1,15 +1,17 @@
 """How good is a fit? Estimates from the data alone, and the warnings they lead to."""
 
 import dataclasses
+from typing import Any
 
-import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Inexact, Int
 
 from ..chebyshev.domain import Domain, describe
 from ..dataset import Dataset
 from ..learners.noise import noise_deviations
 from ..metrics import relative_norms
+from ..support.arrays import resized, squared
+from .run import Outcome
 
 _MISFIT = 0.01  # smaller errors are not worth a warning
 _COMPRESSION = 1e-3
@@ -26,53 +28,82 @@ class Quality:
     noise_floor: float  # the error of a perfect model against data this noisy
     compression_error: float
     uncompressed_error: float
-    readings: int  # pairs × sensors
+    readings: float
+
+
+def averaged(qualities: list[Quality]) -> Quality:
+    """Over the outputs of a system."""
+    return Quality(*np.mean([dataclasses.astuple(each) for each in qualities], axis=0).tolist())
 
 
 class Assessor:
-    """Compares a fit's predictions, before and after compression, with the data."""
+    """Compares one output's predictions, before and after compression, with its readings."""
 
     def __init__(
         self,
         data: Dataset,
-        uncompressed: Float[Array, "samples x"],
-        compressed: Float[np.ndarray, "samples x"],
+        output: int,
+        outcome: Outcome,
+        compressed: Inexact[np.ndarray, "samples points"],
     ) -> None:
-        self._response = np.asarray(data.response)
+        """`compressed` is at the sensors, and then at the two ends of the domain."""
+        task, response = outcome.task, outcome.believed
+        unit = float(task.response_scale)
+        self._read, self._before = ~np.isnan(response), outcome.predicted / unit
+        self._response = np.where(self._read, response / unit, self._before)
+        after, self._at_ends = np.hsplit(compressed / unit, [-2])
+        self.read_sensors = np.asarray(data.x)[self._read.any(axis=0)]
         gaps = np.abs(np.asarray(data.x)[[0, -1]] - data.domain)
         self._ends_measured = gaps <= _AT_THE_END * np.ptp(data.domain)
-        self._before, self._after = np.asarray(uncompressed), compressed
-        self._noise = np.asarray(noise_deviations(data.x, data.response - uncompressed))
+
+        def padded(table: np.ndarray) -> np.ndarray:
+            return resized(table, *task.response.shape)
+
+        if data.sigma is None:
+            residual = padded(outcome.residual.astype(task.response.dtype))
+            estimate = noise_deviations(np.asarray(task.x), residual, padded(self._read))[0]
+            noise = np.asarray(estimate)[: len(response), None] * self._read
+        else:
+            noise = np.where(
+                self._read, np.atleast_3d(np.asarray(data.sigma))[..., output] / unit, 0
+            )
+        self._noise = np.sqrt(squared(noise).sum(axis=1) / np.maximum(self._read.sum(axis=1), 1))
+        reference = np.where(padded(self._read), padded(self._response), np.nan)[..., None]
         self._errors = {
             name: np.asarray(
-                relative_norms(jax.device_put(difference), data.response, data.x_weights)
-            )
+                relative_norms(padded(difference)[..., None], reference, task.x_weights)
+            )[: len(response), 0]
             for name, difference in {
-                "error": self._after - self._response,
-                "noise_floor": self._noise[:, None] * np.ones_like(self._response),
-                "compression_error": self._after - self._before,
+                "error": after - self._response,
+                "noise_floor": noise,
+                "compression_error": after - self._before,
                 "uncompressed_error": self._before - self._response,
             }.items()
         }
 
-    def quality(self, pairs: Int[np.ndarray, " pairs"]) -> Quality:
-        sizes = np.abs(self._before[pairs]).mean(axis=1)
+    def quality(self, pairs: Int[np.ndarray, " pairs"]) -> Any:
+        """A `Quality`, or None if these pairs have no readings."""
+        pairs = pairs[self._read[pairs].any(axis=1)]
+        if not pairs.size:
+            return None
+        sizes = np.abs(self._before[pairs]).mean(axis=1, where=self._read[pairs])
         levels = self._noise[pairs][sizes > 0] / sizes[sizes > 0]
         return Quality(
             noise_level=float(np.median(levels)) if levels.size else 0.0,
-            readings=self._response[pairs].size,
+            readings=int(self._read[pairs].sum()),
             **{name: float(errors[pairs].mean()) for name, errors in self._errors.items()},
         )
 
-    def dirichlet_concerns(self, at_ends: Float[np.ndarray, "samples 2"]) -> list[str]:
+    def dirichlet_concerns(self) -> list[str]:
         """Names an end where the response follows the forcing.
 
         That shows either in the residual there or, if the learner could follow, in its own
-        predictions `at_ends`. A poor fit can show the same, so a sensor at that end must agree.
+        predictions at the end. A poor fit can show the same, so a sensor at that end must agree.
         """
         residual = self._response - self._before
-        varying = self._response - np.median(self._response, axis=0)
-        sizes = np.sqrt(np.mean(varying**2, axis=1))
+        varying = self._response - np.median(self._response.real, axis=0)
+        varying -= 1j * np.median(varying.imag, axis=0) if np.iscomplexobj(varying) else 0
+        sizes = np.sqrt(np.mean(squared(varying), axis=1))
         # Judge each pair against its own size, but let no weak and noisy few decide.
         sizes = np.where(sizes > 0, np.maximum(sizes, np.median(sizes)), np.inf)
         noise = np.mean((self._noise / sizes) ** 2)
@@ -81,9 +112,9 @@ class Assessor:
         misses = np.column_stack(
             [residual[:, :count].mean(axis=1), residual[:, -count:].mean(axis=1)]
         )
-        misses += at_ends - at_ends.mean(axis=0)
+        misses += self._at_ends - self._at_ends.mean(axis=0)
         inferred, measured = (
-            np.mean((values / sizes[:, None]) ** 2, axis=0)
+            np.mean(squared(values / sizes[:, None]), axis=0)
             for values in (misses, varying[:, [0, -1]])
         )
         moves = inferred > margin * noise / count + _EDGE**2
@@ -108,6 +139,12 @@ def coverage_concerns(
     ]
 
 
+def misfits(quality: Quality) -> bool:
+    # From few readings the noise can come out far too low.
+    margin = max(1.5, np.exp(7 / quality.readings**0.5))
+    return bool(quality.uncompressed_error > np.hypot(margin * quality.noise_floor, _MISFIT))
+
+
 def concerns(quality: Quality) -> list[str]:
     found = []
     if quality.compression_error > max(quality.uncompressed_error, _COMPRESSION):
@@ -115,12 +152,10 @@ def concerns(quality: Quality) -> list[str]:
             f"compression dominates the error: it adds {quality.compression_error:.2%} to the "
             f"learner's {quality.uncompressed_error:.2%}. Raise size and rank"
         )
-    # From few readings the noise can come out far too low.
-    margin = max(1.5, np.exp(7 / quality.readings**0.5))
-    if quality.uncompressed_error > np.hypot(margin * quality.noise_floor, _MISFIT):
+    if misfits(quality):
         found.append(
             f"the misfit, {quality.uncompressed_error:.2%}, is well above the noise, which "
-            f"explains {quality.noise_floor:.2%}. The system may be nonlinear, the "
-            "pairs too few or the learner too weak for this kernel"
+            f"explains {quality.noise_floor:.2%}. The system may be nonlinear, the readings "
+            "drifting, the forcing noisy, the pairs too few or the learner too weak for this kernel"
         )
     return found

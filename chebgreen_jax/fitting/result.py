@@ -4,10 +4,12 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
+from ..equation.value import DifferentialEquation
 from ..learners.learner import Learner
 from ..model import GreenModel
+from ..uncertainty import Uncertainty
 
 
 class TrainingError(RuntimeError):
@@ -21,6 +23,11 @@ class FitResult:
     `validation_error` is on the held-out pairs (None if there were none), and includes their
     noise: a perfect model would score `noise_floor`. `noise_level` estimates the ζ of
     `problems.add_noise`. `compression_error` is how much compression changed the predictions.
+
+    `expected_error` is the likely error on new, varied forcings, free of noise, and `uncertainty`
+    has the error bars; `Network.paper()` gives neither. `rejected` marks the readings of
+    `data.response` that were set aside. `notes` say what was done with the data, and `warnings`
+    why the result may be unsound. `equation` is what `Equation()` found.
     """
 
     model: GreenModel
@@ -33,21 +40,28 @@ class FitResult:
     held_out: tuple[int, ...]
     warnings: tuple[str, ...]
     settings: dict[str, Any]
+    notes: tuple[str, ...] = ()
+    rejected: Bool[np.ndarray, "..."] | None = None
+    uncertainty: Uncertainty | None = None
+    expected_error: float | None = None
+    equation: DifferentialEquation | None = None
 
     def __repr__(self) -> str:
         validation = "none" if self.validation_error is None else f"{self.validation_error:.3%}"
-        return (
-            f"FitResult({self.model}, validation error={validation}, "
+        expected = "none" if self.expected_error is None else f"{self.expected_error:.3%}"
+        summary = (
+            f"FitResult({self.model}, validation error={validation}, expected error={expected}, "
             f"noise level={self.noise_level:.2g}, compression error={self.compression_error:.3%})"
         )
+        return "\n".join([summary, *(f"  note: {note}" for note in self.notes)])
 
 
 def diverged(learner: Learner, evidence: str) -> TrainingError:
-    return TrainingError(
-        f"training diverged: {evidence}. Try a lower learning_rate or another key ({learner!r})"
-    )
+    stepped = hasattr(learner, "learning_rate")
+    advice = "a lower learning_rate or another key" if stepped else "another learner"
+    return TrainingError(f"training diverged: {evidence}. Try {advice} ({learner!r})")
 
 
-def require_finite(learner: Learner, values: Array) -> None:
+def require_finite(learner: Learner, values: np.ndarray) -> None:
     if not np.isfinite(values).all():
         raise diverged(learner, "it reached a value that is not finite")

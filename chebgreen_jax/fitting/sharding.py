@@ -6,24 +6,24 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from ..learners.learner import Learner
-from ..learners.training import run_rounds
+from ..learners.learner import Learned, Learner
+from ..learners.task import Task
+from ..support.stages import quick_compilation
 from .plan import Job
-from .run import run
+from .run import first_task
 
 
 @functools.cache
-def _sharded_training(mesh: Mesh) -> Callable[..., Any]:
-    """Trains one task on each device of a flat mesh, and hands every process all the results."""
+def _sharded_training(mesh: Mesh, generator: Any) -> Callable[..., Any]:
+    """Trains one task on each device of a flat mesh."""
     spread = PartitionSpec(*mesh.axis_names)
 
     def on_device(learner: Learner, tasks: Any, key_data: Any) -> Any:
         task = jax.tree.map(lambda leaf: leaf[0], tasks)
-        result = run_rounds(learner, task, jax.random.wrap_key_data(key_data))
+        result = learner.learn_purely(task, jax.random.wrap_key_data(key_data, impl=generator))
         return jax.tree.map(lambda leaf: leaf[None], result)
 
     shared = PartitionSpec()
@@ -33,42 +33,41 @@ def _sharded_training(mesh: Mesh) -> Callable[..., Any]:
     return jax.jit(mapped)
 
 
-def _run_wave(jobs: list[Job], mesh: Mesh) -> list[Any]:
+def _run_wave(job: Job, tasks: list[Task], mesh: Mesh) -> list[Learned]:
     from jax.experimental import multihost_utils
 
     sharding = NamedSharding(mesh, PartitionSpec(*mesh.axis_names))
-    # Idle devices repeat the last job, so that every wave has the same shape.
-    tasks = [jobs[min(i, len(jobs) - 1)].task for i in range(mesh.size)]
 
     def spread(*leaves: Any) -> Any:
-        stack = np.stack(leaves)
+        # Idle devices repeat the last task, so that every wave has the same shape.
+        stack = np.stack([*leaves, *leaves[-1:] * (mesh.size - len(leaves))])
         return jax.make_array_from_callback(stack.shape, sharding, lambda index: stack[index])
 
-    key_data = np.asarray(jax.random.key_data(jobs[0].key))
-    outcome = _sharded_training(mesh)(jobs[0].learner, jax.tree.map(spread, *tasks), key_data)
+    train = _sharded_training(mesh, jax.random.key_impl(job.key))
+    key_data = np.asarray(jax.random.key_data(job.key))
+    with quick_compilation(False):
+        outcome = train(job.learner, jax.tree.map(spread, *tasks), key_data)
     outcome = multihost_utils.process_allgather(jax.block_until_ready(outcome), tiled=True)
-    return [jax.tree.map(lambda leaf, i=i: jnp.asarray(leaf[i]), outcome) for i in range(len(jobs))]
+    return [jax.tree.map(lambda a, i=i: jax.device_put(a[i]), outcome) for i in range(len(tasks))]
 
 
-def _run_sharded(
+def learn_on_mesh(
     jobs: list[Job], mesh: Mesh, report: Callable[[str], None]
-) -> Iterator[tuple[int, Any]]:
+) -> Iterator[tuple[int, list[Learned]]]:
+    """Each job's index and what the first task of each output gives, in any order.
+
+    Every process gets all the results.
+    """
     flat = Mesh(mesh.devices.ravel(), ("fits",))
     by_shape = defaultdict(list)
     for index, job in enumerate(jobs):
-        by_shape[job.task.forcing.shape, job.task.response.shape].append(index)
-    for indices in by_shape.values():
-        for first in range(0, len(indices), flat.size):
-            wave = indices[first : first + flat.size]
-            yield from zip(wave, _run_wave([jobs[i] for i in wave], flat), strict=True)
-            for _ in range(len(wave) * jobs[0].learner.rounds):
+        tasks = [first_task(job, output) for output in range(len(job.suspects))]
+        leaves, structure = jax.tree.flatten(tasks)
+        by_shape[structure, *((a.shape, a.dtype) for a in leaves)].append((index, tasks))
+    for group in by_shape.values():
+        for first in range(0, len(group), flat.size):
+            indices, wave = zip(*group[first : first + flat.size], strict=True)
+            outputs = [_run_wave(jobs[0], list(tasks), flat) for tasks in zip(*wave, strict=True)]
+            for _ in range(len(indices) * len(outputs) * jobs[0].learner.rounds):
                 report("training")
-
-
-def run_all(
-    jobs: list[Job], mesh: Mesh | None, report: Callable[[str], None]
-) -> Iterator[tuple[int, Any]]:
-    """Each job's index and its outcome as `fit.run` gives it, in any order."""
-    if mesh is not None:
-        return _run_sharded(jobs, mesh, report)
-    return ((index, run(job, report)) for index, job in enumerate(jobs))
+            yield from zip(indices, map(list, zip(*outputs, strict=True)), strict=True)

@@ -3,10 +3,13 @@
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..chebyshev.chebfun import Chebfun
+from ..chebyshev.sve import SVE, Units, sve_of_factors
 from ..metrics import kernel_error
 from ..model import GreenModel
 from ..support.checks import concrete, real_array
@@ -18,14 +21,36 @@ from .weights import stencil
 
 @eqx.filter_jit
 def _interpolate(library: Library, theta: Float[Array, " d"], scheme: Scheme) -> GreenModel:
-    return scheme.combine(library, stencil(library, theta))
+    if not library.components:
+        return scheme.combine(library, stencil(library, theta))
+    # A system's models each have their own units, and must be combined in the same ones.
+    each = [model.kernel.units for model in library.models]
+    units = jax.tree.map(lambda *all: jnp.exp(jnp.log(jnp.stack(all)).mean(axis=0)), *each)
+    plain = tuple(_without_units(model, units) for model in library.models)
+    library = eqx.tree_at(lambda library: library.models, library, plain)
+    model = scheme.combine(library, stencil(library, theta))
+    kernel = model.kernel
+    scaled = jax.tree.map(jnp.multiply, kernel.units, units)
+    return _rebuilt(SVE(kernel.left, kernel.values, kernel.right, units=scaled), model, units[0])
+
+
+def _rebuilt(kernel: SVE, model: GreenModel, factors: Float[Array, " outputs"]) -> GreenModel:
+    part = model.homogeneous
+    return GreenModel(
+        kernel, Chebfun(part.coefficients * factors, part.domain, components=part.components)
+    )
+
+
+def _without_units(model: GreenModel, units: Units) -> GreenModel:
+    kernel = sve_of_factors(*model.kernel.factors(), units)
+    return _rebuilt(SVE(kernel.left, kernel.values, kernel.right), model, 1 / units[0])
 
 
 def interpolate(library: Library, theta: Any, scheme: Scheme | None = None) -> GreenModel:
     """The model at θ, by `Stiefel()` (the default, and the paper's) or `Operator()`.
 
     It is pure, and differentiable in θ and in the library. θ may lie outside the nodes, at a
-    growing cost in accuracy; `library.covers(theta)` tells.
+    growing cost in accuracy; `library.covers(theta)` tells. For a sweep, `jax.vmap` it over θ.
     """
     if not isinstance(library, Library):
         raise TypeError(f"library must be a Library, got {type(library).__name__}")

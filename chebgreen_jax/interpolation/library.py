@@ -8,6 +8,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..chebyshev.chebfun import require_same_components
 from ..chebyshev.domain import Domain, describe, require_same_domain
 from ..model import GreenModel
 from ..support.checks import concrete, real_array, whole_number
@@ -61,11 +62,16 @@ class Library(eqx.Module):
                     "(a fit keeps its model in .model)"
                 )
             require_same_domain(f"models 0 and {index}", self.domain, model.domain)
+            require_same_components(f"models 0 and {index}", self.components, model.components)
         self.grid = _grid_shape(self.thetas)
 
     @property
     def domain(self) -> Domain:
         return self.models[0].domain
+
+    @property
+    def components(self) -> tuple[int, ...]:
+        return self.models[0].components
 
     @property
     def size(self) -> int:

@@ -5,16 +5,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..chebyshev import legendre
-from ..chebyshev.chebfun import Chebfun
-from ..chebyshev.domain import half_length
-from ..chebyshev.sve import sve_of_matrix
-from ..model import GreenModel
+from ..model import GreenModel, model_of_matrix, response_matrix
 from ..support import lapack
-from ..support.arrays import resized
+from ..support.arrays import adjoint
 from ..support.checks import positive_number
 from .library import Library
-from .scheme import Scheme, homogeneous_parts
+from .scheme import Scheme, mean_homogeneous
 from .weights import Stencil
 
 
@@ -35,47 +31,47 @@ class Operator(Scheme):
         positive_number("floor", self.floor)
 
     def combine(self, library: Library, stencil: Stencil) -> GreenModel:
-        """With Aⱼ = Gⱼ⁻¹ the formula is  G = Ḡ + (Σ wⱼAⱼ)⁻¹ Σ wⱼAⱼ(Gⱼ − Ḡ),  where Ḡ = Σ wⱼGⱼ.
+        """Each Gⱼ is inverted safely, as Aⱼ = [[Gⱼ, ε], [−ε, Gⱼ*]]⁻¹, which has no value under ε.
 
-        That form reproduces the nodes for any Aⱼ, so they can be made safe: each is the inverse of
-        [[G, ε], [−ε, Gᵀ]], whose singular values are √(σ² + ε²). The error this brings is O(ε²).
+        Then [G; ·] = (Σ wⱼAⱼ)⁻¹ [I; 0], which reproduces the nodes, and errs by O(ε²) between.
         Aⱼ times the homogeneous part is a boundary term, as simple in θ as Aⱼ, so that part rides
         along as one more column.
         """
-        size, kernels = library.size, [model.kernel for model in library.models]
-        left, right = (
-            jnp.stack([resized(series, size, library.rank) for series in side])[stencil.nodes]
-            for side in (
-                [kernel.left.coefficients * kernel.values for kernel in kernels],
-                [kernel.right.coefficients for kernel in kernels],
-            )
-        )
-        parts = homogeneous_parts(library)[stencil.nodes]
+        size, floor = library.size, self.floor * _weakest_scale(library)
+        matrices = jnp.stack([response_matrix(model, size) for model in library.models])
+        matrices = matrices.reshape(len(library), -1, matrices.shape[-1])
+        m, n = matrices.shape[1], matrices.shape[2] - 1
+        weights = jnp.zeros(len(library)).at[stencil.nodes].add(stencil.weights)
+        used = jnp.zeros(len(library), bool).at[stencil.nodes].set(True)
 
-        def as_matrix(left: Array, right: Array, part: Array) -> Array:
-            kernel = legendre.to_legendre(left) @ legendre.to_legendre(right).T
-            homogeneous = legendre.to_legendre(resized(part, size))
-            return jnp.column_stack([kernel * half_length(library.domain), homogeneous])
-
-        matrices = jax.vmap(as_matrix)(left, right, parts)
-        mean = jnp.tensordot(stencil.weights, matrices, axes=1)
-        shift = self.floor * _weakest_scale(library) * jnp.eye(size)
-
-        def add(totals: tuple[Array, Array], node: tuple[Array, Array]) -> tuple[tuple, None]:
-            weight, matrix = node
+        def inverted(matrix: Array) -> Array:
             kernel = matrix[:, :-1]
-            doubled = jnp.block([[kernel, shift], [-shift, kernel.T]])
-            inverse = weight * lapack.solve(doubled, jnp.eye(2 * size))
-            return (totals[0] + inverse, totals[1] + inverse[:, :size] @ (matrix - mean)), None
+            doubled = jnp.block(
+                [[kernel, floor * jnp.eye(m)], [-floor * jnp.eye(n), adjoint(kernel)]]
+            )
+            inverse = lapack.solve(doubled, jnp.eye(m + n))
+            return jnp.column_stack([inverse, inverse[:, :m] @ matrix[:, -1]])
 
-        zeros = jnp.zeros((2 * size, 2 * size)), jnp.zeros((2 * size, size + 1))
-        operator, pull = jax.lax.scan(add, zeros, (stencil.weights, matrices))[0]
-        change = lapack.solve(operator, pull)[:size]
-        return GreenModel(
-            sve_of_matrix((mean + change)[:, :-1], library.domain, library.rank),
-            Chebfun(stencil.weights @ parts, library.domain)
-            + Chebfun(legendre.to_chebyshev(change[:, -1]), library.domain),
-        )
+        # No inverse depends on θ, so under `vmap` each is formed once for the whole sweep.
+        if len(library) <= len(stencil.nodes):
+            total = jnp.tensordot(weights, jax.lax.map(inverted, matrices), 1)
+        else:
+
+            def add(total: Array, node: tuple[Array, ...]) -> tuple[Array, None]:
+                needed, weight, matrix = node
+                return jax.lax.cond(
+                    needed, lambda: total + weight * inverted(matrix), lambda: total
+                ), None
+
+            zero = jnp.zeros((m + n, m + n + 1), matrices.dtype)
+            total = jax.lax.scan(add, zero, (used, weights, matrices))[0]
+        result = lapack.solve(total[:, :-1], jnp.column_stack([jnp.eye(m + n, n), total[:, -1]]))[
+            :m
+        ]
+        # The homogeneous parts may be longer than the kernels; the rest is interpolated linearly.
+        result = result.at[:, -1].add(-weights @ matrices[:, :, -1]).reshape(size, -1, n + 1)
+        model = model_of_matrix(result, library.domain, library.rank, bool(library.components))
+        return GreenModel(model.kernel, model.homogeneous + mean_homogeneous(library, stencil))
 
 
 def _weakest_scale(library: Library) -> Float[Array, ""]:

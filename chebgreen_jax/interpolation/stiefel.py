@@ -5,29 +5,31 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Inexact, Int
 
 from ..chebyshev import legendre
-from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import half_length
 from ..chebyshev.quasimatrix import Quasimatrix
-from ..chebyshev.sve import SVE, sve_of_matrix
+from ..chebyshev.sve import SVE, sve_of_blocks
 from ..manifold.matching import greedy_match
 from ..manifold.stiefel import symmetric_part
 from ..model import GreenModel
 from ..support import lapack
-from ..support.arrays import resized
+from ..support.arrays import adjoint, phase, resized
 from .library import Library
-from .scheme import Scheme, homogeneous_parts
+from .scheme import Scheme, mean_homogeneous
 from .weights import Stencil
 
 
 class _Modes(NamedTuple):
-    """An SVE as plain arrays, the Chebyshev series of one mode a row, orthonormal on [−1, 1]."""
+    """An SVE as plain arrays, the Chebyshev series of one mode a row, orthonormal on [−1, 1].
 
-    left: Float[Array, "*models rank size"]
+    A row has all components of each degree together.
+    """
+
+    left: Inexact[Array, "*models rank m"]
     values: Float[Array, "*models rank"]
-    right: Float[Array, "*models rank size"]
+    right: Inexact[Array, "*models rank n"]
 
     def reordered(self, order: Array, signs: Array) -> "_Modes":
         signs = signs[:, None]
@@ -49,38 +51,40 @@ class Stiefel(Scheme):
     match_modes: bool = eqx.field(static=True, default=True, kw_only=True)
 
     def combine(self, library: Library, stencil: Stencil) -> GreenModel:
-        domain = library.domain
+        domain, size, components = library.domain, _size(library), library.components
         modes = jax.tree.map(lambda stack: stack[stencil.nodes], _stacked(library))
         if self.smooth:
 
             def add(total: Array, base: tuple[Array, Array]) -> tuple[Array, None]:
-                left, values, right = self._about(base[0], modes, stencil.weights)
-                return total + base[1] * (left.T * values) @ right, None
+                left, values, right = self._about(base[0], modes, stencil.weights, size)
+                return total + base[1] * (left.T * values) @ right.conj(), None
 
-            zero = jnp.zeros((modes.left.shape[-1],) * 2)
+            zero = jnp.zeros((modes.left.shape[-1], modes.right.shape[-1]), modes.left.dtype)
             matrix = jax.lax.scan(add, zero, (stencil.bases, stencil.shares))[0]
-            kernel = sve_of_matrix(
-                legendre.to_legendre(legendre.to_legendre(matrix).T).T, domain, library.rank
-            )
+            series = matrix.reshape(size, len(matrix) // size, size, -1)
+            blocks = legendre.to_legendre(legendre.to_legendre(series).swapaxes(0, 2))
+            kernel = sve_of_blocks(blocks.swapaxes(0, 2), domain, library.rank, bool(components))
         else:
-            left, values, right = self._about(stencil.nearest, modes, stencil.weights)
-            # Weights can be negative, and so can an interpolated value.
-            signs, scale = jnp.where(values < 0, -1.0, 1.0), half_length(domain) ** -0.5
-            kernel = SVE(
-                Quasimatrix(left.T * scale, domain),
-                values * signs,
-                Quasimatrix(right.T * signs * scale, domain),
-            )
-        parts = homogeneous_parts(library)
-        return GreenModel(kernel, Chebfun(stencil.weights @ parts[stencil.nodes], domain))
+            left, values, right = self._about(stencil.nearest, modes, stencil.weights, size)
 
-    def _pairing(self, overlaps: Float[Array, "k k"]) -> tuple[Array, Array]:
+            def side(rows: Array, parts: tuple[int, ...]) -> Quasimatrix:
+                series = rows.T.reshape(size, *parts, -1) / half_length(domain) ** 0.5
+                return Quasimatrix(series, domain, components=parts)
+
+            # Weights can be negative, and so can an interpolated value.
+            signs = phase(values)
+            kernel = SVE(
+                side(left, components[:1]), values * signs, side(right, components[1:]) * signs
+            )
+        return GreenModel(kernel, mean_homogeneous(library, stencil))
+
+    def _pairing(self, overlaps: Inexact[Array, "k k"]) -> tuple[Array, Array]:
         if self.match_modes:
             return greedy_match(overlaps)
-        return jnp.arange(len(overlaps)), jnp.where(jnp.diagonal(overlaps) < 0, -1.0, 1.0)
+        return jnp.arange(len(overlaps)), phase(jnp.diagonal(overlaps)).conj()
 
     def _about(
-        self, index: Int[Array, ""], modes: _Modes, weights: Float[Array, " used"]
+        self, index: Int[Array, ""], modes: _Modes, weights: Float[Array, " used"], size: int
     ) -> _Modes:
         """Match each model to the base Φ, then for the left and for the right functions:
 
@@ -90,36 +94,48 @@ class Stiefel(Scheme):
         projections. Φ + Γ has the Gram matrix I + Γ*Γ, which is well conditioned, so its Cholesky
         factor gives the same qf as Householder reflections, with no change of basis.
         """
-        gram = legendre.chebyshev_gram(modes.left.shape[-1])
+
+        def times_gram(rows: Array) -> Array:
+            series = rows.reshape(len(rows), size, -1)
+            return jnp.einsum("kpc,pq->kqc", series, legendre.chebyshev_gram(size)).reshape(
+                rows.shape
+            )
+
         base = jax.tree.map(lambda stack: stack[index], modes)
         base = base.reordered(jnp.argsort(-base.values), jnp.ones_like(base.values))
-        left_dual, right_dual = base.left @ gram, base.right @ gram
+        left_dual, right_dual = times_gram(base.left.conj()), times_gram(base.right.conj())
         overlaps = (modes.left @ left_dual.T).mT
         matched = jax.vmap(_Modes.reordered)(modes, *jax.vmap(self._pairing)(overlaps))
         mean = jax.tree.map(lambda stack: sum(map(jnp.multiply, weights, stack)), matched)
 
         def retracted(phi: Array, dual: Array, psi: Array) -> Array:
-            moved = phi + psi - symmetric_part(dual @ psi.T) @ phi
+            moved = phi + psi - symmetric_part(dual @ psi.T).T @ phi
             # Columns of zeros, as padding may leave, must not break the factorisation.
-            padding = jnp.diag(1e-8 * (jnp.sum(phi * dual, axis=1) < 0.5))
-            return lapack.solve_lower(lapack.cholesky(moved @ gram @ moved.T + padding), moved)
+            padding = jnp.diag(1e-8 * (jnp.sum(phi * dual, axis=1).real < 0.5))
+            gram = times_gram(moved) @ adjoint(moved)
+            return lapack.solve_lower(lapack.cholesky(gram + padding), moved)
 
         left = retracted(base.left, left_dual, mean.left)
         right = retracted(base.right, right_dual, mean.right)
         return _Modes(left, mean.values, right).reordered(*self._pairing(left_dual @ left.T))
 
 
+def _size(library: Library) -> int:
+    return max(library.size, -(-library.rank // min(library.components, default=1)))
+
+
 def _stacked(library: Library) -> _Modes:
     """Every model at one size and rank."""
-    size, scale = max(library.size, library.rank), half_length(library.domain) ** 0.5
+    size, scale = _size(library), half_length(library.domain) ** 0.5
     kernels = [model.kernel for model in library.models]
+    kind = jnp.result_type(*jax.tree.leaves(kernels))
     richest = max(kernels, key=lambda kernel: kernel.rank)
 
     def rows(own: Quasimatrix, spare: Quasimatrix) -> Array:
         if len(own) < len(spare):
             # The missing modes get value zero, and the shapes of the richest model's last modes.
             own = Quasimatrix.from_columns([own, spare[len(own) :]]).qr()[0]
-        return resized(own.coefficients, size).T * scale
+        return resized(own.coefficients, size).reshape(-1, len(own)).T.astype(kind) * scale
 
     if any(kernel.rank < richest.rank for kernel in kernels):
         richest = richest.truncate(richest.rank)

@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Inexact
 
 from .files import FileFormatError, PathLike
 
@@ -16,8 +16,10 @@ _NUMBER = re.compile(
     r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?|\d*\.\d+([+-]\d{3}))", re.ASCII
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_MISSING = re.compile(r"|[+-]?(nan|inf|infinity)|n/?a|null|none|-+|\?|#.*", re.IGNORECASE)
-_COMPLEX = re.compile(r"\(?[-+\d.,eE ]*\d[ij]\)?")
+# The last are the spreadsheets' "not available" in several languages.
+_MISSING = re.compile(r"|[+-]?nan|\(?nan[+-](nan|0)[ij]\)?|n/?a|#(n/[abd]|nv|н/д)", re.IGNORECASE)
+_FAILED = re.compile(r"[+-]?(inf|infinity)|null|none|-+|\?|#.*|err:\d+", re.IGNORECASE)
+_COMPLEX = re.compile(r"(?:(.*[\d.])(?=[+-]))?\+?(.+)[ijIJ]")
 _PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
 _TO_PYTHON = str.maketrans("dD,", "ee.")
 
@@ -27,36 +29,58 @@ class Line(NamedTuple):
     text: str
 
 
+def _complex_parts(cell: str) -> tuple[str, str] | None:
+    bare = cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell
+    found = len(bare) < 100 and _COMPLEX.fullmatch(re.sub(r" *([+-]) *", r"\1", bare))
+    parts = (found[1] or "0", found[2]) if found else None
+    return parts if parts and all(map(_NUMBER.fullmatch, parts)) else None
+
+
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell) or _complex_parts(cell))
 
 
 def is_failed_number(cell: str) -> bool:
     """Whether a cell stands where a number should, as NaN does, and is no label."""
-    return bool(_MISSING.fullmatch(cell) or _COMPLEX.fullmatch(cell))
+    return bool(_MISSING.fullmatch(cell) or _FAILED.fullmatch(cell))
 
 
-def split(text: str, separator: str) -> list[str]:
-    """The trimmed cells of a line, less any empty ones at its end."""
+def is_text(cell: str) -> bool:
+    return cell[:1].isalpha() and not is_failed_number(cell)
+
+
+def all_cells(text: str, separator: str) -> list[str]:
     if separator == " ":
         text = " ".join(text.split())
     cells = text.split(separator)
     if '"' in text:
         with contextlib.suppress(csv.Error):
             cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    cells = [cell.strip().strip("'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return [cell.strip().strip("'") for cell in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Less any empty ones at the end."""
+    return cells[: next((len(cells) - i for i, cell in enumerate(reversed(cells)) if cell), 0)]
+
+
+def split(text: str, separator: str) -> list[str]:
+    return trimmed(all_cells(text, separator))
 
 
 def find_separator(lines: list[Line]) -> str:
     """The separator that finds the most numbers in the last lines, which are surely data."""
 
+    def is_wreckage(cell: str) -> bool:
+        return not is_failed_number(cell) and (
+            not is_text(cell) or bool(re.search(r"[,;]\S", cell))
+        )
+
     def score(separator: str) -> int:
         rows = [split(line.text[:4096], separator) for line in lines[-8:]]
         # Splitting "0,5 1,5" at its commas also finds numbers, but leaves wreckage between them.
-        return sum(2 * sum(map(is_number, row)) - len(row) for row in rows if len(row) > 1)
+        cells = [cell for row in rows if len(row) > 1 for cell in row]
+        return sum(1 if is_number(c) else -(not (is_failed_number(c) or is_text(c))) for c in cells)
 
     for separator in ";\t|":
         inner = [separator in line.text.strip().strip(separator) for line in lines[-8:]]
@@ -66,18 +90,36 @@ def find_separator(lines: list[Line]) -> str:
 
 
 class NumberReader:
-    """Reads the cells of one table, and holds them to one decimal mark."""
+    """Reads the cells of one table, and holds them to one decimal mark.
 
-    def __init__(self, path: PathLike, separator: str, decimal: str | None) -> None:
-        self.path, self.separator, self.decimal = path, separator, decimal
+    With `gaps`, a missing value is NaN. The columns in `skipped`, counted from zero, hold text.
+    """
+
+    def __init__(self, path: PathLike, separator: str, decimal: str | None, gaps: bool) -> None:
+        self.path, self.separator, self.decimal, self.gaps = path, separator, decimal, gaps
+        self.skipped: list[int] = []
         self._undecided: tuple[Line, int, str] | None = None
 
+    def all_cells(self, line: Line) -> list[str]:
+        cells = all_cells(line.text, self.separator)
+        return [c for i, c in enumerate(cells) if i not in self.skipped] if self.skipped else cells
+
+    def cells(self, line: Line) -> list[str]:
+        return trimmed(self.all_cells(line))
+
+    def place(self, column: int) -> int:
+        """A column's number in the file, counting those skipped."""
+        for skipped in self.skipped:
+            column += skipped < column
+        return column
+
     def error(self, line: Line, column: int | None, cause: str) -> FileFormatError:
-        place = "" if column is None else f", column {column}"
+        place = "" if column is None else f", column {self.place(column)}"
         return FileFormatError(f"{self.path}, line {line.number}{place}: {cause}")
 
-    def row(self, line: Line, width: int) -> Float[np.ndarray, " width"]:
-        cells = split(line.text, self.separator)
+    def row(self, line: Line, width: int) -> Inexact[np.ndarray, " width"]:
+        cells = self.all_cells(line)
+        cells = cells[: max(len(trimmed(cells)), width * self.gaps)]
         if len(cells) == width and self.decimal and _PLAIN[self.decimal].fullmatch("".join(cells)):
             with contextlib.suppress(ValueError):  # the careful route below names the cell
                 values = np.array([float(cell.replace(",", ".")) for cell in cells])
@@ -93,17 +135,25 @@ class NumberReader:
             raise self.error(line, width + 1, f"{len(cells)} values where other rows have {width}")
         return np.array(numbers)
 
-    def _number(self, line: Line, column: int, cell: str) -> float:
-        match = _NUMBER.fullmatch(cell)
-        if not match:
-            cause = (
-                "is complex; only real data is supported"
-                if _COMPLEX.fullmatch(cell)
-                else "is not a number"
-            )
-            raise self.error(line, column, f"{cell[:40]!r} {cause}" if cell else "empty cell")
+    def _number(self, line: Line, column: int, cell: str) -> float | complex:
+        if _NUMBER.fullmatch(cell):
+            return self._real(line, column, cell)
+        if self.gaps and column > 1 and _MISSING.fullmatch(cell):
+            return math.nan
+        if parts := _complex_parts(cell):
+            real, imaginary = (self._real(line, column, part) for part in parts)
+            if column == 1 and imaginary:
+                raise self.error(line, column, f"the position {cell[:40]!r} is complex")
+            return complex(real, imaginary) if column > 1 else real
+        cause = f"{cell[:40]!r} is not a number" if cell else "empty cell"
+        if self.gaps and column > 1:
+            cause += "; a missing reading is empty, NaN or NA"
+        raise self.error(line, column, cause)
+
+    def _real(self, line: Line, column: int, cell: str) -> float:
         self._check_mark(line, column, cell)
-        text = f"{cell[:-4]}e{match[1]}" if match[1] else cell
+        match = _NUMBER.fullmatch(cell)
+        text = f"{cell[:-4]}e{match[1]}" if match and match[1] else cell
         value = float(text.translate(_TO_PYTHON))
         if not math.isfinite(value):
             raise self.error(line, column, f"{cell[:40]!r} is too large")

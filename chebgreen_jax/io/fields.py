@@ -1,76 +1,126 @@
 """The fields of a .mat or .npz dataset: finding them, and turning them the right way up."""
 
+import itertools
 import math
 import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Inexact
 
-from ..support.checks import real_array
+from ..forcing import LOADS
+from ..support.checks import number_array, one_of, real_array
 from ..support.limits import MAX_SENSORS, check_extent
 from .arrays import Entry
-from .files import FileFormatError, PathLike, checking
+from .files import FileFormatError, PathLike
 
-Measurements = tuple[Float[np.ndarray, " sensors"], Float[np.ndarray, "samples sensors"]]
+Measurements = tuple[Float[np.ndarray, " sensors"], Inexact[np.ndarray, "samples sensors ..."]]
+Side = tuple[tuple[str, ...], tuple[str, ...]]
 
-FORCING = ("Y", "s"), ("F", "forcing")
-RESPONSE = ("X",), ("U", "response")
-
-
-def _find(path: PathLike, entries: dict[str, Entry], names: tuple[str, ...]) -> str:
-    for wanted in names:
-        found = [name for name in entries if name.strip().lower() == wanted.lower()]
-        if len(found) > 1:
-            raise FileFormatError(f"{path}: ambiguous fields {' and '.join(found)}; keep one")
-        if found:
-            return found[0]
-    present = ", ".join(map(ascii, list(entries)[:12])) or "nothing"
-    raise FileFormatError(f"{path}: no field {' or '.join(names)}; the file has {present}")
+FORCING: Side = ("Y", "s"), ("F", "forcing")
+RESPONSE: Side = ("X",), ("U", "response")
+DOMAIN = "fit_domain"
 
 
-def _sensors_first(name: str, shape: tuple[int, ...], sensor_name: str, count: int) -> bool:
-    if len(shape) > 2:
-        raise ValueError(f"{name} has shape {shape}: systems of equations are not supported")
-    if count not in shape:
-        raise ValueError(f"{name} has shape {shape}, but {sensor_name} has {count} sensors")
+class _Layout(NamedTuple):
+    sensors: str
+    values: str
+    shape: tuple[int, ...]  # of the values, with two axes or three
+    sensors_first: bool
+
+    def arranged(self, table: np.ndarray) -> np.ndarray:
+        table = table.reshape(self.shape)
+        return table.swapaxes(0, 1) if self.sensors_first else table
+
+
+def _candidates(path: PathLike, entries: dict[str, Entry], names: tuple[str, ...]) -> list[tuple]:
+    """Each field with one of the names in any case, after its rank. Exact ones are first."""
+    found = [
+        ((place, name != wanted), name)
+        for place, wanted in enumerate(names)
+        for name in entries
+        if name.strip().lower() == wanted.lower()
+    ]
+    if not found:
+        present = ", ".join(map(ascii, list(entries)[:12])) or "nothing"
+        raise FileFormatError(f"{path}: no field {' or '.join(names)}; the file has {present}")
+    return sorted(found)
+
+
+def _layout(entries: dict[str, Entry], sensors: str, values: str) -> _Layout:
+    for name in (sensors, values):
+        if entries[name].kind == "text":
+            raise ValueError(f"{name} is text, not a plain numeric array")
+        if entries[name].kind == "other":
+            entries[name].load()  # raises, with the reason
+    given, count = entries[values].shape, math.prod(entries[sensors].shape)
+    if count > MAX_SENSORS:
+        raise ValueError(f"{sensors} has {count:,} sensors; the limit is {MAX_SENSORS:,}")
+    if not count or count not in (entries[sensors].shape or (1,)):
+        raise ValueError(
+            f"{sensors} must be a vector of positions, got shape {entries[sensors].shape}"
+        )
+    shape = (*given, 1, 1)[:2] if math.prod(given[2:]) == 1 else given
+    if len(shape) > 3 or count not in shape[:2]:
+        raise ValueError(f"{values} has shape {given}, but {sensors} has {count} sensors")
     # The long names are those of `Dataset`, and follow its layout when the shape cannot tell.
-    return len(name.strip()) == 1 if shape == (count, count) else shape[0] == count
+    first = len(values.strip()) == 1 if shape[0] == shape[1] else shape[0] == count
+    return _Layout(sensors, values, shape, first)
 
 
-def read_measurements(
-    path: PathLike, entries: dict[str, Entry], *sides: tuple[tuple[str, ...], tuple[str, ...]]
-) -> list[Measurements]:
-    """For each side, FORCING or RESPONSE, its sensors and one sample a row."""
-    plans = []
-    with checking(path):
-        for side in sides:
-            sensors, name = (_find(path, entries, names) for names in side)
-            shape, count = entries[name].shape, math.prod(entries[sensors].shape)
-            if count > MAX_SENSORS:
-                raise ValueError(f"{sensors} has {count:,} sensors; the limit is {MAX_SENSORS:,}")
-            if count < 2 or count not in entries[sensors].shape:
-                raise ValueError(
-                    f"{sensors} must be a vector of positions, got shape {entries[sensors].shape}"
+def _best_layout(path: PathLike, entries: dict[str, Entry], side: Side) -> _Layout:
+    """Of the fields whose shapes fit together, those with the most exact names."""
+    fitting, complaints = [], []
+    for (a, sensors), (b, values) in itertools.product(
+        *(_candidates(path, entries, n) for n in side)
+    ):
+        try:
+            layout = _layout(entries, sensors, values)
+        except ValueError as complaint:
+            complaints.append((math.prod(entries[values].shape) == 1, len(complaints), complaint))
+        else:
+            fitting.append(((math.prod(entries[sensors].shape) == 1, b, a), layout))
+    if not fitting:
+        raise min(complaints)[-1]
+    best = [layout for rank, layout in fitting if rank == min(fitting)[0]]
+    if len(best) > 1:
+        names = sorted(set(best[0][:2]) ^ set(best[1][:2]))
+        raise FileFormatError(f"{path}: ambiguous fields {' and '.join(names)}; keep one")
+    shape, first = best[0][2:]
+    check_extent(best[0].values, shape[first], shape[not first], *shape[2:])
+    return best[0]
+
+
+def read_fields(path: PathLike, entries: dict[str, Entry], *sides: Side) -> dict[str, Any]:
+    """Arguments for `Dataset`: those of each side, FORCING or RESPONSE, and what else is given."""
+    layouts = [_best_layout(path, entries, side) for side in sides]
+    square = any(layout.shape[0] == layout.shape[1] > 1 for layout in layouts)
+    if square and len({layout.sensors_first for layout in layouts}) > 1:
+        warnings.warn(
+            f"{path}: one array is transposed and the other is square; the square one was "
+            "read by the convention, which for F and U is one sample a column",
+            stacklevel=4,
+        )
+    fields: dict[str, Any] = {}
+    for side, layout in zip(sides, layouts, strict=True):
+        sensors, values = ("x", "response") if side is RESPONSE else ("s", "forcing")
+        fields[sensors] = np.ravel(
+            np.asarray(real_array(layout.sensors, entries[layout.sensors].load()))
+        )
+        table = number_array(layout.values, entries[layout.values].load(), gaps=side is RESPONSE)
+        fields[values] = layout.arranged(np.asarray(table))
+        if side is RESPONSE and "sigma" in entries:
+            if entries["sigma"].shape == entries[layout.values].shape:
+                fields["sigma"] = layout.arranged(entries["sigma"].load())
+            else:
+                warnings.warn(
+                    f"{path}: sigma was not read as deviations, since it lacks the shape of "
+                    f"{layout.values}; if it holds them, pass sigma= (--sigma)",
+                    stacklevel=4,
                 )
-            shape = shape[:2] if math.prod(shape[2:]) == 1 else shape
-            columns = _sensors_first(name, shape, sensors, count)
-            check_extent(name, math.prod(shape) // count, count)
-            plans.append((sensors, name, count, columns, shape == (count, count)))
-        if len({columns for *_, columns, _ in plans}) > 1 and any(plan[-1] for plan in plans):
-            warnings.warn(
-                f"{path}: one array is transposed and the other is square; the square one was "
-                "read by the convention, which for F and U is one sample a column",
-                stacklevel=3,
-            )
-        result = []
-        for sensors, name, count, columns, _ in plans:
-            positions, values = (
-                np.asarray(real_array(n, entries[n].load())) for n in (sensors, name)
-            )
-            result.append(
-                (
-                    positions.ravel(),
-                    values.reshape(count, -1).T if columns else values.reshape(-1, count),
-                )
-            )
-    return result
+    if "loads" in entries and entries["loads"].kind != "numbers":
+        text = "".join(np.ravel(entries["loads"].load()).astype(str))
+        fields["loads"] = one_of("loads", text.strip(), LOADS)
+    if DOMAIN in entries:
+        fields["domain"] = np.ravel(entries[DOMAIN].load())
+    return fields

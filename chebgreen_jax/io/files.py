@@ -1,12 +1,17 @@
 """What every reader and writer shares: errors that name the file, and writes that cannot tear."""
 
 import contextlib
+import errno
+import io
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+from ..support.limits import MAX_TABLE_BYTES
 
 PathLike = str | os.PathLike[str]
 
@@ -39,12 +44,36 @@ def checking(place: PathLike) -> Iterator[None]:
         raise FileFormatError(f"{place}: {error}") from None
 
 
+@contextlib.contextmanager
+def opened(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that can be rewound. A pipe can be read only once, so it is read whole."""
+    with open(path, "rb") as file:
+        if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            yield file
+            return
+        content = io.BytesIO()
+        while chunk := file.read(1 << 20):
+            if content.write(chunk) and content.tell() > MAX_TABLE_BYTES:
+                raise FileFormatError(f"{path}: the limit is {MAX_TABLE_BYTES:,} bytes")
+    content.seek(0)
+    yield content
+
+
 def _sibling(path: Path) -> Path:
     return path.with_name(f".{path.name[:64]}.{secrets.token_hex(4)}.tmp")
 
 
 def require_writable(path: PathLike) -> None:
     """Fail now, and not after the work, if `atomic_write` could not write here."""
+    try:
+        mode = os.stat(path).st_mode
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR):
+            raise OSError(f"cannot write {path}: {error.strerror}") from None
+    else:
+        # Renaming would replace even a file that its owner has protected.
+        if stat.S_ISREG(mode) and not (mode & 0o222 and os.access(path, os.W_OK)):
+            raise PermissionError(f"cannot write {path}: it is read-only")
     target = Path(path).resolve()
     if target.is_dir():
         raise IsADirectoryError(f"cannot write {path}: it is a folder")

@@ -1,68 +1,36 @@
 """Models and libraries in .npz files. The layout is described in docs/file-formats.md."""
 
 import contextlib
-import importlib.metadata
 import json
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..chebyshev.chebfun import Chebfun
-from ..chebyshev.quasimatrix import Quasimatrix
-from ..chebyshev.sve import SVE
+from ..equation.value import DifferentialEquation
 from ..fitting.result import FitResult
 from ..interpolation.library import Library
 from ..model import GreenModel
-from ..support.checks import real_array
-from ..support.limits import MAX_CHEBFUN_SIZE, MAX_MODELS, MAX_RANK, MAX_SIZE
+from ..support.checks import real_array, require_double_precision
+from ..support.limits import MAX_MODELS
+from ..uncertainty import Uncertainty
+from ..version import package_version
+from . import layout
 from .arrays import Entry, npz_entries
-from .files import FileFormatError, PathLike, atomic_write, checking
+from .files import FileFormatError, PathLike, atomic_write, checking, opened
 
-FORMAT_VERSION = 1
-_LARGEST_SHAPES = {
-    "domain": (2,),
-    "left": (MAX_SIZE, MAX_RANK),
-    "values": (MAX_RANK,),
-    "right": (MAX_SIZE, MAX_RANK),
-    "homogeneous": (MAX_CHEBFUN_SIZE,),
-}
+FORMAT_VERSION = 2  # a file of version 1 is one of version 2 with none of its additions
 
 
-def package_version() -> str:
-    try:
-        return importlib.metadata.version("chebgreen-jax")
-    except importlib.metadata.PackageNotFoundError:
-        return "unknown"
+class Saved(NamedTuple):
+    item: Any
+    record: dict[str, Any]
+    uncertainty: Uncertainty | None
+    equation: DifferentialEquation | None
 
 
-def _check_shape(name: str, shape: tuple[int, ...]) -> None:
-    largest = _LARGEST_SHAPES[name.rpartition("/")[2]]
-    if len(shape) != len(largest):
-        raise ValueError(f"{name} has shape {shape}, but should have {len(largest)} axes")
-    if any(length > limit for length, limit in zip(shape, largest, strict=True)):
-        raise ValueError(f"{name} has shape {shape}; the limit is {largest}")
-
-
-def _model_arrays(model: GreenModel, prefix: str) -> dict[str, Any]:
-    kernel = model.kernel
-    parts = (
-        model.domain,
-        kernel.left.coefficients,
-        kernel.values,
-        kernel.right.coefficients,
-        model.homogeneous.coefficients,
-    )
-    arrays = {}
-    for name, part in zip(_LARGEST_SHAPES, parts, strict=True):
-        # Never write what `load` would refuse.
-        arrays[prefix + name] = np.asarray(real_array(prefix + name, part))
-        _check_shape(prefix + name, arrays[prefix + name].shape)
-    return arrays
-
-
-def _fit_record(result: FitResult) -> dict[str, Any]:
+def fit_record(result: FitResult) -> dict[str, Any]:
     settings = dict(result.settings)
     errors = (
         "training_error",
@@ -70,6 +38,7 @@ def _fit_record(result: FitResult) -> dict[str, Any]:
         "compression_error",
         "noise_level",
         "noise_floor",
+        "expected_error",
     )
     return {
         "learner": settings.pop("learner"),
@@ -77,6 +46,9 @@ def _fit_record(result: FitResult) -> dict[str, Any]:
         "settings": settings,
         "errors": {name: getattr(result, name) for name in errors},
         "warnings": list(result.warnings),
+        "fit_notes": list(result.notes),
+        "rejected": 0 if result.rejected is None else int(result.rejected.sum()),
+        "equation": None if result.equation is None else layout.equation_record(result.equation),
     }
 
 
@@ -88,45 +60,50 @@ def _jsonable(value: Any) -> Any:
 
 def save(
     path: PathLike,
-    item: GreenModel | Library | FitResult,
+    item: GreenModel | Library | FitResult | Uncertainty,
     *,
     theta: Any = None,
     metadata: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write a model or a library, atomically. A `FitResult` saves its model, settings and errors.
+    """Write a model or a library, atomically.
+
+    A `FitResult` saves its model, settings, errors, error bars and equation, and an `Uncertainty`
+    its model and error bars.
 
     `theta` records a model's parameters, for `chebgreen interpolate`. `metadata` is any JSON of
     your own, which `read_metadata` gives back under "notes".
     """
     record: dict[str, Any] = {"package_version": package_version(), "notes": dict(metadata or {})}
+    arrays: dict[str, Any] = {}
     if isinstance(item, FitResult):
-        record, item = record | _fit_record(item), item.model
+        record |= fit_record(item)
+        arrays |= layout.equation_arrays(item.equation) if item.equation else {}
+        arrays |= layout.uncertainty_arrays(item.uncertainty) if item.uncertainty else {}
+        item = item.model
+    elif isinstance(item, Uncertainty):
+        record["errors"] = {"expected_error": float(item.expected_error)}
+        arrays, item = layout.uncertainty_arrays(item), item.model
     if isinstance(item, GreenModel):
-        record["kind"], arrays = "model", _model_arrays(item, "")
+        record["kind"], arrays = "model", arrays | layout.model_arrays(item, "")
         record["theta"] = None if theta is None else real_array("theta", theta).tolist()
     elif not isinstance(item, Library):
-        raise TypeError(f"can save a GreenModel, Library or FitResult, not {type(item).__name__}")
+        kinds = "a GreenModel, Library, FitResult or Uncertainty"
+        raise TypeError(f"can save {kinds}, not {type(item).__name__}")
     elif theta is not None:
         raise ValueError("a library holds its own thetas; theta= is for a single model")
     else:
         record["kind"], arrays = "library", {"thetas": np.asarray(item.thetas)}
         for index, model in enumerate(item.models):
-            arrays |= _model_arrays(model, f"models/{index}/")
+            arrays |= layout.model_arrays(model, f"models/{index}/")
     text = json.dumps(record, allow_nan=False, default=_jsonable)
     with atomic_write(path) as file:
         np.savez(file, format_version=FORMAT_VERSION, metadata=text, **arrays)
 
 
-def _entry(entries: dict[str, Entry], name: str) -> Entry:
-    if name not in entries:
-        raise ValueError(f"not a saved model or library, or a corrupt one: it has no {name!r}")
-    return entries[name]
-
-
 @contextlib.contextmanager
-def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, Entry]]]:
-    with npz_entries(path) as entries, checking(path):
-        version = _entry(entries, "format_version").load()
+def _contents(path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, Entry]]]:
+    with opened(path) as file, npz_entries(path, file) as entries, checking(path):
+        version = layout.entry(entries, "format_version").load()
         if version.size != 1 or version.dtype.kind not in "iu" or version.item() < 1:
             raise ValueError("corrupt format_version")
         if version.item() > FORMAT_VERSION:
@@ -135,7 +112,7 @@ def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, Entry]]]
                 f"({FORMAT_VERSION}); upgrade chebgreen-jax"
             )
         try:
-            record = json.loads(str(_entry(entries, "metadata").load()))
+            record = json.loads(str(layout.entry(entries, "metadata").load()))
         except json.JSONDecodeError as error:
             raise FileFormatError(f"{path}: corrupt metadata ({error})") from None
         if not isinstance(record, dict) or record.get("kind") not in ("model", "library"):
@@ -143,28 +120,45 @@ def _opened(path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, Entry]]]
         yield record | {"format_version": version.item()}, entries
 
 
-def _read_model(entries: dict[str, Entry], prefix: str) -> GreenModel:
-    names = [prefix + name for name in _LARGEST_SHAPES]
-    for name in names:
-        _check_shape(name, _entry(entries, name).shape)
-    domain, left, values, right, homogeneous = (real_array(n, entries[n].load()) for n in names)
-    kernel = SVE(Quasimatrix(left, domain), values, Quasimatrix(right, domain))
-    return GreenModel(kernel, Chebfun(homogeneous, domain))
+def _read_item(record: dict[str, Any], entries: dict[str, Entry]) -> Any:
+    if record["kind"] == "model":
+        return layout.read_model(entries, "")
+    thetas = layout.entry(entries, "thetas")
+    count = math.prod(thetas.shape[:1])
+    if count > MAX_MODELS:
+        raise ValueError(f"it has {count:,} models; the limit is {MAX_MODELS:,}")
+    return Library(
+        thetas.load(), [layout.read_model(entries, f"models/{i}/") for i in range(count)]
+    )
 
 
 def load(path: PathLike) -> Any:
     """The `GreenModel` or `Library` that `save` wrote, bit for bit. Raises `FileFormatError`."""
-    with _opened(path) as (record, entries):
-        if record["kind"] == "model":
-            return _read_model(entries, "")
-        thetas = _entry(entries, "thetas")
-        count = math.prod(thetas.shape[:1])
-        if count > MAX_MODELS:
-            raise ValueError(f"it has {count:,} models; the limit is {MAX_MODELS:,}")
-        return Library(thetas.load(), [_read_model(entries, f"models/{i}/") for i in range(count)])
+    require_double_precision()
+    with _contents(path) as (record, entries):
+        return _read_item(record, entries)
+
+
+def read_saved(path: PathLike) -> Saved:
+    """All that a file holds, in one reading."""
+    require_double_precision()
+    with _contents(path) as (record, entries):
+        item = _read_item(record, entries)
+        extras = layout.read_uncertainty(entries, item), layout.read_equation(entries, item, record)
+        return Saved(item, record, *extras)
+
+
+def read_uncertainty(path: PathLike) -> Uncertainty | None:
+    """The error bars of a saved model, or None if the file holds none."""
+    return read_saved(path).uncertainty
+
+
+def read_equation(path: PathLike) -> DifferentialEquation | None:
+    """The equation of a model saved from `Equation()`, or None if the file holds none."""
+    return read_saved(path).equation
 
 
 def read_metadata(path: PathLike) -> dict[str, Any]:
     """What a saved file says about itself, without reading its models."""
-    with _opened(path) as (record, _):
+    with _contents(path) as (record, _):
         return record

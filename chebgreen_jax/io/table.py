@@ -4,71 +4,153 @@ Whatever comes before the first row of numbers is a title or a header. After it,
 a row of the same length, a comment or blank. Nothing is guessed where two readings are possible.
 """
 
+import contextlib
 import re
 import statistics
-from typing import NamedTuple
+import warnings
+from typing import BinaryIO
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Inexact
 
 from ..support.checks import one_of
 from ..support.limits import check_extent
-from .cells import Line, NumberReader, find_separator, is_failed_number, is_number, split
-from .files import FileFormatError, PathLike, atomic_write, checking
+from .cells import (
+    Line,
+    NumberReader,
+    all_cells,
+    find_separator,
+    is_failed_number,
+    is_number,
+    is_text,
+    split,
+)
+from .columns import INDEX_ADVICE, POSITION_LABEL, Table, could_be_index, monotonic
+from .files import FileFormatError, PathLike, atomic_write, checking, opened
 from .text import read_lines
 
-# Excel's #N/A and #DIV/0! are damaged cells, not comments.
-_COMMENT = re.compile(r'\s*"?(#(?!N/A|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)|%|//|!)')
+_COMMENT = re.compile(r'\s*"?(#|%|//|!)')
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?', re.IGNORECASE)
 _SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
-_POSITION_LABEL = re.compile(r"(x|s|y|pos|position)\s*([(\[].*)?", re.IGNORECASE)
-_INDEX_LABELS = ("", "index", "row", "unnamed: 0")
+_WORD = re.compile(r"(?<![\d.,])[^\W\d_]")
+_INDEX_LABEL = re.compile(
+    r"|index|idx|row|row\.?names?|unnamed: ?\d+|level_0|\.\.\.1", re.IGNORECASE
+)
 
 
-class Table(NamedTuple):
-    numbers: Float[np.ndarray, "rows columns"]
-    labels: list[str] | None  # of the samples, if there is a header
-
-
-def read_table(path: PathLike, decimal: str | None = None) -> Table:
+def read_table(
+    path: PathLike, decimal: str | None = None, *, gaps: bool = False, file: BinaryIO | None = None
+) -> Table:
+    """`gaps` allows missing values. `file` is the path, if that is already `opened`."""
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
-    texts = read_lines(path)
-    lines = [
+    with opened(path) if file is None else contextlib.nullcontext(file) as source:
+        texts = read_lines(path, source)
+    every = [
         Line(
             number, _TRAILING_COMMENT.sub("", text if text.isascii() else text.translate(_SPELLING))
         )
         for number, text in enumerate(texts, 1)
-        if text.strip(' \t,;|"\xa0\f') and not _COMMENT.match(text)
+        if text.strip(' \t,;|"\xa0\f')
     ]
+    lines = [line for line in every if not _COMMENT.match(texts[line.number - 1])]
     hint = _SEPARATOR_HINT.fullmatch(lines[0].text.strip(" ")) if lines else None
-    reader = NumberReader(path, hint[1] if hint else find_separator(lines), decimal)
+    reader = NumberReader(path, hint[1] if hint else find_separator(lines), decimal, gaps)
+    reader.skipped = _text_columns(reader, lines)
     first, width = _first_row(reader, lines)
     with checking(path):
         check_extent("the table", width - 1, len(lines) - first)
     first += _is_numeric_header(reader, lines, first)
+    if gaps:
+        width = _width_with_gaps(reader, lines, first, width)
+    _require_true_comments(reader, sorted(set(every) - set(lines)), lines[first], width)
     numbers = np.array([reader.row(line, width) for line in lines[first:]])
     reader.require_decided()
     if lines[-1].number == len(texts):
         _require_whole_last_cell(reader, lines[first:])
-    labels = _labels(reader, lines[first - 1], lines[first], numbers) if first else None
-    return Table(numbers, labels)
+    if 0 in reader.skipped and not monotonic(numbers[:, 0]):
+        cause = "holds text, and the next column is not sorted; positions belong in the first"
+        raise FileFormatError(f"{path}, line {lines[first].number}, column 1: {cause}")
+    header = _header(reader, lines[first - 1], lines[first], numbers) if first else []
+    for column in reader.skipped:
+        warnings.warn(f"{path}: column {column + 1} holds only text, and was skipped", stacklevel=4)
+    places = [reader.place(column + 1) for column in range(width)]
+    return Table(
+        numbers, header[1:] or None, places, bool(header and POSITION_LABEL.fullmatch(header[0]))
+    )
+
+
+def _text_columns(reader: NumberReader, lines: list[Line]) -> list[int]:
+    """Those with words in some rows, and nothing else in any."""
+
+    def is_row(cells: list[str]) -> bool:
+        return sum(map(is_number, cells)) > 1
+
+    def cells(line: Line) -> list[str]:
+        return all_cells(line.text, reader.separator)
+
+    rows = lines[next((i for i, line in enumerate(lines) if is_row(cells(line))), len(lines)) :]
+    wordy = (cells(line) for line in rows if _WORD.search(line.text))
+    columns = {i for row in wordy if is_row(row) for i, cell in enumerate(row) if is_text(cell)}
+    for line in rows:
+        if not columns:
+            break
+        row = cells(line)
+        columns = {
+            i for i in columns if i >= len(row) or is_text(row[i]) or is_failed_number(row[i])
+        }
+    return sorted(columns)
+
+
+def _require_true_comments(
+    reader: NumberReader, comments: list[Line], first: Line, width: int
+) -> None:
+    """A spreadsheet writes its errors, in every language, as # and a word with no space between.
+
+    So a comment that has the shape of a row must go on with a space or, if it is a row that was
+    switched off, a number. Above the rows it may also be a header in lower case.
+    """
+    for line in comments:
+        start, *values = reader.all_cells(line)
+        rest = _COMMENT.sub("", start, count=1)
+        header = (
+            line.number < first.number
+            and (rest != rest.upper() or not rest)
+            and rest[-1:] not in ("!", "?")
+        )
+        spaced = rest[:1].isspace() or (not rest and reader.separator == " ")
+        if not start.startswith("#") or spaced or is_number(rest) or header:
+            continue
+        numeric = sum(is_number(cell) or is_failed_number(cell) for cell in values)
+        if len(values) >= width - 1 and 2 * numeric > len(values):
+            cause = f"{start[:40]!r} is not a number; if this line is a comment, start it with '# '"
+            raise reader.error(line, 1, cause)
 
 
 def _first_row(reader: NumberReader, lines: list[Line]) -> tuple[int, int]:
     """Where the numbers start, with damaged rows counted in, and how many a row has."""
-    last = [split(line.text, reader.separator) for line in lines[-9:]]
+    last = list(map(reader.cells, lines[-9:]))
     widths = [len(cells) for cells in last if len(cells) > 1 and is_number(cells[0])]
+    if reader.gaps and not widths:  # the last sensors may have no readings at all
+        widths = [len(c) for c in map(reader.cells, lines) if len(c) > 1 and is_number(c[0])]
     if widths:
         width = max(statistics.multimode(widths))
         for index, line in enumerate(lines):
-            position, *values = split(line.text, reader.separator) or [""]
+            position, *values = reader.cells(line) or [""]
             numeric = [is_number(cell) or is_failed_number(cell) for cell in values]
             row_like = len(values) + 1 == width or 2 * sum(numeric) > len(values)
             if is_number(position) and (row_like or not values):
                 return index, width
     raise _no_rows(reader, lines)
+
+
+def _width_with_gaps(reader: NumberReader, lines: list[Line], first: int, width: int) -> int:
+    """Empty cells at the ends of rows count, as far as a header or any row goes on."""
+    room = statistics.median_high(len(reader.all_cells(line)) for line in lines[first:][-9:])
+    if room == width:
+        return width
+    return min(room, max(len(reader.cells(line)) for line in lines[max(first - 1, 0) :]))
 
 
 def _no_rows(reader: NumberReader, lines: list[Line]) -> FileFormatError:
@@ -82,23 +164,18 @@ def _no_rows(reader: NumberReader, lines: list[Line]) -> FileFormatError:
     return FileFormatError(f"{reader.path}: {cause}")
 
 
-def _counts_up(values: list[str] | list[float]) -> bool:
-    spelled = [value if isinstance(value, str) else f"{value:g}" for value in values]
-    return any(spelled == [str(i + start) for i in range(len(values))] for start in (0, 1))
+def _counts_up(values: list[str]) -> bool:
+    return any(values == [str(i + start) for i in range(len(values))] for start in (0, 1))
 
 
 def _is_numeric_header(reader: NumberReader, lines: list[Line], first: int) -> bool:
     """A data frame with unnamed columns is saved under the header 0, 1, 2, …"""
-    cells = split(lines[first].text, reader.separator)
+    cells = reader.cells(lines[first])
     if first or len(cells) < 3 or not _counts_up(cells):
         return False
     # Positions cannot repeat, so if this one comes again it was no position.
     again = re.compile(rf"[+-]?{cells[0]}([.,]0*)?([eEdD][+-]?0+)?")
-    if any(
-        again.fullmatch(cell)
-        for line in lines[1:]
-        for cell in split(line.text, reader.separator)[:1]
-    ):
+    if any(again.fullmatch(cell) for line in lines[1:] for cell in reader.cells(line)[:1]):
         return True
     if len(cells) > 3:
         cause = "ambiguous: column numbers or data? Delete the line, or put a header above it"
@@ -106,42 +183,48 @@ def _is_numeric_header(reader: NumberReader, lines: list[Line], first: int) -> b
     return False
 
 
-def _labels(
-    reader: NumberReader, line: Line, row: Line, numbers: Float[np.ndarray, "rows columns"]
-) -> list[str] | None:
-    """The samples' names, if the line above the numbers is a header and not a damaged row."""
-    cells, width = split(line.text, reader.separator), numbers.shape[1]
+def _header(
+    reader: NumberReader, line: Line, row: Line, numbers: Inexact[np.ndarray, "rows columns"]
+) -> list[str]:
+    """The columns' names, if the line above the numbers is a header and not a damaged row."""
+    cells, width = reader.cells(line), numbers.shape[1]
     if len(cells) == width and 2 * sum(map(is_number, cells[1:])) > width - 1:
-        named = cells[0][:1].isalpha() and not is_failed_number(cells[0])
-        if not (_counts_up(cells[1:]) or (named and all(map(str.isdigit, cells[1:])))):
+        named = is_text(cells[0]) and all(map(str.isdigit, cells[1:]))
+        indexed = is_text(cells[1]) and not cells[0]  # a data frame, to be refused below
+        if not (_counts_up(cells[1:]) or named or indexed):
             cause = f"{cells[0][:40]!r} is not a number" if cells[0] else "empty cell"
-            raise reader.error(line, 1, f"{cause}; if this line is a header, start it with #")
-    placed = [bool(_POSITION_LABEL.fullmatch(cell)) for cell in cells]
+            raise reader.error(line, 1, f"{cause}; if this line is a header, start it with '# '")
+    short = len(cells) == width - 1 > 1  # R leaves out the cell above its row names
+    unnamed = len(cells) == width and _INDEX_LABEL.fullmatch(cells[0])
+    if (unnamed or short) and could_be_index(numbers, cells[not short]):
+        raise reader.error(line, 1, f"row numbers or positions? It may be an index. {INDEX_ADVICE}")
+    placed = [bool(POSITION_LABEL.fullmatch(cell)) for cell in cells]
     if len(cells) == width and sum(placed) == 1 and not placed[0]:
         column = placed.index(True)
         cause = f"{cells[column]!r} names positions, which belong in the first column"
         raise reader.error(line, column + 1, cause)
-    unnamed = len(cells) == width and cells[0].lower() in _INDEX_LABELS
-    if (unnamed or len(cells) == width - 1 > 1) and _counts_up(numbers[:, 0].tolist()):
-        cause = "ambiguous: row numbers or positions? Save without the index, or name this column x"
-        raise reader.error(line, 1, cause)
-    if width < len(cells) <= row.text.count(reader.separator) + 1 and reader.separator != " ":
+    if width < len(cells) <= len(reader.all_cells(row)) and reader.separator != " ":
         raise reader.error(row, width + 1, f"empty cell under the header {cells[width][:40]!r}")
-    return cells[1:] if len(cells) == width else None
+    return cells if len(cells) == width else []
 
 
 def _require_whole_last_cell(reader: NumberReader, lines: list[Line]) -> None:
     """With no final line break, a last number shorter than the fixed format above it was cut."""
 
     def form(line: Line) -> str:
-        cell = split(line.text, reader.separator)[-1]
+        cell = ["", *reader.cells(line)][-1]
         return re.sub("[0-9+-]", "0", cell.lstrip("+-0123456789"))
 
     above, last = set(map(form, lines[-21:-1])), form(lines[-1])
     if len(lines) > 3 and len(above) == 1:
         usual = above.pop()
         # A short decimal may only have lost its trailing zeros; an exponent or a long one has not.
-        if usual != last and usual.startswith(last) and (usual.strip(".,0") or len(lines) > 20):
+        if (
+            usual != last
+            and usual.startswith(last)
+            and not is_failed_number(reader.all_cells(lines[-1])[-1])
+            and (usual.strip(".,0") or len(lines) > 20)
+        ):
             cause = (
                 "the last number looks truncated; if it is whole, end the file with a line break"
             )
@@ -151,17 +234,21 @@ def _require_whole_last_cell(reader: NumberReader, lines: list[Line]) -> None:
 def write_table(
     path: PathLike,
     positions: Float[np.ndarray, " sensors"],
-    values: Float[np.ndarray, "samples sensors"],
+    values: Inexact[np.ndarray, "samples sensors *components"],
+    names: tuple[str, str] = ("x", "u"),
 ) -> None:
-    """Responses in the layout that `read_table` takes, to full precision. A .tsv gets tabs."""
+    """In the layout that `read_table` takes, to full precision. A .tsv gets tabs.
+
+    A sample of a system has a column for each component, and a complex one has two for each.
+    """
     separator = "\t" if str(path).lower().endswith(".tsv") else ","
-    header = separator.join(["x", *(f"u{i + 1}" for i in range(len(values)))])
+    suffixes = [f"_{i + 1}" for i in range(values.shape[2])] if values.ndim == 3 else [""]
+    labels = [f"{names[1]}{i + 1}{suffix}" for i in range(len(values)) for suffix in suffixes]
+    columns = values.swapaxes(0, 1).reshape(len(positions), -1)
+    if np.iscomplexobj(columns):
+        labels = [f"{part} {label}" for label in labels for part in ("re", "im")]
+        columns = np.ascontiguousarray(columns).view(float)
+    header = separator.join([names[0], *labels])
     with atomic_write(path) as file:
-        np.savetxt(
-            file,
-            np.column_stack([positions, values.T]),
-            "%.17g",
-            separator,
-            header=header,
-            comments="",
-        )
+        table = np.column_stack([positions, columns])
+        np.savetxt(file, table, "%.17g", separator, header=header, comments="")

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from typing import BinaryIO
 
 from ..support.limits import MAX_TABLE_BYTES
 from .files import FileFormatError, PathLike
@@ -52,13 +53,13 @@ def _decode(path: PathLike, raw: bytes) -> str:
     return raw.decode("cp1252", errors="replace")
 
 
-def read_lines(path: PathLike) -> list[str]:
+def read_lines(path: PathLike, file: BinaryIO) -> list[str]:
     """The lines of a file. The last is empty if the file ends with a line break."""
-    size = os.path.getsize(path)
+    size = file.seek(0, os.SEEK_END)
     if size > MAX_TABLE_BYTES:
         raise FileFormatError(f"{path}: {size:,} bytes; the limit is {MAX_TABLE_BYTES:,}")
-    with open(path, "rb") as file:
-        raw = file.read()
+    file.seek(0)
+    raw = file.read()
     for signature, kind in _BINARY.items():
         if raw.startswith(signature):
             raise FileFormatError(f"{path}: this is {kind}, not a CSV or TSV table")

@@ -4,35 +4,65 @@ Weight p has prior variance σ²λₚ, with σ² the noise variance and log λ =
 hyperparameters η set, say, the size of a block of weights and its decay with degree.
 """
 
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
 from ..support import lapack
+from ..support.arrays import squared
 
 # The normal equations carry about twelve digits; past that they would lose definiteness.
 _JITTER = 1e-12
 _NEWTON_STEPS = 8
 
 
+class Posterior(NamedTuple):
+    """The unknowns have the covariance noise · B*B, where B is the `whitener`."""
+
+    whitener: Inexact[Array, "p p"]
+    noise: Float[Array, ""]  # the variance of a reading of unit weight
+    freedom: Float[Array, ""]  # how many unknowns the data determine
+
+
 def _system(
-    form: Float[Array, "m m"], variances: Float[Array, " p"]
-) -> tuple[Float[Array, "p p"], Float[Array, " p"]]:
+    form: Inexact[Array, "m m"], variances: Float[Array, " p"]
+) -> tuple[Inexact[Array, "p p"], Float[Array, " p"]]:
     """I + Λ^½ G Λ^½, and the Λ^½ used."""
     gram = form[:-1, :-1]
-    roots = (1 / variances + _JITTER * jnp.diagonal(gram)) ** -0.5
+    roots = (1 / variances + _JITTER * jnp.diagonal(gram).real) ** -0.5
     return roots[:, None] * gram * roots + jnp.eye(len(gram)), roots
 
 
-def ridge_solve(form: Float[Array, "m m"], variances: Float[Array, " p"]) -> Float[Array, " p"]:
-    """Minimise (w, −1)ᵀ form (w, −1) + Σ wₚ²/λₚ."""
+def ridge_solve(form: Inexact[Array, "m m"], variances: Float[Array, " p"]) -> Inexact[Array, " p"]:
+    """Minimise (w, −1)* form (w, −1) + Σ |wₚ|²/λₚ."""
     system, roots = _system(form, variances)
     return roots * lapack.solve_positive(system, roots * form[:-1, -1])
 
 
+def _inference(
+    form: Inexact[Array, "m m"], variances: Float[Array, " p"], count: Any
+) -> tuple[Array, Array, Array, Array]:
+    """L⁻¹ for the system LL*, Λ^½, the weights in units of Λ^½, and the noise variance."""
+    system, roots = _system(form, variances)
+    inverse = lapack.solve_lower(lapack.cholesky(system), jnp.eye(len(system)))
+    explained, total = inverse @ (roots * form[:-1, -1]), form[-1, -1].real
+    left = jnp.maximum(total - squared(explained).sum(), 0)
+    return inverse, roots, explained @ inverse.conj(), (left + _JITTER * total + 1e-30) / count
+
+
+def posterior(
+    form: Inexact[Array, "m m"], variances: Float[Array, " p"], count: Any
+) -> tuple[Inexact[Array, " p"], Posterior]:
+    """The weights of `ridge_solve`, and their distribution."""
+    inverse, roots, weights, noise = _inference(form, variances, count)
+    return roots * weights, Posterior(inverse * roots, noise, len(roots) - squared(inverse).sum())
+
+
 def prior_variances(
-    form: Float[Array, "m m"],
-    count: int,
+    form: Inexact[Array, "m m"],
+    count: Any,
     design: Float[Array, "p q"],
     start: Float[Array, " q"],
     iterations: int,
@@ -42,18 +72,14 @@ def prior_variances(
     With posterior mean w and γₚ = 1 − (posterior / prior variance), each update solves the convex
     problem  min over η of  Σ wₚ²/(σ²λₚ) + γₚ log λₚ.
     """
-    total = form[-1, -1]
 
     def variances(eta: Array) -> Array:
         return jnp.exp(jnp.clip(design @ eta, -80.0, 60.0))
 
     def update(eta: Array, _: None) -> tuple[Array, None]:
-        system, roots = _system(form, variances(eta))
-        inverse = lapack.solve_lower(lapack.cholesky(system), jnp.eye(len(system)))
-        explained = inverse @ (roots * form[:-1, -1])
-        noise = (jnp.maximum(total - explained @ explained, 0) + _JITTER * total + 1e-30) / count
-        signal = (explained @ inverse) ** 2 / noise
-        freedom = jnp.maximum(1 - jnp.sum(inverse**2, axis=0), 0)
+        inverse, _, weights, noise = _inference(form, variances(eta), count)
+        signal = squared(weights) / noise
+        freedom = jnp.maximum(1 - jnp.sum(squared(inverse), axis=0), 0)
 
         def newton(change: Array, _: None) -> tuple[Array, None]:
             pull = signal * jnp.exp(jnp.minimum(-design @ change, 30.0))

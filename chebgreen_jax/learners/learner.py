@@ -1,48 +1,48 @@
-"""What a learner must provide."""
+"""What a learner must provide, and the two ways to drive one."""
 
 import abc
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
 
-from ..chebyshev import split
-from ..chebyshev.legendre import legendre_basis
-from ..support.arrays import map_blocks
-from . import rows
+from ..dataset import Dataset
+from ..support.stages import quick_compilation, stage
+from .evidence import Posterior
+from .surface import Surface
 from .task import Task
 
 _MAX_ROUNDS = 50
 
 
-class Surface(eqx.Module):
-    """A learned kernel and homogeneous part, in the units of the `Task`."""
-
-    @abc.abstractmethod
-    def rows(self, x: Float[Array, " rows"], s: Float[Array, "rows n"]) -> Float[Array, "rows n"]:
-        """The kernel at (x[i], s[i, j])."""
-
-    @abc.abstractmethod
-    def homogeneous(self, x: Float[Array, " rows"]) -> Float[Array, " rows"]: ...
-
-    @property
-    def correction(self) -> Float[Array, "m n"] | None:
-        """An added operator in Legendre coordinates; its last column is homogeneous."""
-        return None
+class Learned(NamedTuple):
+    surface: Surface
+    posterior: Posterior | None
+    history: Float[Array, " steps"]
+    finding: Any = None  # what an eager search found, beyond the surface
 
 
 class Learner(eqx.Module):
-    """Settings only, all static. Training is `start`, then `rounds` × `advance`, then `finish`.
-
-    `train` scans over the rounds and `fit` loops over them, so that it can show progress.
-    """
+    """Settings only, all static. Training is `start`, then `rounds` × `advance`, then `finish`."""
 
     name: eqx.AbstractClassVar[str]
+    # A parametric kernel needs few readings, and holds even where no forcing probed it.
+    parametric: ClassVar[bool] = False
+    # Its posterior is given features that it fitted, and so says little of what was not probed.
+    trains_features: ClassVar[bool] = False
+    # The paper's recipe takes the data as they come: no screening, weights or error bars.
+    literal: ClassVar[bool] = False
 
     @property
-    @abc.abstractmethod
-    def rounds(self) -> int: ...
+    def rounds(self) -> int:
+        return 1
+
+    def check(self, data: Dataset, boundary: str) -> None:
+        """Refuse data that it cannot take."""
 
     @abc.abstractmethod
     def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
@@ -55,28 +55,51 @@ class Learner(eqx.Module):
         """The next state, and the loss at each step of the round."""
 
     @abc.abstractmethod
-    def finish(self, task: Task, fixed: Any, state: Any) -> Surface: ...
+    def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, Posterior | None]: ...
+
+    def correction(
+        self, task: Task, predicted: Inexact[Array, "samples x"]
+    ) -> Inexact[Array, "size columns"] | None:
+        """A matrix to add to the surface's, fitted to what that missed."""
+        return None
+
+    def learn_purely(self, task: Task, key: PRNGKeyArray) -> Learned:
+        fixed, state = self.start(task, key)
+        state, losses = jax.lax.scan(
+            lambda state, index: self.advance(task, fixed, state, index),
+            state,
+            jnp.arange(self.rounds),
+        )
+        return Learned(*self.finish(task, fixed, state), losses.ravel())
+
+    def learn(self, task: Task, key: PRNGKeyArray, report: Callable[..., None]) -> Learned:
+        """The same a round at a time, so that it can `report` its losses and be interrupted."""
+        fixed, state = _start(self, task, key)
+        history = []
+        for index in np.arange(self.rounds):
+            with quick_compilation(self.rounds == 1):  # a long run repays the compiler's effort
+                state, losses = _advance(self, task, fixed, state, index)
+            history.append(np.asarray(losses))
+            report(history[-1])
+        return Learned(*_finish(self, task, fixed, state), jax.device_put(np.concatenate(history)))
+
+
+@stage
+def _start(learner: Learner, task: Task, key: PRNGKeyArray) -> Any:
+    return learner.start(task, key)
+
+
+@stage
+def _advance(learner: Learner, task: Task, fixed: Any, state: Any, index: Array) -> Any:
+    return learner.advance(task, fixed, state, index)
+
+
+@stage
+def _finish(learner: Learner, task: Task, fixed: Any, state: Any) -> Any:
+    return learner.finish(task, fixed, state)
 
 
 def equal_rounds(steps: int, shortest: int) -> int:
     """The most rounds, none shorter than asked, that divide the steps evenly."""
     most = max(1, min(_MAX_ROUNDS, steps // shortest))
     return max(count for count in range(1, most + 1) if steps % count == 0)
-
-
-def surface_rows(
-    surface: Surface, x: Float[Array, " rows"], size: int
-) -> Float[Array, "rows {size}+1"]:
-    """The Legendre coordinates of each G(x, ·), then h(x). The correction is left out."""
-    values = map_blocks(lambda x: surface.rows(x, rows.nodes(x)), x, block=split.ROW_BLOCK)
-    return jnp.column_stack([split.row_coordinates(x, values, size), surface.homogeneous(x)])
-
-
-def surface_response(
-    surface: Surface, forcing: Float[Array, "*samples size"], x: Float[Array, " rows"]
-) -> Float[Array, "*samples rows"]:
-    """The response at x to forcings given by their Legendre coordinates."""
-    operator = surface_rows(surface, x, forcing.shape[-1])
-    if surface.correction is not None:
-        operator += legendre_basis(x, len(surface.correction)).T @ surface.correction
-    return forcing @ operator[:, :-1].T + operator[:, -1]

@@ -1,70 +1,71 @@
 """Training as a pure function."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Complex, Float, Inexact, PRNGKeyArray
 
-from ..chebyshev import split
-from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import REFERENCE, Domain, describe, half_length, points_within, to_reference
-from ..chebyshev.legendre import legendre_basis, to_chebyshev
-from ..chebyshev.quasimatrix import Quasimatrix
-from ..chebyshev.sve import SVE, sve_of_matrix
-from ..dataset import Dataset, sorted_by_sensor
-from ..model import DEFAULT_SIZE, GreenModel, size_and_rank
-from ..support.arrays import map_blocks, resized
-from . import rows
-from .learner import Learner, Surface, surface_response, surface_rows
+from ..dataset import Dataset
+from ..forcing import Forcing
+from ..model import (
+    DEFAULT_SIZE,
+    GreenModel,
+    apply_to_forcing,
+    model_of_matrix,
+    moved,
+    size_and_rank,
+)
+from ..support.checks import number_array
+from .learner import Learner
 from .network.network import Network
-from .task import Task, make_task
+from .solution import Solution, solved
+from .task import FORCING_SIZE, Task, make_task
 
 
 class Trained(eqx.Module):
     """A learner's result before compression. `history` is the training loss at each step."""
 
-    surface: Surface
-    forcing_scale: Float[Array, ""]
-    response_scale: Float[Array, ""]
+    solutions: tuple[Solution, ...]  # one an output
     history: Float[Array, " steps"]
     domain: Domain = eqx.field(static=True)
+    components: tuple[int, ...] = eqx.field(static=True)
 
-    @property
-    def _gain(self) -> Float[Array, ""]:
-        return self.response_scale / self.forcing_scale
-
-    def _reference(self, name: str, points: Any) -> Float[Array, "..."]:
-        return to_reference(points_within(name, points, self.domain), self.domain)
-
-    def __call__(self, x: Any, s: Any) -> Float[Array, "..."]:
+    def __call__(self, x: Any, s: Any) -> Inexact[Array, "..."]:
         """The kernel, broadcasting like NumPy."""
-        x, s = jnp.broadcast_arrays(self._reference("x", x), self._reference("s", s))
-        values = _pointwise(self.surface, x.ravel(), s.ravel()).reshape(x.shape)
-        return values * self._gain / half_length(self.domain)
-
-    def predict(self, forcing: Any, *, s: Any, x: Any = None) -> Float[Array, "..."]:
-        """As `GreenModel.predict`."""
-        t = self._reference("x", s if x is None else x)
-        s, forcing = sorted_by_sensor("s", s, "forcing", forcing)
-        scaled = _respond(
-            self.surface, forcing / self.forcing_scale, self._reference("s", s), t.ravel()
+        x, s = jnp.broadcast_arrays(
+            *(
+                to_reference(points_within(*p, self.domain), self.domain)
+                for p in (("x", x), ("s", s))
+            )
         )
-        return self.response_scale * scaled.reshape(forcing.shape[:-1] + t.shape)
+        values = _pointwise(self.solutions, x.ravel(), s.ravel()) / half_length(self.domain)
+        return values.reshape(x.shape + self.components)
+
+    def continued(self, x: Any, s: Any) -> Complex[Array, "..."]:
+        """A network's kernel at complex points, on the side of the diagonal of their real parts."""
+        points = (to_reference(number_array(*p) + 0j, self.domain) for p in (("x", x), ("s", s)))
+        x, s = jnp.broadcast_arrays(*points)
+        values = [
+            each.surface.continued(x.ravel(), s.ravel()) * each.response_scale / each.forcing_scale
+            for each in self.solutions
+        ]
+        return jnp.stack(values, 1).reshape(x.shape + self.components) / half_length(self.domain)
+
+    def predict(
+        self, forcing: Any, *, s: Any, x: Any = None, loads: str = "sampled"
+    ) -> Inexact[Array, "..."]:
+        """As `GreenModel.predict`."""
+        respond = partial(_respond, self.solutions)
+        return apply_to_forcing(respond, self, FORCING_SIZE, forcing, s, x, loads)
 
     def compress(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
         """Project in L² on `size` polynomials each way, and keep the `rank` largest modes."""
-        model = _compress(self.surface, *size_and_rank(size, rank))
-        left, right = (
-            Quasimatrix(modes.coefficients / half_length(self.domain) ** 0.5, self.domain)
-            for modes in (model.kernel.left, model.kernel.right)
-        )
-        return GreenModel(
-            SVE(left, model.kernel.values * self._gain, right),
-            Chebfun(model.homogeneous.coefficients * self.response_scale, self.domain),
-        )
+        size, rank = size_and_rank(size, rank, self.components)
+        return moved(_compress(self.solutions, size, rank, bool(self.components)), self.domain)
 
     def __repr__(self) -> str:
         return f"Trained(domain={describe(self.domain)}, steps={self.history.shape[-1]})"
@@ -72,70 +73,56 @@ class Trained(eqx.Module):
 
 @jax.jit
 def _pointwise(
-    surface: Surface, x: Float[Array, " points"], s: Float[Array, " points"]
-) -> Float[Array, " points"]:
-    def block(x: Array, s: Array) -> Array:
-        values = surface.rows(x, s[:, None])[:, 0]
-        if surface.correction is None:
-            return values
-        left, right = (legendre_basis(t, len(surface.correction)) for t in (x, s))
-        return values + jnp.sum(left * (surface.correction[:, :-1] @ right), axis=0)
-
-    return map_blocks(block, x, s, block=2048)
+    solutions: tuple[Solution, ...], x: Float[Array, " points"], s: Float[Array, " points"]
+) -> Inexact[Array, "points outputs inputs"]:
+    return jnp.stack([solution.kernel(x, s) for solution in solutions], axis=1)
 
 
 @jax.jit
 def _respond(
-    surface: Surface,
-    forcing: Float[Array, "*samples s"],
-    s: Float[Array, " s"],
-    x: Float[Array, " x"],
-) -> Float[Array, "*samples x"]:
-    return surface_response(surface, rows.forcing_coordinates(forcing, s), x)
+    solutions: tuple[Solution, ...], forcing: Forcing, x: Float[Array, " x"]
+) -> Inexact[Array, "samples x outputs"]:
+    return jnp.stack([solution.respond(forcing, x) for solution in solutions], axis=-1)
 
 
-@jax.jit(static_argnames=("size", "rank"))
-def _compress(surface: Surface, size: int, rank: int) -> GreenModel:
-    matrix = split.project_rows(surface_rows(surface, split.projection_rows(size), size), size)
-    if surface.correction is not None:
-        forced, homogeneous = surface.correction[:, :-1], surface.correction[:, -1]
-        matrix += jnp.column_stack([resized(forced, size, size), resized(homogeneous, size)])
-    kernel = sve_of_matrix(matrix[:, :-1], REFERENCE, rank)
-    return GreenModel(kernel, Chebfun(to_chebyshev(matrix[:, -1]), REFERENCE))
+@jax.jit(static_argnames=("size", "rank", "system"))
+def _compress(solutions: tuple[Solution, ...], size: int, rank: int, system: bool) -> GreenModel:
+    matrix = jnp.stack([solution.matrix(size) for solution in solutions], axis=1)
+    return model_of_matrix(matrix, REFERENCE, rank, system)
 
 
-def checked_learner(learner: Learner | None) -> Learner:
+def checked_learner(learner: Any) -> Learner:
     if learner is None:
         return Network()
     if not isinstance(learner, Learner):
         raise TypeError(
-            f"learner must be Network(), Network.paper() or Spectral(), got {learner!r}"
+            "learner must be Network(), Network.paper(), Spectral(), Equation() or, for fit, "
+            f"Auto(); got {learner!r}"
         )
     return learner
 
 
-def run_rounds(
-    learner: Learner, task: Task, key: PRNGKeyArray
-) -> tuple[Surface, Float[Array, " steps"]]:
-    fixed, state = learner.start(task, key)
-    state, losses = jax.lax.scan(
-        lambda state, index: learner.advance(task, fixed, state, index),
-        state,
-        jnp.arange(learner.rounds),
-    )
-    return learner.finish(task, fixed, state), losses.ravel()
+def task_for(learner: Learner, data: Dataset, boundary: str, output: int, **options: Any) -> Task:
+    guarded = not (learner.parametric or learner.literal)
+    return make_task(data, boundary, output, guarded=guarded, lumped=learner.literal, **options)
 
 
-_run_rounds: Callable[..., Any] = jax.jit(run_rounds)
+@jax.jit
+def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Solution, Array]:
+    learned = learner.learn_purely(task, key)
+    return solved(learner, task, learned.surface)[0], learned.history
 
 
 def train(
     data: Dataset, learner: Learner | None = None, *, boundary: str = "unknown", key: PRNGKeyArray
 ) -> Trained:
-    """Learn from every pair in `data`, as a pure function for `jit`, `vmap` and `grad`.
+    """Learn from every reading in `data`, as a pure function for `jit`, `vmap` and `grad`.
 
-    It does not split, report or check the outcome. For ordinary use call `fit`.
+    It does not split, screen, report or check the outcome. For ordinary use call `fit`.
     """
-    task = make_task(data, boundary)
-    surface, history = _run_rounds(checked_learner(learner), task, key)
-    return Trained(surface, task.forcing_scale, task.response_scale, history, data.domain)
+    learner = checked_learner(learner)
+    learner.check(data, boundary)
+    outputs = range(data.components[0] if data.components else 1)
+    runs = [_train(learner, task_for(learner, data, boundary, i), key) for i in outputs]
+    history = jnp.mean(jnp.stack([history for _, history in runs]), axis=0)
+    return Trained(tuple(solution for solution, _ in runs), history, data.domain, data.components)

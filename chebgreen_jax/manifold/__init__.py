@@ -1,4 +1,4 @@
-"""The Stiefel manifold of orthonormal quasimatrices, with the metric tr(A*B)."""
+"""The Stiefel manifold of orthonormal quasimatrices, with the metric Re tr(A*B)."""
 
 from .matching import match_modes
 from .stiefel import exp, project, retract_polar, retract_qr

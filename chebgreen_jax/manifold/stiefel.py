@@ -5,16 +5,17 @@ Each takes a `base` with orthonormal columns, Φ*Φ = I, and can be traced.
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Inexact
 
 from ..chebyshev import factorizations
 from ..chebyshev.quasimatrix import Quasimatrix
+from ..support.arrays import adjoint
 
 _SQUARINGS = 24
 
 
-def symmetric_part(matrix: Float[Array, "k k"]) -> Float[Array, "k k"]:
-    return (matrix + matrix.T) / 2
+def symmetric_part(matrix: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
+    return (matrix + adjoint(matrix)) / 2
 
 
 def _require_same_columns(base: Quasimatrix, other: Quasimatrix) -> None:
@@ -42,7 +43,7 @@ def retract_polar(base: Quasimatrix, tangent: Quasimatrix) -> Quasimatrix:
     return q @ factorizations.polar(r)
 
 
-def _expm(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+def _expm(matrix: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
     """Scaling and squaring. JAX's own `expm` would batch its solves, which `looping` warns of.
 
     It squares I + X without ever adding the I, so a generous, fixed scaling loses no digits.

@@ -1,5 +1,7 @@
 """Systems with known equations, for making data and for checking what was learned."""
 
+from .beam import Beam
+from .coupled import CoupledStrings
 from .fractional import FractionalLaplacian
 from .problem import Problem
 from .sampling import add_noise, sample
@@ -8,6 +10,8 @@ from .second_order import AdvectionDiffusion, Airy, Helmholtz, Poisson, SecondOr
 __all__ = [
     "AdvectionDiffusion",
     "Airy",
+    "Beam",
+    "CoupledStrings",
     "FractionalLaplacian",
     "Helmholtz",
     "Poisson",

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Inexact
 
 from ..chebyshev import resolution
 from ..chebyshev.domain import Domain, half_length
@@ -29,8 +29,8 @@ _LARGEST = MAX_SIZE - 2  # integrating twice adds two coefficients
 
 @jax.jit
 def _collocate(
-    coefficients: Float[Array, "3 size"], forcing: Float[Array, "size samples"], ends: Array
-) -> Float[Array, "size+2 samples"]:
+    coefficients: Inexact[Array, "3 size"], forcing: Inexact[Array, "size samples"], ends: Array
+) -> Inexact[Array, "size+2 samples"]:
     """Solve on [−1, 1] for v = u″, with u = Kv + the line through the end values.
 
     K integrates twice and vanishes at both ends. Unlike differentiation it is well conditioned.
@@ -50,8 +50,8 @@ def _collocate(
 
 
 def solve(
-    coefficients: Callable[..., Float[Array, "3 points"]],
-    forcing: Callable[..., Float[Array, "samples points"]],
+    coefficients: Callable[..., Inexact[Array, "3 points"]],
+    forcing: Callable[..., Inexact[Array, "samples points"]],
     domain: Domain,
     ends: Any,
     size: int,

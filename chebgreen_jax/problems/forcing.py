@@ -6,7 +6,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.special
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ..chebyshev.domain import Domain
@@ -61,6 +60,8 @@ def squared_exponential(
 
 def periodic(key: PRNGKeyArray, samples: int, domain: Domain, length_scale: float) -> Waves:
     """Covariance exp(−2 sin²(πd/p)/l²), with p the domain's length and l = `length_scale` × p."""
+    import scipy.special  # slow to import
+
     period = domain[1] - domain[0]
     length = length_scale * period
     spectrum = scipy.special.ive(np.arange(math.ceil(_BANDWIDTH / length) + 16), length**-2)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev.domain import Domain, points_within
 from ..model import DEFAULT_SIZE, GreenModel
@@ -13,10 +13,10 @@ from ..support.checks import real_array
 from .forcing import Waves
 
 
-def parameter(theta: Any) -> Float[Array, ""]:
-    value = real_array("theta", theta)
+def parameter(theta: Any, name: str = "theta") -> Float[Array, ""]:
+    value = real_array(name, theta)
     if value.ndim:
-        raise ValueError(f"theta must be one number, got shape {value.shape}")
+        raise ValueError(f"{name} must be one number, got shape {value.shape}")
     return value
 
 
@@ -24,6 +24,7 @@ class Problem(eqx.Module):
     """A linear boundary value problem with a reference solution, differentiable in its θ."""
 
     boundary: ClassVar[str] = "dirichlet"
+    components: ClassVar[tuple[int, ...]] = ()
     default_sensors: ClassVar[int] = 500
 
     @property
@@ -31,12 +32,12 @@ class Problem(eqx.Module):
     def domain(self) -> Domain: ...
 
     @abc.abstractmethod
-    def kernel(self, x: Any, s: Any) -> Float[Array, "..."]:
+    def kernel(self, x: Any, s: Any) -> Inexact[Array, "..."]:
         """The Green's function at response point x and source point s."""
 
-    def homogeneous(self, x: Any) -> Float[Array, "..."]:
+    def homogeneous(self, x: Any) -> Inexact[Array, "..."]:
         """The response to zero forcing."""
-        return jnp.zeros_like(points_within("x", x, self.domain))
+        return jnp.zeros(points_within("x", x, self.domain).shape + self.components[:1])
 
     def model(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
         """The reference solution in the form of a learned one."""
@@ -45,5 +46,5 @@ class Problem(eqx.Module):
         )
 
     @abc.abstractmethod
-    def _respond(self, forcing: Waves, x: Float[Array, " x"]) -> Float[Array, "samples x"]:
-        """Responses by a method that does not use `kernel`."""
+    def _respond(self, forcing: Waves, x: Float[Array, " x"]) -> Inexact[Array, "..."]:
+        """Responses by a method that does not use `kernel`. A system's inputs are runs of rows."""

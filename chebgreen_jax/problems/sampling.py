@@ -1,5 +1,6 @@
 """Synthetic experiments: random forcings, their responses, and noise."""
 
+import math
 from typing import Any
 
 import equinox as eqx
@@ -53,17 +54,24 @@ def sample(
     check_extent("the dataset", samples, max(len(x), len(s)))
     forcing_key, noise_key = jax.random.split(key)
     draw = forcing.periodic if problem.boundary == "periodic" else forcing.squared_exponential
-    waves = draw(forcing_key, samples, problem.domain, length_scale)
-    clean = Dataset(x, s, waves(s), problem._respond(waves, x), domain=problem.domain)
+    inputs = problem.components[1:]
+    waves = draw(forcing_key, samples * math.prod(inputs), problem.domain, length_scale)
+    values = waves(s).reshape(samples, *inputs, len(s)).swapaxes(1, -1)
+    clean = Dataset(x, s, values, problem._respond(waves, x), domain=problem.domain)
     return add_noise(clean, noise, key=noise_key)
 
 
 def add_noise(data: Dataset, noise: Any, *, key: PRNGKeyArray) -> Dataset:
-    """The paper's noise: each response gains white Gaussian noise of deviation ζ·mean|u|."""
+    """The paper's noise: each response gains white Gaussian noise of deviation ζ·mean|u|.
+
+    Each output of a system has its own mean, and a complex response gets complex noise.
+    """
     level = real_array("noise", noise)
     known = concrete(level)
     if level.ndim or (known is not None and known < 0):
         raise ValueError(f"noise must be one number, zero or more; got {noise}")
-    deviation = level * jnp.mean(jnp.abs(data.response), axis=1, keepdims=True)
-    noisy = data.response + deviation * jax.random.normal(key, data.response.shape)
+    deviation = level * jnp.nanmean(jnp.abs(data.response), axis=1, keepdims=True)
+    noisy = data.response + deviation * jax.random.normal(
+        key, data.response.shape, data.response.dtype
+    )
     return eqx.tree_at(lambda pairs: pairs.response, data, noisy)

@@ -8,15 +8,17 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev import resolution
 from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import Domain, as_domain, half_length, points_within
-from ..support.checks import concrete, real_array
+from ..support.checks import concrete, number_array, real_array
 from . import collocation, shooting
 from .forcing import Waves
 from .problem import Problem, parameter
+
+_FORCING_SIZE = 8193
 
 
 class _Dirichlet(Problem):
@@ -29,27 +31,31 @@ class _Dirichlet(Problem):
     @abc.abstractmethod
     def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]: ...
 
-    def coefficients(self, x: Float[Array, "*shape"]) -> Float[Array, "terms=3 *shape"]:
+    def coefficients(self, x: Float[Array, "*shape"]) -> Inexact[Array, "terms=3 *shape"]:
         """a, b and c at x."""
         return jnp.stack([term + jnp.zeros_like(x) for term in self._terms(x)])
 
-    def kernel(self, x: Any, s: Any) -> Float[Array, "..."]:
+    def kernel(self, x: Any, s: Any) -> Inexact[Array, "..."]:
         x, s = points_within("x", x, self.domain), points_within("s", s, self.domain)
-        return real_array("the reference kernel", self._kernel(x, s))
+        return number_array("the reference kernel", self._kernel(x, s))
 
-    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Float[Array, "..."]:
+    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Inexact[Array, "..."]:
         return shooting.kernel(self, x, s)
 
     def solve(self, f: Callable[..., Any]) -> Chebfun:
         """The response to one forcing, by Chebyshev collocation."""
-        return self._collocate(lambda x: resolution.sample(f, x)[None], 513)[0]
+        if not isinstance(f, Chebfun):
+            f = Chebfun.from_function(f, self.domain, size=_FORCING_SIZE)
+        # Start at a size that sees the forcing's narrowest feature.
+        size = f.simplify(1e-10).size if concrete(f.coefficients) is not None else 0
+        return self._collocate(lambda x: f(x)[None], max(size, 513))[0]
 
     def _collocate(self, forcing: Callable[..., Any], size: int) -> Any:
         return collocation.solve(
             self.coefficients, forcing, self.domain, self.boundary_values, size
         )
 
-    def _respond(self, forcing: Waves, x: Float[Array, " x"]) -> Float[Array, "samples x"]:
+    def _respond(self, forcing: Waves, x: Float[Array, " x"]) -> Inexact[Array, "samples x"]:
         degree = math.ceil(forcing.frequencies[-1] * half_length(self.domain))
         return self._collocate(forcing, degree + 128)(x).T
 
@@ -62,7 +68,7 @@ class Poisson(_Dirichlet):
     def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
         return -1.0, 0.0, 0.0
 
-    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Float[Array, "..."]:
+    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Inexact[Array, "..."]:
         return jnp.minimum(x, s) * (1 - jnp.maximum(x, s))
 
 
@@ -76,7 +82,7 @@ class _OneParameter(_Dirichlet):
         return f"{type(self).__name__}(theta={self.theta})"
 
 
-def _mean_decay(z: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def mean_decay(z: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """(1 − e⁻ᶻ)/z, smooth through zero."""
     small = jnp.abs(z) < 1e-3
     safe = jnp.where(small, 1.0, z)
@@ -92,13 +98,13 @@ class AdvectionDiffusion(_OneParameter):
     def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
         return 1.0, self.theta, 0.0
 
-    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Float[Array, "..."]:
+    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Inexact[Array, "..."]:
         # Mirroring makes the rate positive, so that no exponential overflows.
         mirror = jnp.where(self.theta < 0, -1.0, 1.0)
         rate, x, s = mirror * self.theta, mirror * x, mirror * s
 
         def ramp(length: Any) -> Array:
-            return length * _mean_decay(rate * length)
+            return length * mean_decay(rate * length)
 
         ends = ramp(1 + jnp.minimum(x, s)) * ramp(1 - jnp.maximum(x, s))
         return -ends * jnp.exp(-rate * jnp.maximum(x - s, 0)) / ramp(2.0)
@@ -114,23 +120,36 @@ class Airy(_OneParameter):
 
 
 class Helmholtz(_OneParameter):
-    """u″ + θ²u = f on [0, 1]. It resonates, and has no Green's function, at θ = π, 2π, …"""
+    """u″ + (θ² + i·damping·θ)u = f on [0, 1].
 
+    Undamped it is real, and resonates, with no Green's function, at θ = π, 2π, …
+    """
+
+    damping: Float[Array, ""] | None
     domain = (0.0, 1.0)
 
-    def __check_init__(self) -> None:
-        theta = concrete(self.theta)
-        if theta is not None and abs(np.sinc(theta / np.pi)) < 1e-12:
-            raise ValueError(f"theta = {theta:.7g} is a resonance: there is no Green's function")
+    def __init__(self, theta: Any, damping: Any = 0.0) -> None:
+        self.theta = parameter(theta)
+        self.damping = None if concrete(damping) == 0 else parameter(damping, "damping")
+        known = concrete(self.theta)
+        if self.damping is None and known is not None and abs(np.sinc(known / np.pi)) < 1e-12:
+            raise ValueError(f"theta = {known:.7g} is a resonance: there is no Green's function")
 
-    def _terms(self, x: Float[Array, "..."]) -> tuple[Any, Any, Any]:
-        return 1.0, 0.0, self.theta**2
+    def _terms(self, x: Any) -> tuple[Any, Any, Any]:
+        loss = 0.0 if self.damping is None else 1j * self.damping * self.theta
+        return 1.0, 0.0, self.theta**2 + loss
 
-    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Float[Array, "..."]:
+    def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Inexact[Array, "..."]:
+        wavenumber = self.theta if self.damping is None else jnp.sqrt(self._terms(x)[2])
+
         def wave(length: Any) -> Array:
-            return length * jnp.sinc(self.theta * length / jnp.pi)
+            return length * jnp.sinc(wavenumber * length / jnp.pi)
 
         return -wave(jnp.minimum(x, s)) * wave(1 - jnp.maximum(x, s)) / wave(1.0)
+
+    def __repr__(self) -> str:
+        damping = "" if self.damping is None else f", damping={self.damping}"
+        return f"Helmholtz(theta={self.theta}{damping})"
 
 
 class SecondOrder(_Dirichlet):

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Shaped
+from jaxtyping import Array, Float, Inexact, Shaped
 
 
 class AccuracyWarning(UserWarning):
@@ -21,29 +21,59 @@ def concrete(value: Any) -> Shaped[np.ndarray, "..."] | None:
     return np.asarray(value)
 
 
-def real_array(name: str, value: Any) -> Float[Array, "..."]:
-    """Convert to float64, refusing complex, non-numeric, masked and non-finite input."""
+def on_host(value: Any) -> Any:
+    """NumPy's version of a concrete array, on which a small operation compiles nothing."""
+    known = concrete(value)
+    return value if known is None else known
+
+
+def require_double_precision() -> None:
+    if not jax.config.jax_enable_x64:
+        raise ValueError(
+            "JAX's 64-bit mode was turned off after import, and chebgreen_jax needs it: "
+            'call jax.config.update("jax_enable_x64", True)'
+        )
+
+
+def number_array(name: str, value: Any, *, gaps: bool = False) -> Inexact[Array, "..."]:
+    """Convert to float64 or complex128, refusing what is not a finite number.
+
+    With `gaps`, NaN and masked entries are allowed, and come back as NaN.
+    """
+    require_double_precision()
     if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or remove them")
+        if not gaps:
+            raise ValueError(f"{name} has masked entries; fill or remove them")
+        value = (value * 1.0).filled(np.nan)
     try:
         known = concrete(value)
     except ValueError:
         raise ValueError(f"{name} is ragged: its rows differ in length") from None
     array = jnp.asarray(value) if known is None else known
-    if array.dtype.kind == "c":
-        raise ValueError(f"{name} is complex; only real values are supported")
-    if array.dtype.kind not in "fiub":
+    if not (jnp.issubdtype(array.dtype, jnp.number) or array.dtype == bool) or (
+        array.dtype.kind == "m"
+    ):
         raise ValueError(f"{name} must hold numbers, got {type(value).__name__} of {array.dtype}")
+    kind = complex if array.dtype.kind == "c" else float
     if known is None:
-        return jnp.asarray(array, dtype=float)
-    if not np.isfinite(known).all():
-        index = tuple(int(i) for i in np.argwhere(~np.isfinite(known))[0])
-        cause = "a NaN" if np.isnan(known[index]) else "an infinite value"
+        return jnp.asarray(array, dtype=kind)
+    known = known.astype(kind)
+    if (bad := np.isinf(known) if gaps else ~np.isfinite(known)).any():
+        index = tuple(int(i) for i in np.argwhere(bad)[0])
+        cause = "an infinite value" if np.isinf(known[index]) else "a NaN"
         place = f" at index {list(index)}" if index else ""
-        raise ValueError(f"{name} has {cause}{place}; every value must be finite")
+        rule = "mark a missing reading with NaN" if gaps else "every value must be finite"
+        raise ValueError(f"{name} has {cause}{place}; {rule}")
     # Staying concrete inside `jit` lets later checks see constants too.
     with jax.ensure_compile_time_eval():
-        return jax.device_put(known.astype(float))
+        return jax.device_put(known)
+
+
+def real_array(name: str, value: Any) -> Float[Array, "..."]:
+    array = number_array(name, value)
+    if jnp.iscomplexobj(array):
+        raise ValueError(f"{name} is complex, and must be real")
+    return array
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:

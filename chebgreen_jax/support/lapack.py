@@ -6,28 +6,30 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import jax.scipy.linalg
-from jaxtyping import Array, Float
+from jaxtyping import Array, Inexact
 
+from .arrays import adjoint
 from .looping import looped
 
 
 def _solve_with(
-    matrix: Float[Array, "n n"],
-    right: Float[Array, " n *columns"],
+    matrix: Inexact[Array, "n n"],
+    right: Inexact[Array, " n *columns"],
     routine: Callable[..., Array],
     *factors: Array,
-) -> Float[Array, " n *columns"]:
+) -> Inexact[Array, " n *columns"]:
     """matrix⁻¹ right by `routine(right, *factors, trans=)`, differentiated implicitly."""
 
     def solver(trans: int) -> Callable[..., Array]:
         return lambda _, right: looped(partial(routine, trans=trans))(right, *factors)
 
+    right = right.astype(jnp.result_type(matrix, right))
     return jax.lax.custom_linear_solve(partial(jnp.matmul, matrix), right, solver(0), solver(1))
 
 
 def solve(
-    matrix: Float[Array, "n n"], right: Float[Array, " n *columns"]
-) -> Float[Array, " n *columns"]:
+    matrix: Inexact[Array, "n n"], right: Inexact[Array, " n *columns"]
+) -> Inexact[Array, " n *columns"]:
     def routine(right: Array, lu: Array, pivots: Array, trans: int) -> Array:
         return jax.scipy.linalg.lu_solve((lu, pivots), right, trans)
 
@@ -35,8 +37,8 @@ def solve(
 
 
 def solve_lower(
-    lower: Float[Array, "n n"], right: Float[Array, " n *columns"]
-) -> Float[Array, " n *columns"]:
+    lower: Inexact[Array, "n n"], right: Inexact[Array, " n *columns"]
+) -> Inexact[Array, " n *columns"]:
     def routine(right: Array, lower: Array, trans: int) -> Array:
         return jax.scipy.linalg.solve_triangular(lower, right, trans, lower=True)
 
@@ -44,24 +46,24 @@ def solve_lower(
 
 
 def solve_positive(
-    matrix: Float[Array, "n n"], right: Float[Array, " n *columns"]
-) -> Float[Array, " n *columns"]:
-    """For a symmetric positive definite matrix."""
+    matrix: Inexact[Array, "n n"], right: Inexact[Array, " n *columns"]
+) -> Inexact[Array, " n *columns"]:
+    """For a Hermitian positive definite matrix."""
 
     def routine(right: Array, factor: Array, trans: int) -> Array:
-        return jax.scipy.linalg.cho_solve((factor, True), right)
+        return jax.scipy.linalg.cho_solve((factor.conj() if trans else factor, True), right)
 
     return _solve_with(matrix, right, routine, looped(jnp.linalg.cholesky)(matrix))
 
 
 def _cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # dL = L times the lower triangle of L⁻¹ dA L⁻ᵀ, with its diagonal halved.
+    # dL = L times the lower triangle of L⁻¹ dA L⁻*, with its diagonal halved.
     lower, (tangent,) = cholesky(*primals), tangents
-    inside = solve_lower(lower, solve_lower(lower, (tangent + tangent.T) / 2).T)
+    inside = solve_lower(lower, adjoint(solve_lower(lower, (tangent + adjoint(tangent)) / 2)))
     return lower, lower @ (jnp.tril(inside) / (1 + jnp.eye(len(lower))))
 
 
 @partial(looped, jvp=_cholesky_jvp)
-def cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """The lower triangular L with LLᵀ = matrix."""
+def cholesky(matrix: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
+    """The lower triangular L with LL* = matrix."""
     return jnp.linalg.cholesky(matrix)

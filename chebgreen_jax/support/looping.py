@@ -47,19 +47,15 @@ def _shapes(*shapes: Any, fn: Function, jvp: Function | None) -> list:
     return jax.make_jaxpr(fn)(*shapes).out_avals
 
 
-def _batch(arrays: Sequence, axes: Sequence, *, fn: Function, jvp: Function | None) -> tuple:
+def _batch(_: Any, arrays: Sequence, axes: Sequence, *, fn: Function, jvp: Any) -> tuple:
     axes = tuple(axes)
-    count = next(a.shape[axis] for a, axis in zip(arrays, axes, strict=True) if axis is not None)
+    if all(axis is None for axis in axes):
+        results = _LOOPED.bind(*arrays, fn=fn, jvp=jvp)
+        return results, [None] * len(results)
 
     def loop(*arrays: Array) -> list:
-        def one(index: Array) -> list:
-            slices = [
-                a if axis is None else jax.lax.dynamic_index_in_dim(a, index, axis, keepdims=False)
-                for a, axis in zip(arrays, axes, strict=True)
-            ]
-            return fn(*slices)
-
-        return jax.lax.map(one, jnp.arange(count))
+        stacks = {i: jnp.moveaxis(arrays[i], at, 0) for i, at in enumerate(axes) if at is not None}
+        return jax.lax.map(lambda one: fn(*(one.get(i, a) for i, a in enumerate(arrays))), stacks)
 
     batched_jvp = None if jvp is None else jax.vmap(jvp, (axes, axes))
     results = _LOOPED.bind(*arrays, fn=loop, jvp=batched_jvp)
@@ -78,5 +74,5 @@ _LOOPED.multiple_results = True
 _LOOPED.def_impl(_call)
 _LOOPED.def_abstract_eval(_shapes)
 mlir.register_lowering(_LOOPED, mlir.lower_fun(_call, multiple_results=True))
-batching.primitive_batchers[_LOOPED] = _batch
+batching.fancy_primitive_batchers[_LOOPED] = _batch
 ad.primitive_jvps[_LOOPED] = _differentiate

@@ -7,7 +7,7 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[2] / "chebgreen_jax"
 ROOMS = [
-    {"support"},
+    {"support", "precision", "version"},
     {"chebyshev"},
     {"manifold"},
     {"model", "dataset", "forcing", "metrics", "uncertainty", "equation"},
@@ -16,7 +16,7 @@ ROOMS = [
     {"fitting"},
     {"interpolation"},
     {"io"},
-    {"cli", "plots", "api", "__init__", "__main__"},
+    {"cli", "plots", "api", "public", "__init__", "__main__"},
 ]
 LEVEL = {name: index for index, room in enumerate(ROOMS) for name in room}
 LEARNERS = {"network", "spectral", "equation"}

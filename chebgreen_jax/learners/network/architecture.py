@@ -11,11 +11,11 @@ import itertools
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Inexact, PRNGKeyArray
 
 from ...support.arrays import resized
-from ..envelopes import tent
-from ..learner import Surface
+from ..surface import NodalSurface
+from ..task import Task
 from .rational import RationalNetwork, rational_network
 
 _HOMOGENEOUS_DEPTH = 2
@@ -26,12 +26,14 @@ _MAX_DRIFT = 3.0
 _DRIFT_RATE = 0.05
 
 
-def _with_waves(wavenumber: Float[Array, ""], x: Float[Array, " points"]) -> list[Array]:
+def _with_waves(wavenumber: Float[Array, ""], x: Inexact[Array, " points"]) -> list[Array]:
     amplitude = _QUIET * jnp.sign(wavenumber)
     return [x, amplitude * jnp.cos(wavenumber * x), amplitude * jnp.sin(wavenumber * x)]
 
 
-def _place(boundary: str, wavenumber: Float[Array, ""], x: Float[Array, " points"]) -> list[Array]:
+def _place(
+    boundary: str, wavenumber: Float[Array, ""], x: Inexact[Array, " points"]
+) -> list[Array]:
     if boundary == "periodic":
         return [_QUIET * jnp.cos(jnp.pi * x), _QUIET * jnp.sin(jnp.pi * x)]
     return _with_waves(wavenumber, x)
@@ -41,25 +43,27 @@ def _inputs_and_heads(
     boundary: str,
     drift: Float[Array, ""],
     wavenumber: Float[Array, ""],
-    x: Float[Array, " points"],
-    s: Float[Array, " points"],
-) -> tuple[Float[Array, "points inputs"], Float[Array, "points heads"]]:
+    x: Inexact[Array, " points"],
+    s: Inexact[Array, " points"],
+) -> tuple[Inexact[Array, "points inputs"], Inexact[Array, "points heads"]]:
+    # Written for one side of the diagonal at a time, so that it continues to complex points.
     lag, one = x - s, jnp.ones_like(x)
+    side = jnp.sign(lag.real)
     if boundary == "periodic":
-        kink = jnp.abs(jnp.sin(jnp.pi * lag / 2))
+        kink = side * jnp.sin(jnp.pi * lag / 2)
         inputs = [2 * kink - 1, jnp.sin(jnp.pi * lag), jnp.cos(jnp.pi * lag)]
         inputs += _place(boundary, wavenumber, x)
-        heads = [one, kink, _QUIET * (jnp.sign(lag) - lag)]
+        heads = [one, kink, _QUIET * (side - lag)]
     else:
-        inputs = _with_waves(wavenumber, jnp.minimum(x, s))
-        inputs += _with_waves(wavenumber, jnp.maximum(x, s))
-        heads = [one, jnp.abs(lag), lag, 2 * jnp.exp(-3 * jnp.abs(lag))]
+        low, high = jnp.where(side > 0, s, x), jnp.where(side > 0, x, s)
+        inputs = _with_waves(wavenumber, low) + _with_waves(wavenumber, high)
+        heads = [one, side * lag, lag, 2 * jnp.exp(-3 * side * lag)]
         # Advection multiplies a symmetric kernel by an exponential: one parameter, if given this.
         factor = jnp.exp(_MAX_DRIFT * jnp.tanh(_DRIFT_RATE * drift) * lag)
         if boundary == "dirichlet":
-            factor *= tent(x, s)
+            factor *= (1 + low) * (1 - high)  # the tent
         else:
-            heads.append(_QUIET * jnp.sign(lag))
+            heads.append(_QUIET * side * one)
         heads = [factor * head for head in heads]
     return jnp.stack(inputs, axis=1), jnp.stack(heads, axis=1)
 
@@ -68,55 +72,83 @@ def _with_constant(hidden: Float[Array, "points width"]) -> Float[Array, "points
     return jnp.pad(hidden, ((0, 0), (0, 1)), constant_values=1)
 
 
-class NetworkSurface(Surface):
+class NetworkSurface(NodalSurface):
+    """The networks are real. For complex data their outputs are real parts, then imaginary ones."""
+
     kernel_network: RationalNetwork
     homogeneous_network: RationalNetwork
     drift: Float[Array, ""]
     wavenumber: Float[Array, ""]  # read from the data, not trained
     boundary: str = eqx.field(static=True)
 
+    def _numbers(self, outputs: Inexact[Array, "points outputs"]) -> Inexact[Array, "points n"]:
+        if len(self.homogeneous_network.biases[-1]) == 1:
+            return outputs
+        real, imaginary = jnp.split(outputs, 2, axis=1)
+        return real + 1j * imaginary
+
     def _arguments(self, x: Array, s: Array) -> tuple[Array, Array]:
-        x, s = (p.ravel().astype(self.drift.dtype) for p in jnp.broadcast_arrays(x[:, None], s))
+        kind = complex if jnp.iscomplexobj(x) else self.drift.dtype
+        x, s = (p.ravel().astype(kind) for p in jnp.broadcast_arrays(x[:, None], s))
         return _inputs_and_heads(self.boundary, self.drift, self.wavenumber, x, s)
 
     def _places(self, x: Float[Array, " rows"]) -> Float[Array, "rows inputs"]:
         return jnp.stack(_place(self.boundary, self.wavenumber, x), axis=1)
 
-    def rows(self, x: Float[Array, " rows"], s: Float[Array, "rows n"]) -> Float[Array, "rows n"]:
-        inputs, heads = self._arguments(x, s)
-        return jnp.sum(self.kernel_network(inputs) * heads, axis=1).reshape(s.shape)
+    def continued(self, x: Array, s: Array) -> Array:
+        return self.kernel(x, s[:, None])[..., 0]
 
-    def homogeneous(self, x: Float[Array, " rows"]) -> Float[Array, " rows"]:
-        return self.homogeneous_network(self._places(x))[:, 0]
+    def kernel(
+        self, x: Inexact[Array, " rows"], s: Inexact[Array, "rows n"]
+    ) -> Inexact[Array, "rows inputs n"]:
+        inputs, heads = self._arguments(x, s)
+        factors = self._numbers(self.kernel_network(inputs)).reshape(s.size, -1, heads.shape[1])
+        return jnp.sum(factors * heads[:, None], axis=2).reshape(*s.shape, -1).mT
+
+    def homogeneous(self, x: Float[Array, " rows"]) -> Inexact[Array, " rows"]:
+        return self._numbers(self.homogeneous_network(self._places(x)))[:, 0]
 
     def features(
         self, x: Float[Array, " rows"], s: Float[Array, "rows n"]
     ) -> tuple[Float[Array, "rows n kernel"], Float[Array, "rows homogeneous"]]:
-        """What the two last layers multiply, one output after another."""
+        """What the two last layers multiply, one head after another."""
         inputs, heads = self._arguments(x, s)
         hidden = _with_constant(self.kernel_network.hidden(inputs))
+        own = (heads[:, :, None] * hidden[:, None, :]).reshape(*s.shape, -1)
         return (
-            (heads[:, :, None] * hidden[:, None, :]).reshape(*s.shape, -1),
+            own,
             _with_constant(self.homogeneous_network.hidden(self._places(x))),
         )
 
-    def with_last_layers(self, layer: Float[Array, "features outputs"]) -> "NetworkSurface":
-        """One column for each of the kernel's heads, then one for the homogeneous part."""
+    def _last_layers(self) -> list[Array]:
+        networks = self.kernel_network, self.homogeneous_network
+        return [part[-1] for n in networks for part in (n.weights, n.biases)]
 
-        def last(surface: NetworkSurface) -> list:
-            networks = surface.kernel_network, surface.homogeneous_network
-            return [part[-1] for n in networks for part in (n.weights, n.biases)]
+    def with_last_layers(self, weights: Inexact[Array, " weights"]) -> "NetworkSurface":
+        """Each head of each input in turn, then the homogeneous part."""
+        layer = weights.reshape(-1, len(self.kernel_network.weights[-1]) + 1).T
+        parts = []
+        for part in (layer[:, :-1], layer[:, -1:]):
+            real = jnp.hstack([part.real, part.imag]) if jnp.iscomplexobj(part) else part
+            parts += [real[:-1], real[-1]]
+        return eqx.tree_at(NetworkSurface._last_layers, self, parts)
 
-        return eqx.tree_at(
-            last, self, [layer[:-1, :-1], layer[-1, :-1], layer[:-1, -1:], layer[-1, -1:]]
-        )
+    def linear(
+        self,
+        unknowns: Inexact[Array, " unknowns"],
+        x: Float[Array, " rows"],
+        s: Float[Array, "rows n"],
+    ) -> tuple[Inexact[Array, "rows inputs n"], Inexact[Array, " rows"]]:
+        other = self.with_last_layers(unknowns)
+        return other.kernel(x, s), other.homogeneous(x)
 
 
 def initial_surface(
-    key: PRNGKeyArray, boundary: str, wavenumber: Float[Array, ""], width: int, depth: int
+    key: PRNGKeyArray, task: Task, wavenumber: Float[Array, ""], width: int, depth: int
 ) -> NetworkSurface:
-    point = jnp.zeros(1)
-    inputs, heads = _inputs_and_heads(boundary, jnp.zeros(()), wavenumber, point, point)
+    point, parts = jnp.zeros(1), 1 + jnp.iscomplexobj(task.response)
+    inputs, heads = _inputs_and_heads(task.boundary, jnp.zeros(()), wavenumber, point, point)
+    places = len(_place(task.boundary, wavenumber, point))
 
     def network(key: PRNGKeyArray, inputs: int, depth: int, outputs: int) -> RationalNetwork:
         # The spare input's weights become biases, which spread the first layer over the domain.
@@ -126,11 +158,11 @@ def initial_surface(
 
     kernel_key, homogeneous_key = jax.random.split(key)
     return NetworkSurface(
-        network(kernel_key, inputs.shape[1], depth, heads.shape[1]),
-        network(homogeneous_key, len(_place(boundary, wavenumber, point)), _HOMOGENEOUS_DEPTH, 1),
+        network(kernel_key, inputs.shape[1], depth, parts * task.forcing.inputs * heads.shape[1]),
+        network(homogeneous_key, places, _HOMOGENEOUS_DEPTH, parts),
         jnp.zeros(()),
         wavenumber,
-        boundary,
+        task.boundary,
     )
 
 

@@ -1,6 +1,5 @@
 """The default learner: rational networks, trained on batches of sensors and finished exactly."""
 
-import math
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -8,31 +7,36 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
 
 from ...chebyshev.split import ROW_BLOCK
-from ...support.arrays import in_blocks
+from ...support.arrays import map_blocks, nonzero, sum_blocks
 from ...support.checks import one_of, positive_number, whole_number
 from .. import evidence, rows
-from ..learner import Learner, Surface, equal_rounds
-from ..noise import noise_deviations
+from ..evidence import Posterior
+from ..learner import Learner, equal_rounds
+from ..surface import Surface
 from ..task import Task
+from . import soap
 from .architecture import NetworkSurface, initial_surface, packed, unpacked, weight_mask
 from .paper import PaperNetwork
-from .soap import scale_by_soap
 from .wavenumber import dominant_wavenumber
 
-_BATCH = 8  # response sensors a step
+_BATCH = 6  # response sensors a step
 # Weight decay, in units of the noise variance over the number of measurements: a Gaussian prior.
 # Much more flattens the hidden features, which then underfit; much less fits the noise.
 _PRIOR_PRECISION = 80.0
+# The hidden layers take up noise as well, about as much as the last: a factor on its variance.
+_HIDDEN_LAYERS_SHARE = 2.25
 
 
 class _Fixed(NamedTuple):
-    forms: Float[Array, "x m m"]
+    forms: Inexact[Array, "x m m"]
     batches: Int[Array, "rounds steps batch"]
+    rates: Float[Array, "rounds steps"]
     decay: Float[Array, "layers n n"]
     like: NetworkSurface
+    offset_scale: Float[Array, ""]
 
 
 class Network(Learner):
@@ -48,6 +52,7 @@ class Network(Learner):
     """
 
     name: ClassVar[str] = "network"
+    trains_features: ClassVar[bool] = True
     width: int = eqx.field(static=True, default=48, kw_only=True)
     depth: int = eqx.field(static=True, default=2, kw_only=True)
     steps: int = eqx.field(static=True, default=6000, kw_only=True)
@@ -76,73 +81,70 @@ class Network(Learner):
     def rounds(self) -> int:
         return equal_rounds(self.steps, shortest=50)
 
-    def _optimiser(self) -> optax.GradientTransformation:
-        schedule = optax.cosine_decay_schedule(self.learning_rate, self.steps, alpha=1e-3)
-        return optax.chain(scale_by_soap(), optax.scale_by_learning_rate(schedule))
-
     def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
         surface_key, batch_key = jax.random.split(key)
         surface = initial_surface(
-            surface_key, task.boundary, dominant_wavenumber(task), self.width, self.depth
+            surface_key, task, dominant_wavenumber(task), self.width, self.depth
         )
         # One sensor from each of `_BATCH` strata of equal weight: an unbiased, even sample.
         draws = jax.random.uniform(batch_key, (self.rounds, self.steps // self.rounds, _BATCH))
-        shares = jnp.cumsum(task.x_weights) / task.x_weights.sum()
-        batches = jnp.searchsorted(shares[:-1], (jnp.arange(_BATCH) + draws) / _BATCH)
-        noise = jnp.average(noise_deviations(task.x, task.response) ** 2, weights=task.pair_weights)
-        decay = _PRIOR_PRECISION * noise / task.response.size * weight_mask(surface)
+        shares = jnp.cumsum(task.x_weights * task.weights.any(axis=0))
+        batches = jnp.searchsorted(shares, shares[-1] * (jnp.arange(_BATCH) + draws) / _BATCH)
+        decay = _PRIOR_PRECISION * task.noise / task.count * weight_mask(surface)
+        forms = map_blocks(
+            lambda *block: rows.row_forms(task, *block, slice(None))[0],
+            *rows.by_sensor(task),
+            block=ROW_BLOCK,
+        )
+        counts = jnp.arange(self.steps).reshape(self.rounds, -1)
+        schedule = optax.cosine_decay_schedule(self.learning_rate, self.steps, alpha=1e-3)
+        rates = (schedule(counts) * soap.unbiasing(counts + 1)).astype(self.precision)
         fixed = _Fixed(
-            rows.row_forms(task, slice(None))[:, 0], batches, decay.astype(self.precision), surface
+            forms, batches, rates, decay.astype(self.precision), surface, task.offset_scale
         )
         parameters = packed(surface).astype(self.precision)
-        return fixed, (parameters, self._optimiser().init(parameters))
+        return fixed, (parameters, soap.start(parameters))
 
     def advance(
         self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
     ) -> tuple[Any, Float[Array, " steps"]]:
-        offset_scale, total_weight = task.offset_scale, task.pair_weights.sum()
-
-        def step(state: Any, batch: Array) -> tuple[Any, Array]:
-            parameters, moments = state
+        def step(state: Any, plan: tuple[Array, Array]) -> tuple[Any, Array]:
+            (parameters, moments), (batch, rate) = state, plan
             x, forms = task.x[batch], fixed.forms[batch]
 
-            def values(parameters: Array) -> tuple[Array, Array]:
-                surface = unpacked(parameters, fixed.like)
-                return surface.rows(x, rows.nodes(x)), surface.homogeneous(x)
+            def values(surface: NetworkSurface) -> tuple[Array, Array]:
+                return surface.kernel(x, rows.nodes(x)).reshape(_BATCH, -1), surface.homogeneous(x)
 
-            (kernel, homogeneous), pull_back = jax.vjp(values, parameters)
-            z = jnp.column_stack([kernel, offset_scale * homogeneous, -jnp.ones(_BATCH)])
-            slope = jnp.sum(forms * z[:, None, :], axis=-1) / total_weight
+            (kernel, homogeneous), pull_back = jax.vjp(values, unpacked(parameters, fixed.like))
+            z = jnp.column_stack([kernel, fixed.offset_scale * homogeneous, -jnp.ones(_BATCH)])
+            slope = jnp.einsum("rmn,rn->rm", forms, z) * (task.sensors / 2)
             # The mean residual drives the homogeneous part, and the rest drives the kernel. So a
             # large offset in the response cannot shake the kernel.
-            mean = slope[:, -2]
-            rest = (slope - mean[:, None] * forms[:, -2] / total_weight)[:, :-2]
-            pulls = 4 / _BATCH * rest, mean / (_BATCH * offset_scale)
-            (gradient,) = pull_back(tuple(pull.astype(self.precision) for pull in pulls))
-            gradient += fixed.decay * parameters
+            mean, offsets = slope[:, -2], forms[:, -2].conj()
+            rest = (slope - (mean / nonzero(offsets[:, -2]))[:, None] * offsets)[:, :-2]
+            pulls = 4 / _BATCH * rest, mean / (_BATCH * fixed.offset_scale)
+            (gradient,) = pull_back(tuple(pull.conj().astype(kernel.dtype) for pull in pulls))
+            gradient = packed(gradient) + fixed.decay * parameters
             gradient *= jax.lax.rsqrt(jnp.maximum(jnp.sum(gradient**2), 1))  # clip its norm at one
-            updates, moments = self._optimiser().update(gradient, moments)
-            loss = 2 * total_weight * jnp.mean(jnp.sum(z * slope, axis=1))
-            return (optax.apply_updates(parameters, updates), moments), loss
+            direction, moments = soap.step(gradient, moments)
+            loss = 2 * jnp.mean(jnp.sum(z.conj() * slope, axis=1).real)
+            return (parameters - rate * direction, moments), loss
 
-        return jax.lax.scan(step, state, fixed.batches[index])
+        return jax.lax.scan(step, state, (fixed.batches[index], fixed.rates[index]))
 
-    def finish(self, task: Task, fixed: Any, state: Any) -> Surface:
+    def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, Posterior]:
         surface = unpacked(state[0].astype(float), fixed.like)
-        outputs = len(surface.kernel_network.biases[-1]) + 1
-        count = outputs * (self.width + 1)
 
-        def add_block(total: Array, block: list[Array]) -> tuple[Array, None]:
-            x, weights, forms = block
-            z, hz = rows.feature_forms(forms, *surface.features(x, rows.nodes(x)))
-            return total + jnp.einsum("rmp,rmq->pq", z * weights[:, None, None], hz), None
+        def block(x: Array, forms: Array) -> Array:
+            z = rows.feature_map(*surface.features(x, rows.nodes(x)), task.forcing.inputs)
+            return jnp.einsum("rmp,rmq->pq", z, forms @ z)
 
-        blocks = [in_blocks(array, ROW_BLOCK) for array in (task.x, task.x_weights, fixed.forms)]
-        form = jax.lax.scan(jax.checkpoint(add_block), jnp.zeros((count + 1, count + 1)), blocks)[0]
+        form = sum_blocks(block, task.x, fixed.forms, block=ROW_BLOCK)
         # Each output has its own penalty, so one that the data do not support is switched off.
+        outputs = len(form) // (self.width + 1)
         design = jnp.asarray(np.repeat(np.eye(outputs), self.width + 1, axis=0))
-        start = jnp.full(outputs, math.log(task.response.size) + 2)
-        variances = evidence.prior_variances(form, task.response.size, design, start, iterations=20)
-        return surface.with_last_layers(
-            evidence.ridge_solve(form, variances).reshape(outputs, -1).T
-        )
+        start = jnp.full(outputs, jnp.log(task.count) + 2)
+        variances = evidence.prior_variances(form, task.count, design, start, iterations=20)
+        weights, posterior = evidence.posterior(form, variances, task.count)
+        posterior = posterior._replace(noise=_HIDDEN_LAYERS_SHARE * posterior.noise)
+        return surface.with_last_layers(weights), posterior

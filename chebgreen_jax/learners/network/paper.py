@@ -1,5 +1,6 @@
 """The paper's recipe, unchanged but for the order in which its sums are taken."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -8,23 +9,31 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ...support.arrays import in_blocks
+from ...dataset import Dataset
+from ...support.arrays import sum_blocks
 from ...support.checks import positive_number, whole_number
 from ..envelopes import distance_function
-from ..learner import Learner, Surface, equal_rounds
+from ..learner import Learner, equal_rounds
+from ..surface import NodalSurface, Surface
 from ..task import Task
 from .rational import RationalNetwork, rational_network
 
 
-class PaperSurface(Surface):
+class PaperSurface(NodalSurface):
     kernel_network: RationalNetwork
     homogeneous_network: RationalNetwork
     dirichlet: bool = eqx.field(static=True)
 
-    def rows(self, x: Float[Array, " rows"], s: Float[Array, "rows n"]) -> Float[Array, "rows n"]:
+    def kernel(
+        self, x: Float[Array, " rows"], s: Float[Array, "rows n"]
+    ) -> Float[Array, "rows 1 n"]:
         x = jnp.broadcast_to(x[:, None], s.shape)
         values = self.kernel_network(jnp.stack([x.ravel(), s.ravel()], axis=1)).reshape(s.shape)
-        return values * distance_function(x, s) if self.dirichlet else values
+        return (values * distance_function(x, s) if self.dirichlet else values)[:, None]
+
+    def continued(self, x: Array, s: Array) -> Array:
+        """Without the distance function, which is positive and has no continuation."""
+        return self.kernel_network(jnp.stack([x, s], axis=1))
 
     def homogeneous(self, x: Float[Array, " rows"]) -> Float[Array, " rows"]:
         return self.homogeneous_network(x[:, None])[:, 0]
@@ -34,19 +43,26 @@ def paper_loss(
     surface: PaperSurface,
     task: Task,
     x: Float[Array, " rows"],
-    x_weights: Float[Array, " rows"],
+    weights: Float[Array, "rows samples"],
     response: Float[Array, "rows samples"],
 ) -> Float[Array, ""]:
     """Some response sensors' share of  Σᵢ ‖uᵢ − h − ∫ G fᵢ‖² / (N‖uᵢ‖²)."""
-    kernel = surface.rows(x, jnp.broadcast_to(task.s, (len(x), len(task.s))))
-    prediction = (kernel * task.s_weights) @ task.forcing.T + surface.homogeneous(x)[:, None]
-    return x_weights @ (prediction - response) ** 2 @ task.paper_weights
+    assert task.lumped is not None and task.lumped.positions is not None
+    s, masses = task.lumped.positions, task.lumped.values[..., 0]
+    kernel = surface.kernel(x, jnp.broadcast_to(s, (len(x), len(s))))[:, 0]
+    prediction = kernel @ masses.T + surface.homogeneous(x)[:, None]
+    return jnp.sum(weights * (prediction - response) ** 2)
+
+
+def paper_weights(task: Task) -> Float[Array, "x samples"]:
+    return jnp.outer(task.x_weights, task.paper_weights) * (task.weights.T > 0)
 
 
 class PaperNetwork(Learner):
     """See `Network.paper`."""
 
     name: ClassVar[str] = "paper"
+    literal: ClassVar[bool] = True
     steps: int = eqx.field(static=True)
     learning_rate: float = eqx.field(static=True)
     block: int | None = eqx.field(static=True)
@@ -60,6 +76,14 @@ class PaperNetwork(Learner):
     @property
     def rounds(self) -> int:
         return equal_rounds(self.steps, shortest=1)
+
+    def check(self, data: Dataset, boundary: str) -> None:
+        complex_data = jnp.iscomplexobj(data.forcing) or jnp.iscomplexobj(data.response)
+        if data.components or complex_data or data.loads != "sampled":
+            raise ValueError(
+                "Network.paper() takes real, sampled forcings and one input and output, as the "
+                "paper does; use Network() or Spectral()"
+            )
 
     def _optimiser(self) -> optax.GradientTransformation:
         schedule = optax.exponential_decay(self.learning_rate, self.steps, decay_rate=0.1)
@@ -78,22 +102,16 @@ class PaperNetwork(Learner):
         self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
     ) -> tuple[Any, Float[Array, " steps"]]:
         rows = min(self.block or len(task.x), len(task.x))
-        # Padding has zero weight, so it adds nothing to the loss.
-        blocks = [in_blocks(array, rows) for array in (task.x, task.x_weights, task.response.T)]
+        readings = task.x, paper_weights(task), task.response.T
 
         def epoch(state: Any, _: None) -> tuple[Any, Array]:
             surface, moments = state
-
-            def add_block(total: Any, block: Any) -> tuple[Any, None]:
-                part = jax.value_and_grad(paper_loss)(surface, task, *block)
-                return jax.tree.map(jnp.add, total, part), None
-
-            zero = jnp.zeros(()), jax.tree.map(jnp.zeros_like, surface)
-            loss, gradient = jax.lax.scan(jax.checkpoint(add_block), zero, blocks)[0]
+            part = partial(jax.value_and_grad(paper_loss), surface, task)
+            loss, gradient = sum_blocks(part, *readings, block=rows)
             updates, moments = self._optimiser().update(gradient, moments)
             return (optax.apply_updates(surface, updates), moments), loss
 
         return jax.lax.scan(epoch, state, length=self.steps // self.rounds)
 
-    def finish(self, task: Task, fixed: Any, state: Any) -> Surface:
-        return state[0]
+    def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, None]:
+        return state[0], None

@@ -5,7 +5,7 @@ import itertools
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Inexact, PRNGKeyArray
 
 # The best type (3, 2) approximation of ReLU on [−1, 1], highest power first.
 _NUMERATOR = (1.1915, 1.5957, 0.5, 0.0218)
@@ -23,17 +23,17 @@ class RationalNetwork(eqx.Module):
     biases: tuple[Array, ...]
     activations: Float[Array, "depth coefficients"]
 
-    def hidden(self, inputs: Float[Array, "points inputs"]) -> Float[Array, "points width"]:
+    def hidden(self, inputs: Inexact[Array, "points inputs"]) -> Inexact[Array, "points width"]:
         """The last hidden layer."""
         # Points run along the last axis, which is long and so vectorises well.
-        z = inputs.T.astype(self.activations.dtype)
+        z = inputs.T if jnp.iscomplexobj(inputs) else inputs.T.astype(self.activations.dtype)
         for weights, bias, c in zip(self.weights, self.biases, self.activations, strict=False):
             z = weights.T @ z + bias[:, None]
             below = (c[4] * z + c[5]) ** 2 + 1 if len(c) == 6 else (c[4] * z + c[5]) * z + c[6]
             z = (((c[0] * z + c[1]) * z + c[2]) * z + c[3]) / below
         return z.T
 
-    def __call__(self, inputs: Float[Array, "points inputs"]) -> Float[Array, "points outputs"]:
+    def __call__(self, inputs: Inexact[Array, "points inputs"]) -> Inexact[Array, "points outputs"]:
         return self.hidden(inputs) @ self.weights[-1] + self.biases[-1]
 
 

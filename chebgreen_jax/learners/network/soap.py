@@ -4,7 +4,7 @@ On networks this small the rotations cost little, and the error falls several ti
 with Adam. The bases are tracked by QR iteration, which unlike `eigh` has a safe derivative.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,46 +14,58 @@ from jaxtyping import Array, Float, Int
 from ...chebyshev.factorizations import qr
 
 _MOMENTUM, _AVERAGING = 0.95, 0.99
-_REFRESH = 10  # steps between updates of the bases
+_REFRESH = 15  # steps between updates of the bases
 
 
 class _State(NamedTuple):
     steps: Int[Array, ""]
-    mean: Float[Array, "layers n n"]
-    squares: Float[Array, "layers n n"]  # in the rotated bases
+    mean: Float[Array, "layers n n"]  # this and `squares` are in the rotated bases
+    squares: Float[Array, "layers n n"]
+    recent: Float[Array, "steps layers n n"]  # the gradients since the last update
     covariances: Float[Array, "2 layers n n"]
-    bases: Float[Array, "2 layers n n"]
+    # Left and right bases, each also transposed, which XLA would otherwise do at every step.
+    bases: tuple[Array, Array, Array, Array]
 
 
-def _refreshed(covariances: Array, bases: Array) -> Array:
+def _refreshed(recent: Array, mean: Array, covariances: Array, bases: tuple) -> tuple:
+    products = ("klij,klmj->lim", "klji,kljm->lim")
+    latest = jnp.stack([jnp.einsum(product, recent, recent) for product in products]) / _REFRESH
+    covariances = optax.incremental_update(latest, covariances, 1 - _AVERAGING**_REFRESH)
     # The floor keeps directions that the gradient never visits where they are.
     floor = 1e-6 * jnp.trace(covariances, axis1=-2, axis2=-1)[..., None, None] + 1e-20
-    return jax.vmap(jax.vmap(qr))(covariances @ bases + floor * bases)[0]
+    old = jnp.stack(bases[:2])
+    left, right = jax.vmap(jax.vmap(qr))(covariances @ old + floor * old)[0]
+    mean = left.mT @ (bases[0] @ mean @ bases[3]) @ right
+    return mean, covariances, (left, right, left.mT, right.mT)
 
 
-def scale_by_soap() -> optax.GradientTransformation:
+def start(parameters: Float[Array, "layers n n"]) -> _State:
     """For parameters held as one stack of square matrices."""
+    zero = jnp.zeros_like(parameters)
+    identity = zero + jnp.eye(zero.shape[-1], dtype=zero.dtype)
+    recent, covariances = (jnp.zeros((count, *zero.shape), zero.dtype) for count in (_REFRESH, 2))
+    return _State(jnp.zeros((), int), zero, zero, recent, covariances, (identity,) * 4)
 
-    def init(parameters: Any) -> _State:
-        zero = jnp.zeros_like(parameters)
-        both = jnp.stack([zero, zero])
-        return _State(
-            jnp.zeros((), int), zero, zero, both, both + jnp.eye(zero.shape[-1], dtype=zero.dtype)
-        )
 
-    def update(gradient: Any, state: Any, params: Any = None) -> tuple[Array, _State]:
-        count, (left, right) = state.steps + 1, state.bases
-        mean = optax.incremental_update(gradient, state.mean, 1 - _MOMENTUM)
-        squares = optax.incremental_update(
-            (left.mT @ gradient @ right) ** 2, state.squares, 1 - _AVERAGING
-        )
-        unbias = ((1 - _AVERAGING**count) ** 0.5 / (1 - _MOMENTUM**count)).astype(mean.dtype)
-        step = left @ (left.mT @ mean @ right / jnp.sqrt(squares + 1e-16)) @ right.mT
-        sides = jnp.stack([gradient, gradient.mT])
-        covariances = optax.incremental_update(sides @ sides.mT, state.covariances, 1 - _AVERAGING)
-        bases = jax.lax.cond(
-            count % _REFRESH == 0, _refreshed, lambda _, same: same, covariances, state.bases
-        )
-        return step * unbias, _State(count, mean, squares, covariances, bases)
+def unbiasing(counts: Int[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Adam's factor on the rate. Formed inside a step, XLA would repeat it for every parameter."""
+    return (1 - _AVERAGING**counts) ** 0.5 / (1 - _MOMENTUM**counts)
 
-    return optax.GradientTransformation(init, update)
+
+def step(
+    gradient: Float[Array, "layers n n"], state: _State
+) -> tuple[Float[Array, "layers n n"], _State]:
+    """The direction to move against, and the next state."""
+    count, (left, right, left_t, right_t) = state.steps + 1, state.bases
+    rotated = left_t @ gradient @ right
+    mean = optax.incremental_update(rotated, state.mean, 1 - _MOMENTUM)
+    squares = optax.incremental_update(rotated**2, state.squares, 1 - _AVERAGING)
+    direction = left @ (mean / jnp.sqrt(squares + 1e-16)) @ right_t
+    recent = state.recent.at[count % _REFRESH].set(gradient)
+    mean, covariances, bases = jax.lax.cond(
+        count % _REFRESH == 0,
+        _refreshed,
+        lambda _, *same: same,
+        *(recent, mean, state.covariances, state.bases),
+    )
+    return direction, _State(count, mean, squares, recent, covariances, bases)

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..task import Task
+from ...support.arrays import squared
+from ..task import Task, mean_response
 
 # On [−1, 1]. The last is about as much as the loss's Gauss nodes resolve.
 _CANDIDATES = np.linspace(0.0, 32.0, 257)
@@ -15,11 +16,11 @@ _SLOWEST = 3.5
 
 def dominant_wavenumber(task: Task) -> Float[Array, ""]:
     """The peak of the forced responses' power spectrum, or zero if they do not oscillate."""
-    shares = task.pair_weights / task.pair_weights.sum()
-    forced = (task.response - shares @ task.response) * task.x_weights
+    mean = task.offset * mean_response(task.response, task.weights)
+    forced = (task.response - mean) * (task.weights > 0) * task.x_weights
     phases = task.x[:, None] * _CANDIDATES
-    power = shares @ ((forced @ jnp.cos(phases)) ** 2 + (forced @ jnp.sin(phases)) ** 2)
+    power = task.pair_weights @ sum(squared(forced @ wave(phases)) for wave in (jnp.cos, jnp.sin))
     # Past half the sensors' Nyquist wavenumber a peak may be an alias.
-    resolved = np.pi * len(task.x) / 4 >= _CANDIDATES
+    resolved = np.pi * task.sensors / 4 >= _CANDIDATES
     peak = jnp.asarray(_CANDIDATES)[jnp.argmax(jax.lax.stop_gradient(power) * resolved)]
     return jnp.where(peak < _SLOWEST, 0.0, peak)

@@ -1,6 +1,7 @@
 """The basis of the direct learner, and the shape of its prior.
 
 G(x, s) = Σ c[p, q] φₚ(x) ψ_q(x, s), and the last column of c is the homogeneous part.
+Each input of a system has its own run of columns.
 """
 
 import functools
@@ -10,11 +11,11 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Inexact, Int
 
 from ...chebyshev.transforms import chebyshev_basis
 from ..envelopes import tent
-from ..learner import Surface
+from ..surface import NodalSurface
 
 _MINOR_DEGREE = 10
 
@@ -47,6 +48,23 @@ def x_basis(boundary: str, degree: int, x: Float[Array, " rows"]) -> Float[Array
     return jnp.cos(jnp.pi * (x[:, None] * ((index + 1) // 2) - index % 2 / 2))
 
 
+@functools.cache
+def x_products(boundary: str, degree: int) -> Float[np.ndarray, "doubled p p"]:
+    """C with φₐφ_b = Σₖ C[k, a, b] φₖ, for the basis of `doubled_degree`."""
+    top = doubled_degree(degree)
+    if boundary == "periodic":
+        x, index = np.linspace(-1, 1, top + 1, endpoint=False), np.arange(top + 1)
+        values = np.cos(np.pi * (x[:, None] * ((index + 1) // 2) - index % 2 / 2))
+    else:
+        values = np.polynomial.chebyshev.chebvander(np.polynomial.chebyshev.chebpts1(top + 1), top)
+    products = values[:, : degree + 1, None] * values[:, None, : degree + 1]
+    return np.tensordot(np.linalg.inv(values), products, 1)
+
+
+def doubled_degree(degree: int) -> int:
+    return 2 * degree + 2
+
+
 def s_basis(
     boundary: str, degree: int, x: Float[Array, " rows"], s: Float[Array, "rows n"]
 ) -> Float[Array, "rows n q"]:
@@ -72,7 +90,7 @@ class Terms(NamedTuple):
     traits: Float[np.ndarray, "terms traits"]
     mirror: Int[np.ndarray, " terms"]  # the term with x and s exchanged
 
-    def mixed(self, weights: Float[Array, " terms *rest"]) -> Float[Array, " terms *rest"]:
+    def mixed(self, weights: Inexact[Array, " terms *rest"]) -> Inexact[Array, " terms *rest"]:
         """Between c and its symmetric and antisymmetric combinations; its own inverse.
 
         The prior is on the combinations, so it can learn that a system is self-adjoint.
@@ -83,8 +101,26 @@ class Terms(NamedTuple):
 
 
 @functools.cache
-def terms(boundary: str, degree: int) -> Terms:
-    return _periodic_terms(degree) if boundary == "periodic" else _triangle_terms(degree)
+def terms(boundary: str, degree: int, inputs: int) -> Terms:
+    """Those of one input, repeated for each with a prior of its own; then the homogeneous ones."""
+    one = _periodic_terms(degree) if boundary == "periodic" else _triangle_terms(degree)
+    last = one.family.max()
+    kernel, rest = np.flatnonzero(one.family < last), np.flatnonzero(one.family == last)
+    source = np.concatenate([*[kernel] * inputs, rest])
+    run = np.repeat(
+        np.minimum(np.arange(inputs + 1), inputs - 1), [len(kernel)] * inputs + [len(rest)]
+    )
+    place = np.zeros(len(one.p), int)
+    place[kernel], place[rest] = np.arange(len(kernel)), len(kernel) + np.arange(len(rest))
+    traits = np.eye(inputs)[run][:, :, None] * one.traits[source][:, None]
+    return Terms(
+        one.p[source],
+        one.q[source] + run * one.q.max(),
+        one.family[source] + run * last,
+        one.order[source],
+        traits.reshape(len(source), -1),
+        place[one.mirror[source]] + run * len(kernel),
+    )
 
 
 def _periodic_terms(degree: int) -> Terms:
@@ -117,21 +153,32 @@ def _triangle_terms(degree: int) -> Terms:
     return Terms(i, columns, family, i + j, traits, np.array(mirror))
 
 
-class PolynomialSurface(Surface):
-    coefficients: Float[Array, "p q"]
-    residual_fit: Float[Array, "m n"] | None
+class PolynomialSurface(NodalSurface):
+    combinations: Inexact[Array, " terms"]  # see `Terms.mixed`
     boundary: str = eqx.field(static=True)
+    degree: int = eqx.field(static=True)
+    inputs: int = eqx.field(static=True)
 
-    def _along_x(self, x: Float[Array, " rows"]) -> Float[Array, "rows q"]:
-        return x_basis(self.boundary, len(self.coefficients) - 1, x) @ self.coefficients
+    def linear(
+        self,
+        unknowns: Inexact[Array, " terms"],
+        x: Float[Array, " rows"],
+        s: Float[Array, "rows n"],
+    ) -> tuple[Inexact[Array, "rows inputs n"], Inexact[Array, " rows"]]:
+        other = PolynomialSurface(unknowns, self.boundary, self.degree, self.inputs)
+        return other.kernel(x, s), other.homogeneous(x)
 
-    def rows(self, x: Float[Array, " rows"], s: Float[Array, "rows n"]) -> Float[Array, "rows n"]:
-        basis = s_basis(self.boundary, len(self.coefficients) - 1, x, s)
-        return jnp.einsum("rnq,rq->rn", basis, self._along_x(x)[:, :-1])
+    def _along_x(self, x: Float[Array, " rows"]) -> Inexact[Array, "rows q"]:
+        used = terms(self.boundary, self.degree, self.inputs)
+        empty = jnp.zeros((self.degree + 1, used.q.max() + 1), self.combinations.dtype)
+        coefficients = empty.at[used.p, used.q].add(used.mixed(self.combinations))
+        return x_basis(self.boundary, self.degree, x) @ coefficients
 
-    def homogeneous(self, x: Float[Array, " rows"]) -> Float[Array, " rows"]:
+    def kernel(
+        self, x: Float[Array, " rows"], s: Float[Array, "rows n"]
+    ) -> Inexact[Array, "rows inputs n"]:
+        along = self._along_x(x)[:, :-1].reshape(len(x), self.inputs, -1)
+        return along @ s_basis(self.boundary, self.degree, x, s).mT
+
+    def homogeneous(self, x: Float[Array, " rows"]) -> Inexact[Array, " rows"]:
         return self._along_x(x)[:, -1]
-
-    @property
-    def correction(self) -> Float[Array, "m n"] | None:
-        return self.residual_fit

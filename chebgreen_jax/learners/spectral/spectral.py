@@ -1,23 +1,35 @@
 """The direct learner: polynomials on each side of the diagonal, by regularised least squares."""
 
-import math
 from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
 
+from ...chebyshev.sampled import sensor_projection
 from ...chebyshev.split import ROW_BLOCK
-from ...support.arrays import map_blocks
+from ...dataset import Dataset
+from ...support.arrays import adjoint, sum_blocks
 from ...support.checks import positive_number, whole_number
 from .. import evidence, rows
-from ..learner import Learner, Surface, surface_response
-from ..task import Task
+from ..evidence import Posterior
+from ..learner import Learner
+from ..surface import Surface
+from ..task import FORCING_SIZE, Task
 from .correction import fit_correction
-from .polynomials import PolynomialSurface, Terms, s_basis, terms, x_basis
+from .polynomials import (
+    PolynomialSurface,
+    Terms,
+    doubled_degree,
+    s_basis,
+    terms,
+    x_basis,
+    x_products,
+)
 
+_MOST_UNKNOWNS = 14_000
 _DAMPING_RATES = (0.0, 0.3, 0.6, 1.0, 1.5, 2.5)
 _REQUIRED_GAIN = 0.8  # held-out loss, over that with no damping
 
@@ -46,84 +58,91 @@ class Spectral(Learner):
         if self.ridge is not None:
             positive_number("ridge", self.ridge)
 
-    @property
-    def rounds(self) -> int:
-        return 1
+    def check(self, data: Dataset, boundary: str) -> None:
+        inputs = data.components[1] if data.components else 1
+        unknowns = len(terms(boundary, self.degree, inputs).p)
+        if unknowns > _MOST_UNKNOWNS:
+            raise ValueError(
+                f"{inputs} inputs at degree {self.degree} make {unknowns:,} unknowns; "
+                f"the limit is {_MOST_UNKNOWNS:,}. Lower the degree"
+            )
+
+    def _terms(self, task: Task) -> Terms:
+        return terms(task.boundary, self.degree, task.forcing.inputs)
 
     def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
         """The normal equations of all pairs, and of every fourth.
 
         Summing over pairs first, sensor by sensor, makes them cheap.
         """
-        used, along = terms(task.boundary, self.degree), x_basis(task.boundary, self.degree, task.x)
-        # Sensors count equally, as their noise does, however they are spaced.
-        products = along[:, :, None] * along[:, None, :] * 2 / len(task.x)
+        used = self._terms(task)
 
-        def assemble(forms: Array) -> Array:
-            full = jnp.einsum(
-                "rab,rcd->abcd", products, map_blocks(across, task.x, forms, block=ROW_BLOCK)
-            )
-            p, q = used.p, used.q
-            gram = used.mixed(used.mixed(full[p[:, None], p, q[:, None], q]).T)
-            right = used.mixed(full[p, 0, q, -1])[:, None]
-            return jnp.block([[gram, right], [right.T, full[0, 0, -1, -1]]])
-
-        def across(x: Array, forms: Array) -> Array:
+        def block(x: Array, *readings: Array) -> Array:
+            forms = rows.row_forms(task, x, *readings, slice(None), slice(0, None, 4))
             basis = s_basis(task.boundary, self.degree, x, rows.nodes(x))
-            z, hz = rows.feature_forms(forms, basis, jnp.ones((len(x), 1)))
-            return z.mT @ hz
+            z = rows.feature_map(basis, jnp.ones((len(x), 1)), task.forcing.inputs)
+            along = x_basis(task.boundary, doubled_degree(self.degree), x)
+            return jnp.einsum("rk,trcd->tcdk", along, z.mT @ forms @ z)
 
-        forms = rows.row_forms(task, slice(None), slice(0, None, 4))
-        return jax.lax.map(assemble, forms.swapaxes(0, 1)), jnp.zeros(len(used.p))
+        def assemble(moments: Array) -> Array:
+            full = jnp.tensordot(moments, x_products(task.boundary, self.degree), 1)
+            p, q = used.p, used.q
+            gram = used.mixed(used.mixed(full[q[:, None], q, p[:, None], p]).T).T
+            right = used.mixed(full[q, -1, p, 0])[:, None]
+            return jnp.block([[gram, right], [adjoint(right), full[-1, -1, 0, 0]]])
+
+        moments = sum_blocks(block, *rows.by_sensor(task), block=ROW_BLOCK)
+        return jax.lax.map(assemble, moments), jnp.ones(len(used.p))
 
     def advance(
         self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
     ) -> tuple[Any, Float[Array, " steps"]]:
-        used, (form, held_out) = terms(task.boundary, self.degree), fixed
+        used, (form, held_out) = self._terms(task), fixed
         if self.ridge is None:
             variances = _damped(_likeliest_variances(task, used, form), used, form, held_out)
         else:
             variances = jnp.exp(-1.0 * used.order) / self.ridge
-        weights = evidence.ridge_solve(form, variances)
-        return weights, _loss(form, weights)[None]
+        return variances, _loss(form, evidence.ridge_solve(form, variances))[None]
 
-    def finish(self, task: Task, fixed: Any, state: Any) -> Surface:
-        used = terms(task.boundary, self.degree)
-        coefficients = jnp.zeros((used.p.max() + 1, used.q.max() + 1))
-        coefficients = coefficients.at[used.p, used.q].set(used.mixed(state))
-        surface = PolynomialSurface(coefficients, None, task.boundary)
-        if not self.correct:
-            return surface
-        forcing = rows.forcing_coordinates(task.forcing, task.s)
-        residual = task.response - surface_response(surface, forcing, task.x)
-        correction = fit_correction(task, forcing, residual)
-        return PolynomialSurface(coefficients, correction, task.boundary)
+    def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, Posterior]:
+        weights, posterior = evidence.posterior(fixed[0], state, task.count)
+        surface = PolynomialSurface(weights, task.boundary, self.degree, task.forcing.inputs)
+        return surface, posterior
+
+    def correction(
+        self, task: Task, predicted: Inexact[Array, "samples x"]
+    ) -> Inexact[Array, "size columns"] | None:
+        # Point loads span nothing between their positions.
+        if not self.correct or task.forcing.positions is not None:
+            return None
+        return fit_correction(
+            task, predicted, sensor_projection(task.x, FORCING_SIZE, task.sensors)
+        )
 
 
-def _loss(form: Float[Array, "m m"], weights: Float[Array, " terms"]) -> Float[Array, ""]:
+def _loss(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Float[Array, ""]:
     z = jnp.append(weights, -1)
-    return jnp.maximum(z @ form @ z, 0)
+    return jnp.maximum((z.conj() @ form @ z).real, 0)
 
 
 def _likeliest_variances(
-    task: Task, used: Terms, form: Float[Array, "m m"]
+    task: Task, used: Terms, form: Inexact[Array, "m m"]
 ) -> Float[Array, " terms"]:
     """Each family of terms has a size, and a rate of decay with degree that starts at e⁻ᵈ."""
-    count, families = task.response.size, used.family.max() + 1
+    families = used.family.max() + 1
     member = np.eye(families)[used.family]
     design = np.column_stack([member, member * used.order[:, None] / 4, used.traits])
-    start = jnp.array(
-        [math.log(count) + 2] * families + [-4.0] * families + [0.0] * used.traits.shape[1]
-    )
-    start = start.at[families - 1].add(2 * jnp.log1p(task.offset_scale))  # the homogeneous family
-    return evidence.prior_variances(form, count, jnp.asarray(design), start, iterations=10)
+    sizes = jnp.full(families, jnp.log(task.count) + 2)
+    sizes = sizes.at[-1].add(2 * jnp.log1p(task.offset_scale))  # the homogeneous family
+    start = jnp.concatenate([sizes, np.full(families, -4.0), np.zeros(used.traits.shape[1])])
+    return evidence.prior_variances(form, task.count, jnp.asarray(design), start, iterations=10)
 
 
 def _damped(
     variances: Float[Array, " terms"],
     used: Terms,
-    form: Float[Array, "m m"],
-    held_out: Float[Array, "m m"],
+    form: Inexact[Array, "m m"],
+    held_out: Inexact[Array, "m m"],
 ) -> Float[Array, " terms"]:
     """Damp the high degrees further, if that clearly predicts held-out pairs better.
 

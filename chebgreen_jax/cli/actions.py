@@ -1,0 +1,258 @@
+"""What the commands do. Importing this imports JAX."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from .. import api, plots, problems
+from ..fitting.auto import Auto
+from ..fitting.diagnostics import coverage_concerns
+from ..interpolation.errors import interpolate_uncertainty, suggest_theta
+from ..io.datasets import dataset_suffix, read_dataset, read_forcing, write_dataset
+from ..io.files import checking
+from ..io.storage import Saved, fit_record, read_saved, save
+from ..io.table import write_table
+from ..learners.equation.equation import Equation
+from ..learners.network.network import Network
+from ..learners.spectral.spectral import Spectral
+from ..metrics import response_error
+from ..model import GreenModel
+from ..support.checks import one_of
+from ..support.limits import check_extent
+from ..uncertainty import Uncertainty
+from . import reports
+from .choice import SCHEMES, estimate_errors, gather
+from .options import check_output, check_table_output, note, parse_theta
+
+_LEARNERS: dict[str, Callable[..., Any]] = {
+    "network": Network,
+    "paper": Network.paper,
+    "spectral": Spectral,
+    "equation": Equation,
+    "auto": Auto,
+}
+_PROBLEMS: dict[str, Callable[..., problems.Problem]] = {
+    "poisson": problems.Poisson,
+    "advection-diffusion": problems.AdvectionDiffusion,
+    "airy": problems.Airy,
+    "helmholtz": problems.Helmholtz,
+    "fractional-laplacian": problems.FractionalLaplacian,
+    "coupled-strings": problems.CoupledStrings,
+}
+_SUGGESTED_POINTS = 201
+
+
+def _saved_model(path: Path) -> Saved:
+    saved = read_saved(path)
+    if not isinstance(saved.item, GreenModel):
+        raise ValueError(f"{path} holds a library; run 'chebgreen interpolate' on it first")
+    return saved
+
+
+def _error_bars(path: Path, saved: Saved) -> Uncertainty:
+    if saved.uncertainty is None:
+        raise ValueError(f"{path} holds no error bars; fit it again, with any learner but paper")
+    return saved.uncertainty
+
+
+def _loads(asked: str | None, saved: Saved) -> str:
+    """Sampled, unless asked; with a reminder if the model was fitted to other loads."""
+    fitted = saved.record.get("settings", {}).get("loads", "sampled")
+    if asked is None and fitted != "sampled":
+        note(f"note: taking forcings as sampled functions; the fit had --loads {fitted}")
+    return asked or "sampled"
+
+
+def _warn_of_coverage(s: Any, loads: str, model: GreenModel) -> None:
+    if loads == "sampled":
+        for concern in coverage_concerns("forcing", np.sort(s), model.domain):
+            note(f"warning: {concern}")
+
+
+def generate(problem: str, output: Path, theta: float | None, seed: int, **options: Any) -> None:
+    typed = problem.lower().replace("_", "-")
+    name = next((name for name in _PROBLEMS if name.startswith(f"{typed}-")), typed)
+    build = _PROBLEMS[one_of("PROBLEM", name, _PROBLEMS)]
+    dataset_suffix(output)
+    check_output(output)
+    if name != "poisson" and theta is None:
+        raise ValueError(f"{name} needs --theta")
+    if name == "poisson" and theta is not None:
+        note("note: poisson has no parameter, so --theta has no effect")
+    system = build() if name == "poisson" else build(theta)
+    data = problems.sample(system, key=jax.random.key(seed), **options)
+    write_dataset(output, data)
+    print(f"Wrote {output}: {data}")
+
+
+def fit(
+    source: dict[str, Any],
+    output: Path | None,
+    learner: str,
+    stated: dict[str, Any],
+    theta: str | None,
+    seed: int,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    node = None if theta is None else parse_theta("--theta", theta)
+    stated = {name: value for name, value in stated.items() if value is not None}
+    if stated and learner != "equation":
+        raise ValueError(f"--{next(iter(stated)).replace('_', '-')} needs --learner equation")
+    if "," in stated.get("ends", ""):
+        stated["ends"] = [name.strip() for name in stated["ends"].split(",")]
+    chosen = _LEARNERS[learner](**stated)
+    if output is not None:
+        check_output(output, *(path for path in source.values() if isinstance(path, Path)))
+    pairs = read_dataset(**source)
+    result = api.fit(pairs, chosen, key=jax.random.key(seed), **options)
+    if output is not None:
+        save(output, result, theta=node)
+    record = fit_record(result)
+    if as_json:
+        extra = {"theta": node, "output": output and str(output), "samples": len(pairs)}
+        errors, notes = record.pop("errors"), record.pop("fit_notes")
+        print(
+            json.dumps(errors | record | reports.shape_of(result.model) | extra | {"notes": notes})
+        )
+        return
+    last = (
+        f"Wrote {output}: {result.model}" if output else "Not saved: pass -o FILE to keep the model"
+    )
+    print(pairs, *reports.figures(record), last, sep="\n")
+
+
+def interpolate(models: list[Path], at: str, output: Path, scheme: str) -> None:
+    theta = parse_theta("--at", at)
+    check_output(output, *models)
+    library, uncertainties = gather(models)
+    if np.size(theta) != library.thetas.shape[1]:
+        raise ValueError(
+            f"--at has {np.size(theta)} value(s); the models have {library.thetas.shape[1]}"
+        )
+    if not library.covers(theta):
+        note(f"note: {at} is outside the models' parameters, so this is extrapolation")
+    estimates = estimate_errors(library) if scheme == "auto" else {}
+    for name, estimate in estimates.items():
+        print(f"{name:<9} leave-one-out error {estimate:.3%}")
+    if estimates:
+        scheme = min(estimates, key=estimates.__getitem__)
+    elif scheme == "auto":
+        scheme = "stiefel"
+        print("No leave-one-out estimate: it needs three models")
+    result = interpolate_uncertainty(library, theta, SCHEMES[scheme], uncertainties=uncertainties)
+    following = np.asarray(suggest_theta(library, SCHEMES[scheme]))
+    record = {"scheme": scheme, "nodes": library.thetas, "leave_one_out": estimates}
+    save(output, result, theta=theta, metadata=record | {"next_theta": following})
+    bare = sum(each is None for each in uncertainties)
+    caveat = f", leaving out the errors of {bare} model(s) with no error bars" * bool(bare)
+    print(f"expected error {result.expected_error:.3%}{caveat}")
+    print(f"The best theta to measure next is {','.join(f'{value:g}' for value in following)}")
+    print(f"Wrote {output} with the {scheme} scheme: {result.model}")
+
+
+def _by_input(path: Path, values: np.ndarray, model: GreenModel) -> np.ndarray:
+    """A table for a system has a column for each input of each sample."""
+    if not model.components or values.ndim == 3:
+        return values
+    inputs = model.components[1]
+    if len(values) % inputs:
+        raise ValueError(
+            f"{path} has {len(values)} columns of forcing, for a model of {inputs} inputs"
+        )
+    return values.reshape(-1, inputs, values.shape[1]).swapaxes(1, 2)
+
+
+def predict(
+    model: Path,
+    forcing: Path,
+    output: Path,
+    std: Path | None,
+    points: int | None,
+    loads: str | None,
+    **reading: Any,
+) -> None:
+    check_table_output(output, model, forcing)
+    if std is not None:
+        check_table_output(std, model, forcing)
+        if std.resolve() == output.resolve():
+            raise ValueError(f"cannot write {std}: it is also the output")
+    saved = _saved_model(model)
+    green, sources = saved.item, {output: saved.item}
+    if std is not None:
+        sources[std] = _error_bars(model, saved)
+    fields = read_forcing(forcing, **reading)
+    s, values = fields["s"], _by_input(forcing, fields["forcing"], green)
+    loads = _loads(loads or fields.get("loads"), saved)
+    x = np.sort(s) if points is None else np.linspace(*green.domain, points)
+    check_extent("the prediction", len(values), len(x))
+    with checking(forcing):
+        tables = {
+            path: np.asarray(each.predict(values, s=s, x=x, loads=loads))
+            for path, each in sources.items()
+        }
+    _warn_of_coverage(s, loads, green)
+    for path, table in tables.items():
+        write_table(path, x, table)
+        what = "responses" if path == output else "deviations"
+        print(f"Wrote {path}: {len(values)} {what} at {len(x)} points")
+
+
+def suggest(
+    model: Path, output: Path, count: int, points: int | None, like: Path | None, loads: str | None
+) -> None:
+    check_table_output(output, model, like)
+    if like is not None and points is not None:
+        raise ValueError("give --like or --points, not both")
+    saved = _saved_model(model)
+    uncertainty = _error_bars(model, saved)
+    s = np.linspace(*saved.item.domain, points or _SUGGESTED_POINTS)
+    s = s if like is None else np.sort(read_forcing(like)["s"])
+    forcings = uncertainty.suggest(count, s=s, loads=_loads(loads, saved))
+    write_table(output, s, np.asarray(forcings), ("s", "f"))
+    print(f"Wrote {output}: {count} forcings to measure next, at {len(s)} points")
+
+
+def score(model: Path, source: dict[str, Any], as_json: bool) -> None:
+    green, pairs = _saved_model(model).item, read_dataset(**source)
+    with checking(source["path"] or f"{source['forcing']} and {source['response']}"):
+        error = float(response_error(green, pairs))
+    _warn_of_coverage(pairs.s, pairs.loads, green)
+    if as_json:
+        print(json.dumps({"response_error": error, "samples": len(pairs)}))
+    else:
+        print(f"response error {error:.4%} on {len(pairs)} pairs")
+
+
+def show(model: Path, as_json: bool) -> None:
+    saved = read_saved(model)
+    if as_json:
+        print(json.dumps(saved.record | reports.shape_of(saved.item)))
+        return
+    try:
+        print(*reports.description(saved), sep="\n")
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"{model}: corrupt metadata ({error!r})") from None
+
+
+def plot(model: Path, output: Path) -> None:
+    from . import pictures
+
+    check_output(output, model)
+    pictures.check_format(output)
+    saved, figure = _saved_model(model), pictures.new_figure(15, 8)
+    plots.overview(
+        saved.item, figure=figure, uncertainty=saved.uncertainty, equation=saved.equation
+    )
+    pictures.save_figure(output, figure)
+    print(f"Wrote {output}")
+
+
+def demo(folder: Path) -> None:
+    from .demo import run_demo
+
+    run_demo(folder)

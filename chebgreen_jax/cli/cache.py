@@ -1,0 +1,58 @@
+"""Compiling takes longer than most commands, so its results are kept between runs."""
+
+import contextlib
+import glob
+import os
+import re
+import tempfile
+from pathlib import Path
+
+_MOST_BYTES = 128 << 20
+_TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
+
+
+def enable() -> None:
+    """Or carry on without it: slower, but no less right."""
+    import jax
+
+    chosen = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if chosen and "://" in chosen:
+        return
+    try:
+        folder = Path(
+            chosen or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "chebgreen"
+        )
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        if not chosen:
+            _drop_unmarked(folder)
+    except (OSError, RuntimeError):
+        jax.config.update("jax_enable_compilation_cache", False)
+        return
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    if not chosen:  # a folder of the user's own may be shared, and is theirs to bound
+        jax.config.update("jax_compilation_cache_max_size", _MOST_BYTES)
+
+
+def _drop_unmarked(folder: Path) -> None:
+    """JAX cannot evict while any entry lacks its time of use, as an unbounded cache's all do."""
+    names = set(os.listdir(folder))
+    for name in names:
+        if name.endswith("-cache") and name.removesuffix("cache") + "atime" not in names:
+            (folder / name).unlink(missing_ok=True)
+
+
+def absorb(warning: str) -> bool:
+    """Whether this is JAX's complaint about the cache. An unreadable entry is deleted, since JAX
+    would never write over it.
+    """
+    import jax
+
+    trouble = _TROUBLE.match(warning)
+    if trouble and trouble[1] == "reading":
+        with contextlib.suppress(OSError):
+            folder = Path(jax.config.values["jax_compilation_cache_dir"])
+            for entry in folder.glob(f"{glob.escape(trouble[2])}-*"):
+                entry.unlink()
+    return bool(trouble)

@@ -1,0 +1,52 @@
+"""What `fit` and `show` print about a model."""
+
+from typing import Any
+
+from ..io.storage import Saved
+from ..model import GreenModel
+
+
+def figures(record: dict[str, Any]) -> list[str]:
+    """The errors and the equation in a saved record, one a line."""
+    errors, lines = record.get("errors") or {}, []
+    if record.get("learner"):
+        lines.append(("learner", record["learner"]))
+    if errors.get("validation_error") is not None:
+        held = record["settings"]["held_out"]
+        lines.append(
+            ("validation error", f"{errors['validation_error']:.4%} on {held} held-out pairs")
+        )
+    if "training_error" in errors:
+        noise = f"{errors['noise_level']:.2g}, which alone gives {errors['noise_floor']:.4%}"
+        lines.append(("training error", f"{errors['training_error']:.4%}"))
+        lines += [
+            ("noise level", noise),
+            ("compression error", f"{errors['compression_error']:.4%}"),
+        ]
+    if errors.get("expected_error") is not None:
+        lines.append(("expected error", f"{errors['expected_error']:.4%} on new, varied forcings"))
+    if record.get("equation"):
+        lines.append(("equation", record["equation"]["text"]))
+    lines += [("note", text) for text in record.get("fit_notes", [])]
+    return [f"{name:<18} {text}" for name, text in lines]
+
+
+def shape_of(item: Any) -> dict[str, Any]:
+    shape = {name: getattr(item, name) for name in ("domain", "size", "rank", "components")}
+    return shape if isinstance(item, GreenModel) else shape | {"thetas": item.thetas.tolist()}
+
+
+def description(saved: Saved) -> list[str]:
+    item, record = saved.item, saved.record
+    lines = [
+        ("format", f"{record['format_version']}, from release {record.get('package_version')}"),
+        ("theta", record.get("theta") if isinstance(item, GreenModel) else item.thetas.tolist()),
+        ("error bars", "yes" if saved.uncertainty else "none"),
+        *(record.get("notes") or {}).items(),
+    ]
+    return [
+        str(item),
+        *(f"{name:<18} {value}" for name, value in lines if value is not None),
+        *figures(record),
+        *(f"{'warning':<18} {text}" for text in record.get("warnings", [])),
+    ]

@@ -1,0 +1,1 @@
+"""A linear differential equation as a value: its end conditions, its solver and its text."""

@@ -1,0 +1,154 @@
+"""Solving Σ aₖu⁽ᵏ⁾ = Σ bⱼf⁽ʲ⁾ + g on [−1, 1], for an order m that may be traced.
+
+The unknowns are z = (v, c): v holds the Legendre coordinates of u⁽ᵐ⁾, and c the lower derivatives
+at −1. With K the integral from −1,  u = Kᵐv + Σ cⱼKʲ1,  so nothing is ever differentiated. The
+equation is projected on the first polynomials. What that drops of the forcing is of high
+frequency, where only the leading term acts, so its response is added as Kᵐ(dropped)/aₘ. That is
+also the exact kink under a point load.
+
+The forcing is zero outside the domain, and the conditions hold just outside it.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Inexact, Int
+
+from ..chebyshev.legendre import gauss, legendre_basis, recurrence
+from ..forcing import Forcing
+from ..support import lapack
+from ..support.arrays import resized
+from .ends import MAX_ORDER
+
+_SPARE_NODES = 12
+_DERIVATIVES = np.arange(MAX_ORDER + 1)
+
+
+class Terms(NamedTuple):
+    """One equation, padded to the highest order."""
+
+    coefficients: Inexact[Array, "5 points"]  # the aₖ at `points`
+    forcing: Inexact[Array, " j"]  # the bⱼ
+    load: Inexact[Array, ""]  # g
+    rows: Inexact[Array, "4 2 4"]  # each condition's weights on (side, derivative)
+    values: Inexact[Array, " 4"]
+    rest: Bool[Array, ""]  # whether the first condition is a₀u = g
+
+
+class Basis(NamedTuple):
+    """What depends on the order and the size alone."""
+
+    order: Int[Array, ""]
+    series: Float[Array, "unknowns unknowns"]  # z ↦ the coordinates of u
+    at_nodes: Float[Array, "5 nodes unknowns"]  # z ↦ each derivative
+    at_ends: Float[Array, "2 4 unknowns"]
+    projection: Float[Array, "size nodes"]
+
+
+def points(size: int) -> Float[np.ndarray, " points"]:
+    """Where the coefficients are needed: the Gauss nodes, and then −1."""
+    return np.append(gauss(size + _SPARE_NODES)[0], -1.0)
+
+
+def integrated(coordinates: Inexact[Array, "size columns"]) -> Inexact[Array, "size columns"]:
+    """K. The last coordinate must be zero."""
+    size = len(coordinates)
+    ratios = (recurrence(size) / np.maximum(np.arange(size + 1), 1))[:, None]
+    padded = jnp.pad(coordinates, ((1, 1), (0, 0)))
+    return ratios[:-1] * padded[:-2] - ratios[1:] * padded[2:] + np.eye(size, 1) * coordinates[0]
+
+
+def integrals(coordinates: Inexact[Array, "size columns"]) -> Inexact[Array, "5 longer columns"]:
+    """K⁰ to K⁴."""
+    first = resized(coordinates, len(coordinates) + MAX_ORDER)
+    return jax.lax.scan(lambda c, _: (integrated(c), c), first, length=MAX_ORDER + 1)[1]
+
+
+def differentiation(size: int) -> Float[Array, "size size"]:
+    j, k = jnp.arange(size)[:, None], jnp.arange(size)
+    return jnp.where((k > j) & ((k + j) % 2 == 1), jnp.sqrt((2.0 * j + 1) * (2 * k + 1)), 0.0)
+
+
+def make_basis(order: Int[Array, ""], size: int) -> Basis:
+    powers, k, j = integrals(jnp.eye(size)), _DERIVATIVES[:, None], np.arange(MAX_ORDER)
+    from_v = powers[jnp.maximum(order - _DERIVATIVES, 0)] * (k <= order)[..., None]
+    from_c = 2**0.5 * powers[np.maximum(j - k, 0), :, 0] * ((k <= j) & (j < order))[..., None]
+    derivatives = jnp.concatenate([from_v, from_c.mT], axis=2)
+    nodes, weights = gauss(size + _SPARE_NODES)
+    table = legendre_basis(jnp.asarray(np.append(nodes, [-1.0, 1.0])), size + MAX_ORDER)
+    values = table.T @ derivatives
+    ends = values[:MAX_ORDER, -2:].swapaxes(0, 1)
+    return Basis(order, derivatives[0], values[:, :-2], ends, table[:size, :-2] * weights)
+
+
+def condition_rows(basis: Basis, terms: Terms) -> Inexact[Array, "4 unknowns"]:
+    rows = terms.rows.at[0].multiply(jnp.where(terms.rest, terms.coefficients[0, -1], 1))
+    # The constants that a lower order lacks are held at zero.
+    size, lacking = len(basis.projection), np.arange(MAX_ORDER)[:, None] >= basis.order
+    return jnp.tensordot(rows, basis.at_ends, 2) + lacking * jnp.eye(
+        MAX_ORDER, size + MAX_ORDER, size
+    )
+
+
+def left_side(basis: Basis, terms: Terms) -> Inexact[Array, "unknowns unknowns"]:
+    inside = sum(
+        a[:-1, None] * at for a, at in zip(terms.coefficients, basis.at_nodes, strict=True)
+    )
+    return jnp.concatenate([basis.projection @ inside, condition_rows(basis, terms)])
+
+
+def standing_side(terms: Terms, size: int) -> Inexact[Array, " unknowns"]:
+    """The right side for no forcing."""
+    values = terms.values + np.eye(MAX_ORDER)[0] * terms.rest * terms.load
+    return jnp.concatenate([np.eye(size)[0] * 2**0.5 * terms.load, values])
+
+
+def forced_sides(
+    coordinates: Inexact[Array, "size columns"], count: int
+) -> Inexact[Array, "j size columns"]:
+    """The coordinates of f, f′, …, by parts."""
+    sides = [coordinates]
+    for _ in range(count - 1):
+        sides.append(-differentiation(len(coordinates)).T @ sides[-1])
+    return jnp.stack(sides)
+
+
+def forced_side(
+    terms: Terms, sides: Inexact[Array, "j size columns"]
+) -> Inexact[Array, "unknowns columns"]:
+    return jnp.pad(jnp.tensordot(terms.forcing, sides, 1), ((0, MAX_ORDER), (0, 0)))
+
+
+def ramps(lag: Float[Array, "*shape"], times: Int[Array, ""]) -> Float[Array, "*shape"]:
+    """A unit mass integrated some `times`, at this distance to its right."""
+    step = (1 + jnp.sign(lag)) / 2
+    return jax.lax.select_n(times, 0 * lag, step, step * lag, step * lag**2 / 2, step * lag**3 / 6)
+
+
+def dropped(
+    basis: Basis, forcing: Forcing, sides: Inexact[Array, "j size samples"], x: Float[Array, " x"]
+) -> Inexact[Array, "j x samples"]:
+    """Kᵐ of what the projection dropped from each f⁽ʲ⁾, at x."""
+    size, times = sides.shape[1], jnp.maximum(basis.order - np.arange(len(sides)), 0)
+    kept, values = basis.series[:, :size] @ sides, forcing.values[..., 0].T
+    if forcing.positions is not None:
+        whole = jax.vmap(ramps, (None, 0))(x[:, None] - forcing.positions, times) @ values
+        return whole - legendre_basis(x, kept.shape[1]).T @ kept
+    whole = integrals(values)[times]
+    length = max(whole.shape[1], kept.shape[1])
+    difference = resized(whole, len(sides), length) - resized(kept, len(sides), length)
+    return legendre_basis(x, length).T @ difference
+
+
+def response_matrix(basis: Basis, terms: Terms) -> Inexact[Array, "unknowns columns"]:
+    """From the first coordinates of a forcing, and a one, to those of the response."""
+    size = len(basis.projection)
+    forced = forced_side(terms, forced_sides(jnp.eye(size), len(terms.forcing)))
+    right = jnp.column_stack([forced, standing_side(terms, size)])
+    return basis.series @ lapack.solve(left_side(basis, terms), right)
+
+
+def cut(matrix: Inexact[Array, "unknowns columns"], size: int) -> Inexact[Array, "size fewer"]:
+    return jnp.column_stack([matrix[:size, :size], matrix[:size, -1]])

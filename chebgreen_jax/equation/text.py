@@ -1,0 +1,101 @@
+"""An equation as a line of text, with the deviation of each constant in its last digits."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from ..chebyshev.domain import spelled
+from .ends import Ends
+
+_PRIMES = ("", "′", "″", "‴", "⁗")
+_POWERS = ("", "x", "x²", "x³")
+_MOST_DIGITS = 7
+
+Term = tuple[str, str]  # a sign, and the rest
+
+
+def _real_number(value: float, deviation: float) -> str:
+    """As in 25.02(4). The value is not negative."""
+    size = math.floor(math.log10(max(value, deviation)))
+    place = math.floor(math.log10(deviation)) if deviation else -math.inf
+    if place <= size - _MOST_DIGITS:
+        return f"{value:.{_MOST_DIGITS}g}"
+    last = int(place) - (deviation < 2 * 10**place)  # a leading 1 says too little alone
+    exponent = 0 if -4 <= size < 6 and last <= 0 else size
+    digits = f"{value / 10.0**exponent:.{exponent - last}f}({round(deviation / 10.0**last)})"
+    return digits + f"e{exponent}" * bool(exponent)
+
+
+def _term(value: Any, errors: np.ndarray, symbol: str = "") -> list[Term]:
+    """Nothing, if the term is absent."""
+    deviation = float(
+        np.abs(errors).max()
+        and np.abs(errors).max() * np.linalg.norm(errors / np.abs(errors).max())
+    )
+    if not (value or deviation):
+        return []
+    if np.iscomplexobj(value):
+        parts = [
+            _term(float(part), np.array([deviation / 2**0.5])) for part in (value.real, value.imag)
+        ]
+        sign, number = "+", f"({_sum(parts[0] + [(s, n + 'i') for s, n in parts[1]])})"
+    else:
+        sign, number = "−" if value < 0 else "+", _real_number(abs(float(value)), deviation)
+    return [(sign, symbol if number == "1" and symbol else f"{number} {symbol}".strip())]
+
+
+def _sum(terms: list[Term]) -> str:
+    if not terms:
+        return "0"
+    first = "−" * (terms[0][0] == "−") + terms[0][1]
+    return " ".join([first, *(f"{sign} {rest}" for sign, rest in terms[1:])])
+
+
+def _coefficient(k: int, series: np.ndarray, errors: np.ndarray, domain: Any) -> list[Term]:
+    symbol, both = f"u{_PRIMES[k]}", np.vstack([series, errors[:, : len(series)]])
+    if len(series) > len(_POWERS):
+        return [("+", f"a{'₀₁₂₃₄'[k]}(x) {symbol}")]
+    change = np.zeros((len(series), len(series)))
+    for degree in range(len(series)):
+        powers = Chebyshev.basis(degree, domain).convert(kind=Polynomial).coef
+        change[degree, : len(powers)] = powers
+    # A power that cancels to rounding is one that the fit left out.
+    present = (np.abs(both @ change) > 1e-9 * np.abs(both) @ np.abs(change)).any(axis=0)
+    columns = (both @ change).T
+    terms = [
+        t for d in np.flatnonzero(present) for t in _term(columns[d, 0], columns[d, 1:], _POWERS[d])
+    ]
+    if len(terms) > 1:
+        return [("+", f"({_sum(terms)}) {symbol}")]
+    return [(sign, symbol if rest == "1" else f"{rest} {symbol}") for sign, rest in terms]
+
+
+def spelled_out(equation: Any) -> str:
+    errors = {name: np.asarray(value) for name, value in equation.errors.items()}
+
+    def term(name: str, index: Any, symbol: str = "") -> list[Term]:
+        return _term(np.asarray(getattr(equation, name))[index], errors[name].T[index], symbol)
+
+    left: list[Term] = []
+    for k, a in reversed(list(enumerate(equation.coefficients))):
+        left += _coefficient(k, np.asarray(a.coefficients), errors["coefficients"][:, k], a.domain)
+    right = [("+", "f")]
+    for j in range(1, len(equation.forcing_coefficients)):
+        right += term("forcing_coefficients", j, f"f{_PRIMES[j]}")
+    parts = [f"{_sum(left)} = {_sum(right + term('load', ()))}"]
+
+    ends = Ends(equation.order, equation.ends)
+    places = [spelled(end, equation.domain).replace("-", "−") for end in equation.domain]
+    if ends.name == "periodic":
+        parts.append(f"periodic on [{places[0]}, {places[1]}]")
+    elif ends.name == "rest":
+        parts.append(f"at rest at {places[0]}")
+    else:
+        for row, (side, k) in enumerate(ends.held):
+            held, other = (f"u{_PRIMES[n]}({places[side]})" for n in (k, ends.order - 1 - k))
+            condition = [("+", held), *term("springs", row, other)]
+            parts.append(f"{_sum(condition)} = {_sum(term('end_values', row))}")
+    doubt = "" if equation.fits else "no equation fits to the noise; the nearest is  "
+    return doubt + ",  ".join(parts)

@@ -1,0 +1,146 @@
+"""Which readings are not to be believed?
+
+Before a fit, readings that their neighbours contradict become suspects, and are left out. The fit
+then gives the verdict on every reading. A thin layer or a jump misleads the first test, and a poor
+model the second, so an outlier must stand alone: in its pair, and at its sensor.
+"""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Inexact
+
+Table = Inexact[np.ndarray, "samples x"]
+Mask = Bool[np.ndarray, "samples x"]
+
+_DEVIATIONS = 7.0
+_NORMAL_MEDIAN = 0.6745  # of |N(0, 1)|
+_HARMLESS = 0.05  # of a response's size
+_FEWEST_PAIRS = 5  # to judge a sensor by its other readings
+_QUIET = 0.2  # a sensor's variation over its neighbours'
+
+
+class Suspects(NamedTuple):
+    spikes: Mask
+    dead: Bool[np.ndarray, " x"]  # sensors that do not follow the forcing
+
+    @property
+    def readings(self) -> Mask:
+        return self.spikes | self.dead
+
+
+def _median(values: np.ndarray, axis: int | None = None) -> Any:
+    """Skipping NaN, and zero if all are."""
+    if np.iscomplexobj(values):
+        return _median(values.real, axis) + 1j * _median(values.imag, axis)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        median = np.nanmedian if np.isnan(values).any() else np.median
+        return np.nan_to_num(median(values, axis=axis))
+
+
+def _neighbours(table: Table, where: Mask) -> Inexact[np.ndarray, "chosen width"]:
+    """For some readings, the nearest few of the same pair, themselves included."""
+    present = ~np.isnan(table)
+    counts, flat = present.sum(axis=1), table[present]
+    ends = np.cumsum(counts)[np.nonzero(where)[0], None]
+    starts = ends - counts[np.nonzero(where)[0], None]
+    width = 7 if table.shape[1] >= 14 else 5
+    first = np.clip(np.flatnonzero(where[present])[:, None] - width // 2, starts, ends - width)
+    return flat[np.clip(first + np.arange(width), starts, ends - 1)]
+
+
+def _sizes(table: Table) -> Float[np.ndarray, "samples 1"]:
+    """Of what varies from pair to pair, and never far below a typical pair's."""
+    centre = _median(table, 0) if len(table) >= _FEWEST_PAIRS else 0.0
+    sizes = _median(np.abs(table - centre), 1)[:, None]
+    return np.maximum(sizes, np.median(sizes))
+
+
+def _stand_out(table: Table, sizes: np.ndarray, floor: np.ndarray) -> Mask:
+    """Entries far beyond the usual ones of their pair and of their sensor, and beyond a floor."""
+    magnitudes, counts = np.abs(table), (~np.isnan(table)).sum(axis=1, keepdims=True)
+    factor = _DEVIATIONS / _NORMAL_MEDIAN * (1 + 8 / np.maximum(counts, 1))
+    usual = _median(magnitudes, 1)[:, None]
+    found = (magnitudes > np.maximum(factor * usual, floor)) & (counts >= 5)
+    if found.any() and len(table) >= _FEWEST_PAIRS:
+        relative = magnitudes / np.where(sizes > 0, sizes, 1.0)
+        found &= relative > factor * np.maximum(_median(relative, 0), _median(relative))
+    return found
+
+
+def _spikes(response: Table) -> Mask:
+    sizes = _sizes(response)
+    steps = np.abs(np.diff(response, axis=1))
+    # A spike has a large step on some side. That is quick to find, and leaves few to examine.
+    floor = np.maximum(_HARMLESS * sizes, _DEVIATIONS * _median(steps, 1)[:, None])
+    large = np.pad(~(steps <= floor / 2), ((0, 0), (1, 1)))
+    enough = (~np.isnan(response)).sum(axis=1, keepdims=True) >= 5
+    found = (large[:, 1:] | large[:, :-1]) & ~np.isnan(response) & enough
+    nearby, spikes = _neighbours(response, found), np.zeros_like(found)
+    middle = _median(nearby, 1)
+    local = _DEVIATIONS * _median(np.abs(nearby - middle[:, None]), 1)
+    least = np.maximum(local, floor[np.nonzero(found)[0], 0])
+    spikes[found] = np.abs(response[found] - middle) > least
+    if len(response) >= _FEWEST_PAIRS:  # what most pairs show at a sensor belongs to the system
+        usual = _median(response, 0)
+        spread = _median(np.abs(response - usual), 0)
+        spikes &= (spikes.mean(axis=0) < 0.3) | (np.abs(response - usual) > _DEVIATIONS * spread)
+    return spikes
+
+
+def _variation(response: Table) -> Float[np.ndarray, " x"]:
+    return _median(np.abs(response - _median(response, 0)), 0)
+
+
+def _dead_sensors(x: Float[np.ndarray, " x"], response: Table) -> Bool[np.ndarray, " x"]:
+    """Those that hardly vary with the forcing, where the sensors around them say they should."""
+    read = (~np.isnan(response)).sum(axis=0) >= 3
+    variation, level = _variation(response), _median(response, 0)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        stuck = read & (np.nanmax(np.abs(response - level), axis=0) <= 1e-9 * np.median(variation))
+    live = np.flatnonzero(read & ~stuck)
+    if len(response) >= 2 * _FEWEST_PAIRS and len(live) >= 14:
+        around = _median(_neighbours(variation[None, live], np.ones((1, len(live)), bool)), 1)
+        live = live[variation[live] >= _QUIET * around]
+    dead = np.zeros(len(x), bool)
+    quiet = np.setdiff1d(np.flatnonzero(read), live)
+    if len(live) < 4 or not quiet.size:
+        return dead
+    right = np.clip(np.searchsorted(live, quiet), 1, len(live) - 1)
+    a, b = live[right - 1], live[right]
+    share = (x[quiet] - x[a]) / (x[b] - x[a])
+    line = response[:, a] + (response[:, b] - response[:, a]) * np.clip(share, -1, 2)
+    miss = _median(np.abs(response[:, quiet] - line), 0)
+    beside = np.maximum(variation[a], variation[b])
+    dead[quiet] = miss > 0.5 * beside + 0.5 * np.abs(level[a] - level[b])
+    # On exact data a held end behind a thin layer looks the same, unless its value is wild.
+    noise = _median(np.abs(np.diff(response[:, live], 4, axis=1))) / 70**0.5 if len(live) > 4 else 0
+    wild = np.abs(level[quiet] - _median(level[live])) > 10 * np.max(
+        np.abs(level[live] - _median(level[live])) + variation[live]
+    )
+    inner = (share > 0) & (share < 1)
+    dead[quiet] &= inner | wild | ((noise > 0.01 * beside) & (miss > 4 * noise))
+    return dead
+
+
+def suspects(x: Float[np.ndarray, " x"], response: Table) -> Suspects:
+    dead = _dead_sensors(x, response)
+    return Suspects(_spikes(np.where(dead, np.nan, response)), dead)
+
+
+def verdict(response: Table, predicted: Table, before: Suspects, loaded: Mask) -> Suspects:
+    """Judge every reading by a fit. `loaded` marks those beside a point load."""
+    residual = response - predicted
+    alive = np.where(before.dead, np.nan, residual)
+    dead = before.dead.copy()
+    if dead.any():  # a support or a node reads a constant too, and then the fit agrees with it
+        beside = np.interp(np.arange(len(dead)), np.flatnonzero(~dead), _variation(response)[~dead])
+        dead &= _median(np.abs(residual), 0) > 0.3 * beside
+    sizes = _sizes(np.where(np.isnan(alive), np.nan, predicted))
+    # A kernel peaks under its load, and a fit may fall well short there.
+    floor = np.maximum(_HARMLESS * sizes, 2 * loaded * np.abs(predicted))
+    spikes = _stand_out(alive, sizes, floor)
+    middle = _median(_neighbours(np.where(before.spikes & spikes, 0, alive), spikes), 1)
+    spikes[spikes] = np.abs(middle) < 0.25 * np.abs(alive[spikes])
+    return Suspects(spikes, dead)

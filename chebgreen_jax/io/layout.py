@@ -1,0 +1,160 @@
+"""The arrays that stand for a model, its error bars and its equation in a saved file."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array
+
+from ..chebyshev.chebfun import Chebfun
+from ..chebyshev.quasimatrix import Quasimatrix
+from ..chebyshev.sve import SVE
+from ..equation import ends
+from ..equation.value import DifferentialEquation
+from ..model import GreenModel
+from ..support.checks import number_array, real_array
+from ..support.limits import MAX_CHEBFUN_SIZE, MAX_COMPONENTS, MAX_RANK, MAX_SIZE
+from ..uncertainty import SPREAD_SAMPLES, SPREAD_SIZE, Uncertainty
+from .arrays import Entry
+
+Entries = dict[str, Entry]
+Shape = tuple[int | range, ...]
+
+_UNCERTAINTY = "spread", "rows", "columns", "amplitudes", "expected_error"
+_EQUATION = "forcing_coefficients", "load", "springs", "end_values"
+_REAL = "domain", "values", "output_units", "input_units", *_UNCERTAINTY[1:]
+
+
+def _up_to(limit: int) -> range:
+    return range(1, limit + 1)
+
+
+def entry(entries: Entries, name: str) -> Entry:
+    if name not in entries:
+        raise ValueError(f"not a saved model or library, or a corrupt one: it has no {name!r}")
+    if entries[name].kind == "other":
+        entries[name].load()  # raises, with the reason
+    return entries[name]
+
+
+def _require_shape(name: str, shape: tuple[int, ...], wanted: Shape) -> None:
+    if len(shape) != len(wanted):
+        raise ValueError(f"{name} has shape {shape}, but should have {len(wanted)} axes")
+    allowed = [n if isinstance(n, range) else range(n, n + 1) for n in wanted]
+    if any(length not in lengths for length, lengths in zip(shape, allowed, strict=True)):
+        raise ValueError(f"{name} has shape {shape}; the limit is {tuple(n[-1] for n in allowed)}")
+
+
+def _converted(name: str, value: Any) -> Array:
+    return (real_array if name.rpartition("/")[2] in _REAL else number_array)(name, value)
+
+
+def _read(entries: Entries, name: str, wanted: Shape) -> Array:
+    _require_shape(name, entry(entries, name).shape, wanted)
+    return _converted(name, entries[name].load())
+
+
+def _written(arrays: dict[str, Any], prefix: str) -> dict[str, np.ndarray]:
+    """Never what reading would refuse."""
+    return {prefix + name: np.asarray(_converted(prefix + name, a)) for name, a in arrays.items()}
+
+
+def _model_shapes(system: bool) -> dict[str, Shape]:
+    parts = (_up_to(MAX_COMPONENTS),) * system
+    modes = (_up_to(MAX_SIZE), *parts, _up_to(MAX_RANK))
+    return {
+        "domain": (2,),
+        "left": modes,
+        "values": modes[-1:],
+        "right": modes,
+        "homogeneous": (_up_to(MAX_CHEBFUN_SIZE), *parts),
+    } | dict.fromkeys(("output_units", "input_units") * system, parts)
+
+
+def model_arrays(model: GreenModel, prefix: str) -> dict[str, np.ndarray]:
+    kernel, shapes = model.kernel, _model_shapes(bool(model.components))
+    parts = model.domain, kernel.left.coefficients, kernel.values, kernel.right.coefficients
+    every = *parts, model.homogeneous.coefficients, *(kernel.units or ())
+    arrays = _written(dict(zip(shapes, every, strict=True)), prefix)
+    for (name, array), wanted in zip(arrays.items(), shapes.values(), strict=True):
+        _require_shape(name, array.shape, wanted)
+    return arrays
+
+
+def read_model(entries: Entries, prefix: str) -> GreenModel:
+    shapes = _model_shapes(prefix + "output_units" in entries)
+    domain, left, values, right, homogeneous, *units = (
+        _read(entries, prefix + name, wanted) for name, wanted in shapes.items()
+    )
+    u, v = (Quasimatrix(side, domain, components=side.shape[1:-1]) for side in (left, right))
+    part = Chebfun(homogeneous, domain, components=homogeneous.shape[1:])
+    return GreenModel(SVE(u, values, v, units=units or None), part)
+
+
+def uncertainty_arrays(uncertainty: Uncertainty) -> dict[str, np.ndarray]:
+    return _written({name: getattr(uncertainty, name) for name in _UNCERTAINTY}, "uncertainty/")
+
+
+def read_uncertainty(entries: Entries, model: Any) -> Uncertainty | None:
+    if not isinstance(model, GreenModel) or not any(n.startswith("uncertainty/") for n in entries):
+        return None
+    outputs, inputs = model.components or (1, 1)
+    sizes = range(SPREAD_SIZE, MAX_SIZE + SPREAD_SIZE + 1)
+    rows = _read(entries, "uncertainty/rows", (_up_to(100_000), sizes, outputs))
+    spread = SPREAD_SAMPLES, SPREAD_SIZE, outputs, SPREAD_SIZE * inputs + 1
+    return Uncertainty(
+        model,
+        _read(entries, "uncertainty/spread", spread),
+        rows,
+        _read(entries, "uncertainty/columns", (len(rows), rows.shape[1] * inputs + 1)),
+        _read(entries, "uncertainty/amplitudes", (inputs,)),
+        _read(entries, "uncertainty/expected_error", ()),
+    )
+
+
+def equation_record(equation: DifferentialEquation) -> dict[str, Any]:
+    return {
+        "text": str(equation),
+        "order": equation.order,
+        "ends": equation.ends,
+        "fits": equation.fits,
+    }
+
+
+def equation_arrays(equation: DifferentialEquation) -> dict[str, np.ndarray]:
+    arrays = {f"a{k}": a.coefficients for k, a in enumerate(equation.coefficients)}
+    arrays |= {name: getattr(equation, name) for name in _EQUATION}
+    return _written(arrays | {f"errors/{n}": a for n, a in equation.errors.items()}, "equation/")
+
+
+def read_equation(
+    entries: Entries, model: Any, record: dict[str, Any]
+) -> DifferentialEquation | None:
+    described = record.get("equation")
+    if not isinstance(model, GreenModel) or described is None:
+        return None
+    order, name = (
+        described.get(key) if isinstance(described, dict) else None for key in ("order", "ends")
+    )
+    name = tuple(name) if isinstance(name, list) else name
+    if order not in range(1, ends.MAX_ORDER + 1) or name is None or not ends.choices(order, name):
+        raise ValueError("corrupt metadata: the equation's order and ends do not go together")
+    few, series = _up_to(1000), _up_to(MAX_CHEBFUN_SIZE)
+    shapes: dict[str, Shape] = dict(
+        zip(_EQUATION, [(_up_to(4),), (), (order,), (order,)], strict=True)
+    )
+    numbers = {name: _read(entries, f"equation/{name}", shape) for name, shape in shapes.items()}
+    shapes = {name: array.shape for name, array in numbers.items()} | {
+        "coefficients": (order + 1, series)
+    }
+    return DifferentialEquation(
+        tuple(
+            Chebfun(_read(entries, f"equation/a{k}", (series,)), model.domain)
+            for k in range(order + 1)
+        ),
+        **numbers,
+        errors={
+            n: _read(entries, f"equation/errors/{n}", (few, *shape)) for n, shape in shapes.items()
+        },
+        ends=name,
+        fits=bool(described.get("fits")),
+    )

@@ -1,0 +1,1 @@
+"""The learner that fits the differential equation itself."""

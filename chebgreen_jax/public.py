@@ -1,0 +1,72 @@
+"""The names of docs/interface.md."""
+
+from . import manifold, plots, problems
+from .api import fit, fit_library
+from .chebyshev.chebfun import Chebfun
+from .chebyshev.chebfun2 import Chebfun2
+from .chebyshev.quasimatrix import Quasimatrix
+from .chebyshev.sve import SVE
+from .dataset import Dataset
+from .equation.value import DifferentialEquation
+from .fitting.auto import Auto
+from .fitting.result import FitResult, TrainingError
+from .interpolation.errors import interpolate_uncertainty, suggest_theta
+from .interpolation.interpolate import interpolate, leave_one_out
+from .interpolation.library import Library
+from .interpolation.operator import Operator
+from .interpolation.stiefel import Stiefel
+from .io.datasets import read_dataset, write_dataset
+from .io.files import FileFormatError
+from .io.storage import load, read_equation, read_metadata, read_uncertainty, save
+from .learners.envelopes import distance_function
+from .learners.equation.equation import Equation
+from .learners.network.network import Network
+from .learners.spectral.spectral import Spectral
+from .learners.training import Trained, train
+from .metrics import kernel_error, response_error
+from .model import GreenModel
+from .support.checks import AccuracyWarning
+from .uncertainty import Uncertainty
+
+__all__ = [
+    "SVE",
+    "AccuracyWarning",
+    "Auto",
+    "Chebfun",
+    "Chebfun2",
+    "Dataset",
+    "DifferentialEquation",
+    "Equation",
+    "FileFormatError",
+    "FitResult",
+    "GreenModel",
+    "Library",
+    "Network",
+    "Operator",
+    "Quasimatrix",
+    "Spectral",
+    "Stiefel",
+    "Trained",
+    "TrainingError",
+    "Uncertainty",
+    "distance_function",
+    "fit",
+    "fit_library",
+    "interpolate",
+    "interpolate_uncertainty",
+    "kernel_error",
+    "leave_one_out",
+    "load",
+    "manifold",
+    "plots",
+    "problems",
+    "read_dataset",
+    "read_equation",
+    "read_metadata",
+    "read_uncertainty",
+    "response_error",
+    "save",
+    "suggest_theta",
+    "train",
+    "write_dataset",
+]
