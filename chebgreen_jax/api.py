@@ -15,11 +15,11 @@ from .chebyshev.domain import require_same_domain
 from .cli.progress import progress_bar
 from .dataset import Dataset
 from .fitting.auto import Auto, choose
-from .fitting.conclude import conclude
 from .fitting.plan import Job, plan, require_enough
 from .fitting.result import FitResult, TrainingError
-from .fitting.run import Report, run
+from .fitting.run import Report
 from .fitting.sharding import learn_on_mesh
+from .fitting.whole import fit_job
 from .interpolation.library import Library, checked_thetas
 from .learners.learner import Learned, Learner
 from .learners.training import checked_learner
@@ -51,8 +51,7 @@ def _fitted(
     with quick_compilation():
         if isinstance(learner, Auto):
             return choose(learner, job, report)
-        outputs = range(len(job.suspects))
-        return conclude(job, [run(job, i, report, first[i] if first else None) for i in outputs])
+        return fit_job(job, report, first)[0]
 
 
 def fit(

@@ -12,11 +12,11 @@ from ..learners.learner import Learner
 from ..learners.network.network import Network
 from ..learners.spectral.spectral import Spectral
 from ..support.arrays import squared
-from .conclude import conclude
 from .plan import Job, require_enough
 from .result import FitResult, TrainingError
-from .run import Outcome, Report, learn, outcome_of, run
+from .run import Outcome, Report, learn, outcome_of
 from .screening import Mask
+from .whole import fit_job
 
 _FOLDS = 5
 _FEWEST_PAIRS = 10  # to hold out whole pairs; from fewer, single readings are held out
@@ -47,8 +47,8 @@ class Auto(eqx.Module):
 @dataclasses.dataclass
 class _Entry:
     job: Job
-    outcomes: list[Outcome]
     result: FitResult
+    outcomes: list[Outcome]
     errors: list[np.ndarray] = dataclasses.field(default_factory=list)  # held-out squares, by fold
 
     @property
@@ -115,8 +115,7 @@ def choose(auto: Auto, job: Job, report: Report) -> FitResult:
         own = dataclasses.replace(job, learner=learner)
         try:
             require_enough(own)
-            outcomes = [run(own, output, report) for output in range(len(job.suspects))]
-            entries.append(_Entry(own, outcomes, conclude(own, outcomes)))
+            entries.append(_Entry(own, *fit_job(own, report)))
         except (ValueError, TrainingError) as refusal:
             refusals.append(refusal)
             continue

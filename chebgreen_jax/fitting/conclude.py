@@ -26,7 +26,7 @@ _DIVERGED = 3.0
 
 
 @stage(static_argnames=("size", "rank", "system"))
-def _compress(
+def compress(
     solutions: list[Solution], size: int, rank: int, system: bool
 ) -> tuple[GreenModel, Array, Array]:
     """The model, and its response matrix before and after, both longer to show what was lost."""
@@ -41,7 +41,7 @@ def _compress(
 def conclude(job: Job, outcomes: Sequence[Outcome]) -> FitResult:
     data, learner, held_out = job.data, job.learner, job.held_out
     solutions = [outcome.solution for outcome in outcomes]
-    model, *matrices = _compress(solutions, job.size, job.rank, bool(data.components))
+    model, *matrices = compress(solutions, job.size, job.rank, bool(data.components))
     model, (whole, kept) = moved(model, data.domain), map(np.asarray, matrices)
 
     points = np.append(np.clip(to_reference(np.asarray(data.x), data.domain), -1, 1), REFERENCE)

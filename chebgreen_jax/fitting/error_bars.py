@@ -38,14 +38,14 @@ from .run import Outcome, learn, outcome_of
 
 # A prior is fitted where the forcings probed, and is trusted this many times less elsewhere.
 _DOUBT_OF_SHAPES, _DOUBT_OF_PLACES = 1.3, 1.7
-_MUCH_UNPROBED = 0.03  # of the kernel's norm
+_MUCH_UNPROBED = 0.08  # of the kernel's norm
 # A smooth misfit up to this size is counted as the model's, whatever it follows.
 _ALWAYS_BIAS = 3e-4
 _SMOOTH_DEGREE = 256
 
 
 @stage
-def _spread(
+def spread_of(
     solution: Solution,
     posterior: Posterior,
     task: Task,
@@ -70,7 +70,7 @@ def _sampled_errors(job: Job, outcome: Outcome, rng: np.random.Generator) -> np.
     normal = rng.normal(size=(2, SPREAD_SAMPLES, len(posterior.whitener)))
     is_complex = np.iscomplexobj(task.response)
     spread = np.array(
-        _spread(
+        spread_of(
             outcome.solution,
             posterior,
             task,
@@ -123,7 +123,7 @@ def _bias(job: Job, outcome: Outcome, claimed: float) -> float:
     misfit, scale = outcome.misfit, float(outcome.task.response_scale)
     signal = np.sum(outcome.weights * squared(outcome.predicted / scale)) or 1.0
     square = misfit.bias
-    if outcome.solution.correction is not None and np.any(outcome.solution.correction):
+    if outcome.solution.correction is not None and np.asarray(outcome.solution.correction).any():
         square = max(square, misfit.absorbed - claimed**2 * signal)  # it has no posterior
     square = max(square, min(misfit.smooth, _ALWAYS_BIAS**2))
     read = ~np.isnan(outcome.believed)

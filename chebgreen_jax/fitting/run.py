@@ -65,7 +65,7 @@ class Outcome:
 
 
 @stage
-def _completed(solution: Solution, task: Task, predicted: Array) -> tuple[Array, Array]:
+def completed(solution: Solution, task: Task, predicted: Array) -> tuple[Array, Array]:
     whole = solution.completed(predicted, task.forcing, task.x)
     return whole, task.forcing.with_constant(FORCING_SIZE)
 
@@ -75,7 +75,7 @@ def outcome_of(job: Job, output: int, task: Task, learned: Learned, aside: Suspe
         job.response(output),
         solved(job.learner, task, learned.surface),
     )
-    whole, forcing = (np.asarray(a)[: len(response)] for a in _completed(solution, task, predicted))
+    whole, forcing = (np.asarray(a)[: len(response)] for a in completed(solution, task, predicted))
     whole = whole[:, : response.shape[1]]
     require_finite(job.learner, whole)
     return Outcome(task, learned, solution, response, whole, forcing, aside)
@@ -94,9 +94,9 @@ def first_task(job: Job, output: int) -> Task:
     return job.task(output, job.suspects[output].readings)
 
 
-def run(job: Job, output: int, report: Report, first: Learned | None = None) -> Outcome:
-    """`first` is the result of learning `first_task`, if that was done elsewhere."""
-    task, aside = first_task(job, output), job.suspects[output]
+def run(job: Job, output: int, task: Task, report: Report, first: Learned | None = None) -> Outcome:
+    """`task` is the `first_task`, and `first` the result of learning it, if that is at hand."""
+    aside = job.suspects[output]
     outcome = outcome_of(job, output, task, first or learn(job, task, report), aside)
     if job.learner.literal:
         return outcome

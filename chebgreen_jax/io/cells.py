@@ -80,7 +80,7 @@ def find_separator(lines: list[Line]) -> str:
         rows = [split(line.text[:4096], separator) for line in lines[-8:]]
         # Splitting "0,5 1,5" at its commas also finds numbers, but leaves wreckage between them.
         cells = [cell for row in rows if len(row) > 1 for cell in row]
-        return sum(1 if is_number(c) else -(not (is_failed_number(c) or is_text(c))) for c in cells)
+        return sum(1 if is_number(c) else -is_wreckage(c) for c in cells)
 
     for separator in ";\t|":
         inner = [separator in line.text.strip().strip(separator) for line in lines[-8:]]

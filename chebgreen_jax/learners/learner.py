@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from ..dataset import Dataset
 from ..support.stages import quick_compilation, stage
@@ -57,10 +57,8 @@ class Learner(eqx.Module):
     @abc.abstractmethod
     def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, Posterior | None]: ...
 
-    def correction(
-        self, task: Task, predicted: Inexact[Array, "samples x"]
-    ) -> Inexact[Array, "size columns"] | None:
-        """A matrix to add to the surface's, fitted to what that missed."""
+    def correction(self, task: Task, predicted: Any) -> Any:
+        """A response matrix to add to the surface's, fitted to what that missed."""
         return None
 
     def learn_purely(self, task: Task, key: PRNGKeyArray) -> Learned:
@@ -72,13 +70,22 @@ class Learner(eqx.Module):
         )
         return Learned(*self.finish(task, fixed, state), losses.ravel())
 
+    def rehearse(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
+        """Call the stages of `learn` in a `rehearsal`, for the shapes of what `finish` gives."""
+        fixed, state = _start(self, task, key)
+        self._round(task, fixed, state, np.int64(0))
+        return _finish(self, task, fixed, state)
+
+    def _round(self, task: Task, fixed: Any, state: Any, index: np.int64) -> Any:
+        with quick_compilation(self.rounds == 1):  # a long run repays the compiler's effort
+            return _advance(self, task, fixed, state, index)
+
     def learn(self, task: Task, key: PRNGKeyArray, report: Callable[..., None]) -> Learned:
         """The same a round at a time, so that it can `report` its losses and be interrupted."""
         fixed, state = _start(self, task, key)
         history = []
         for index in np.arange(self.rounds):
-            with quick_compilation(self.rounds == 1):  # a long run repays the compiler's effort
-                state, losses = _advance(self, task, fixed, state, index)
+            state, losses = self._round(task, fixed, state, index)
             history.append(np.asarray(losses))
             report(history[-1])
         return Learned(*_finish(self, task, fixed, state), jax.device_put(np.concatenate(history)))

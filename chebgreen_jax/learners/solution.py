@@ -1,5 +1,7 @@
 """A learned surface with all that is added to it, in the user's units."""
 
+from typing import Any
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
@@ -19,7 +21,7 @@ class Solution(eqx.Module):
 
     surface: Surface
     baseline: Inexact[Array, " degrees"]
-    correction: Inexact[Array, "size columns"] | None
+    correction: Any  # a response matrix, or None
     forcing_scale: Float[Array, " inputs"]
     response_scale: Float[Array, ""]
 
@@ -62,9 +64,7 @@ class Solution(eqx.Module):
         return self.in_users_units(matrix)
 
 
-def solved(
-    learner: Learner, task: Task, surface: Surface
-) -> tuple[Solution, Inexact[Array, "samples x"]]:
+def solved(learner: Learner, task: Task, surface: Surface) -> tuple[Any, Any]:
     """The solution, and the surface's own predictions for the task."""
     predicted = _predict(surface, task.forcing, task.x)
     correction = learner.correction(task, predicted)

@@ -108,6 +108,14 @@ class Equation(Learner):
                 f"{unknowns + 2} are needed. Measure more, or state a lower order or degree"
             )
 
+    def rehearse(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
+        search = Search(task, self.forcing_order, lambda _: None)
+        local, conditions = search.rehearse(self._families(task.boundary)[0])
+        surface = EquationSurface(
+            local.theta, jax.device_put(conditions), self.forcing_order, search.size
+        )
+        return surface, Posterior(local.hessian, local.loss, local.loss)
+
     def learn(self, task: Task, key: PRNGKeyArray, report: Callable[..., None]) -> Learned:
         search = Search(task, self.forcing_order, report)
         self._require_readings(search.readings)

@@ -54,7 +54,7 @@ class Search:
         self.size = SIZES[not self.sparse]
         self.parts = 1 + np.iscomplexobj(self.task.response)
 
-    def problem(self, order: int) -> Problem:
+    def problem(self, order: int) -> Any:
         if (order, self.size) not in self._problems:
             self._problems[order, self.size] = prepare(
                 self.task, order, self.size, self.forcing_order
@@ -73,6 +73,18 @@ class Search:
             self.problem(ends.order), conditions, start, padded, steps, gain / self.readings
         )
         return Candidate(structure, Local(*map(np.asarray, local)))
+
+    def rehearse(self, family: Family) -> tuple[Any, Any]:
+        task, order = self.task, family.ends.order
+        projection = sensor_projection(task.x, FORCING_SIZE, task.sensors)
+        shapes, problem = starts.shapes(task, projection, order, family.degree), self.problem(order)
+        conditions, square = parameters.conditions_of(family.ends), np.eye(parameters.COUNT)
+        starts.scaled(
+            problem, conditions, shapes, np.zeros(5), starts.wanted(family.ends, thin=False)
+        )
+        return refine(
+            problem, conditions, square[0].astype(shapes.dtype), square, 1, 1.0
+        ), conditions
 
     def independent(self, local: Local) -> float:
         """How many readings the data are worth, if the residual is smooth."""

@@ -1,6 +1,6 @@
 """An equation's predictions, as a function of its parameters."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -61,7 +61,7 @@ def experiments(
 
 
 class EquationSurface(Surface):
-    theta: Inexact[Array, " count"]
+    theta: Any  # see `parameters`
     conditions: Conditions
     forcing_order: int = eqx.field(static=True)
     resolution: int = eqx.field(static=True)  # enough for errors; results use more

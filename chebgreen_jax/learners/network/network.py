@@ -22,7 +22,7 @@ from .architecture import NetworkSurface, initial_surface, packed, unpacked, wei
 from .paper import PaperNetwork
 from .wavenumber import dominant_wavenumber
 
-_BATCH = 6  # response sensors a step
+_BATCH = 5  # response sensors a step
 # Weight decay, in units of the noise variance over the number of measurements: a Gaussian prior.
 # Much more flattens the hidden features, which then underfit; much less fits the noise.
 _PRIOR_PRECISION = 80.0

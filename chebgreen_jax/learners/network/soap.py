@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 from ...chebyshev.factorizations import qr
 
 _MOMENTUM, _AVERAGING = 0.95, 0.99
-_REFRESH = 15  # steps between updates of the bases
+_REFRESH = 20  # steps between updates of the bases
 
 
 class _State(NamedTuple):

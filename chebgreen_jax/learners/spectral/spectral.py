@@ -109,9 +109,7 @@ class Spectral(Learner):
         surface = PolynomialSurface(weights, task.boundary, self.degree, task.forcing.inputs)
         return surface, posterior
 
-    def correction(
-        self, task: Task, predicted: Inexact[Array, "samples x"]
-    ) -> Inexact[Array, "size columns"] | None:
+    def correction(self, task: Task, predicted: Any) -> Any:
         # Point loads span nothing between their positions.
         if not self.correct or task.forcing.positions is not None:
             return None
