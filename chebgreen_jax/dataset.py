@@ -17,7 +17,8 @@ from .support.limits import MAX_COMPONENTS, check_extent
 
 
 def _table(name: str, values: Any, *, gaps: bool = False) -> Any:
-    if len(shape := getattr(values, "shape", ())) >= 2:
+    shape: tuple[int, ...] = getattr(values, "shape", ())
+    if len(shape) >= 2:
         check_extent(name, shape[0], shape[1], math.prod(shape[2:]))
     return on_host(number_array(name, values, gaps=gaps))
 

@@ -16,7 +16,7 @@ LOADS = ("sampled", "point", "steps")
 
 
 @stage(static_argnames="size")
-def _step_projection(t: Float[AnyArray, " s"], size: int) -> Float[Array, "s size"]:
+def step_projection(t: Float[AnyArray, " s"], size: int) -> Float[Array, "s size"]:
     # ∫pₖ = bₖ₊₁pₖ₊₁/(k + 1) − bₖpₖ₋₁/k, up to a constant.
     basis = legendre_basis(jnp.append(jnp.clip(t, -1, 1), 1.0), size + 1).T
     ratios = recurrence(size) / np.maximum(np.arange(size + 1), 1)
@@ -33,7 +33,7 @@ def load_projection(
     """
     if loads == "point":
         return None
-    return _step_projection(t, size) if loads == "steps" else sensor_projection(t, size, count)
+    return step_projection(t, size) if loads == "steps" else sensor_projection(t, size, count)
 
 
 class Forcing(eqx.Module):

@@ -148,7 +148,7 @@ def _curves(
         (line,) = ax.plot(x, column.real, *form, **own)
         parts = [column.real]
         if np.iscomplexobj(column):
-            other = own | {
+            other: dict[str, Any] = own | {
                 "color": line.get_color(),
                 "label": own.get("label") and f"{own['label']}, imaginary",
             }

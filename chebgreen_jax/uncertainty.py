@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Inexact, PRNGKeyArray
 from .chebyshev.domain import describe, half_length, points_within, to_reference
 from .chebyshev.legendre import gauss, gauss_projection, legendre_basis
 from .dataset import checked_forcing, quadrature_weights
-from .forcing import LOADS, Forcing, load_projection
+from .forcing import LOADS, Forcing, step_projection
 from .model import GreenModel, apply_to_forcing, model_of_matrix, response_matrix
 from .support.arrays import adjoint, map_blocks, nonzero, peak, resized, safe_sqrt, squared
 from .support.checks import one_of, whole_number
@@ -167,7 +167,7 @@ def _suggest(
     if loads == "point":
         places = jnp.kron(basis, jnp.eye(inputs))
 
-        def pivot(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        def pivot(state: tuple, _: None) -> tuple[tuple, Array]:
             variance, taken = state
             left = jnp.sum(places @ variance * places, axis=1)
             best = jnp.argmax(jnp.where(taken, -jnp.inf, left))
@@ -181,7 +181,7 @@ def _suggest(
     weights = quadrature_weights(t, (-1.0, 1.0), "trapezoid", len(t))
     if loads == "steps":
         weights = jnp.diff(t, append=1.0)
-        basis = load_projection(t, loads, n) / nonzero(weights)[:, None]
+        basis = step_projection(t, n) / nonzero(weights)[:, None]
     vectors = looped(jnp.linalg.eigh)(variance)[1][:, ::-1][:, :count]
     shapes = jnp.einsum("sq,qic->csi", basis, vectors.reshape(n, inputs, count))
     squares = jnp.einsum("csi,s->c", shapes**2, weights) / 2

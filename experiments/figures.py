@@ -20,6 +20,11 @@ SCRIPTS = (
     "recover_theta",
     "sensitivity",
     "tables",
+    "complex_plane",
+    "laboratory",
+    "next_measurements",
+    "equations",
+    "calibration",
 )
 
 

@@ -1,4 +1,4 @@
-"""Three learners on every .mat dataset in a folder, with one set of defaults.
+"""Every learner on every .mat dataset in a folder, with one set of defaults.
 
 Each trains on the first 80 % of a file's pairs, clean and with noise added, and is tested on
 the rest.
@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 
 import chebgreen_jax as cg
 
@@ -29,32 +28,36 @@ CLOSED_FORMS = {
 }
 
 
-def least_squares(train: cg.Dataset, test: cg.Dataset, size: int) -> tuple[float, cg.GreenModel]:
-    """U F⁺, with a constant term. Its test error is taken on the sensors, uncompressed."""
+def least_squares(train: cg.Dataset, test: cg.Dataset) -> float:
+    """The test error of U F⁺, with a constant term, taken on the sensors."""
 
     def with_constant(data: cg.Dataset) -> np.ndarray:
-        return np.column_stack([data.forcing, np.full(len(data), np.std(train.forcing))])
+        flat = np.reshape(data.forcing, (len(data), -1))
+        return np.column_stack([flat, np.full(len(data), np.std(train.forcing))])
 
-    matrix = np.linalg.lstsq(with_constant(train), train.response)[0]
-    squares = [
-        u**2 @ test.x_weights for u in (with_constant(test) @ matrix - test.response, test.response)
-    ]
-    values = matrix[:-1].T / np.asarray(train.s_weights)
-    table = RegularGridInterpolator((train.x, train.s), values, bounds_error=False, fill_value=None)
-    model = cg.GreenModel.from_function(lambda x, s: table((x, s)), train.domain, size=size)
-    return float(np.sqrt(squares[0] / squares[1]).mean()), model
+    matrix = np.linalg.lstsq(with_constant(train), np.reshape(train.response, (len(train), -1)))[0]
+    miss = (with_constant(test) @ matrix).reshape(test.response.shape) - test.response
+    errors, norms = (
+        np.tensordot(abs(u) ** 2, test.x_weights, (1, 0)) for u in (miss, test.response)
+    )
+    return float(np.sqrt(errors / norms).mean())
 
 
 def compare(run: Run, name: str, data: cg.Dataset, noise: float) -> tuple[dict, dict]:
     count = len(data) * 4 // 5
     train, test = cg.problems.add_noise(data[:count], noise, key=jax.random.key(0)), data[count:]
     row: dict[str, Any] = {"dataset": name, "noise": noise}
+    learners = run.learners | ({} if data.components else {"equation": run.equation})
+    order = run.equation, run.learners["spectral"], run.learners["network"]
     models = {}
-    for label, learner in run.learners.items():
-        models[label] = run.fit(train, learner, boundary="unknown", seed=0, validation=0)
+    for label, learner in (learners | {"auto": cg.Auto(learners=order)}).items():
+        path = run.saved(train, learner, boundary="unknown", seed=0, validation=0)
+        models[label], record = cg.load(path), cg.read_metadata(path)
         row[label] = 100 * cg.response_error(models[label], test)
-    error, models["least squares"] = least_squares(train, test, run.size)
-    row["least squares"] = 100 * error
+        if label == "equation":
+            row["equation fits"] = str(record["equation"]["fits"])
+    row |= {"auto chose": record["learner"], "least squares": 100 * least_squares(train, test)}
+    del models["auto"]
     if name in CLOSED_FORMS:
         for label, model in models.items():
             row[f"{label} kernel"] = 100 * cg.kernel_error(model, CLOSED_FORMS[name])
@@ -67,16 +70,18 @@ def draw(run: Run, sheet: dict[str, dict[str, cg.GreenModel]]) -> None:
     for cell, (name, models) in zip(
         figure.subfigures(lines, 2, squeeze=False).flat, sheet.items(), strict=False
     ):
-        axes = cell.subplots(1, 3)
+        axes = cell.subplots(1, len(models))
         for ax, (label, model) in zip(axes, models.items(), strict=True):
-            cg.plots.kernel(model, ax=ax, colorbar=None, cmap="RdBu_r")
+            cg.plots.kernel(model.block(0, -1), ax=ax, colorbar=None, cmap="RdBu_r")
             ax.set(title=label, xlabel="x", ylabel="s")
-        # The network's range: least squares can be wild, and would wash the others out.
+        # The network's range: an equation that does not fit could wash the others out.
         peak = np.abs(axes[0].images[0].get_clim()).max()
         for ax in axes:
             ax.images[0].set_clim(-peak, peak)
         cell.colorbar(axes[0].images[0], ax=axes, label="G(x, s)", extend="both")
-        cell.suptitle(name, fontweight="bold")
+        cell.suptitle(
+            name + ", last block of the first row" * bool(model.components), fontweight="bold"
+        )
     run.save_figure("gallery", figure)
 
 

@@ -47,13 +47,13 @@ class Run:
     quick: bool = False
     out: Path = ROOT / "paper_figures"
     cache: Path = ROOT / ".cache" / "fits"
-    folder: Path | None = None  # of datasets, for the gallery
+    folder: Path | None = None  # of data from elsewhere
 
     @classmethod
     def from_command_line(cls, description: str | None, *, folder: bool = False) -> "Run":
         parser = argparse.ArgumentParser(description=description)
         if folder:
-            parser.add_argument("folder", type=Path, help="a folder of .mat datasets")
+            parser.add_argument("folder", type=Path, help="the folder that holds the data")
         parser.add_argument("--quick", action="store_true", help="tiny sizes, to test the script")
         parser.add_argument("--out", type=Path, help="where to write; paper_figures by default")
         parser.add_argument("--cache", type=Path, default=cls.cache, help="where fits are kept")
@@ -66,6 +66,19 @@ class Run:
     @property
     def seeds(self) -> range:
         return range(1 if self.quick else 3)
+
+    def fresh_seeds(self, count: int) -> range:
+        """None of these was used in tuning."""
+        return range(1000, 1001 if self.quick else 1000 + count)
+
+    def data_file(self, name: str) -> Path:
+        if self.folder is None or not (self.folder / name).is_file():
+            raise SystemExit(f"there is no {name} in {self.folder}")
+        return self.folder / name
+
+    @property
+    def equation(self) -> cg.Equation:
+        return cg.Equation(order=2, degree=1) if self.quick else cg.Equation()
 
     @property
     def samples(self) -> int:
@@ -105,18 +118,22 @@ class Run:
             length_scale=0.08 if self.quick else 0.01,
         )
 
-    def fit(
+    def fit(self, data: cg.Dataset, learner: Any, **options: Any) -> cg.GreenModel:
+        return cg.load(self.saved(data, learner, **options))
+
+    def saved(
         self, data: cg.Dataset, learner: Any, *, boundary: str, seed: int, **options: Any
-    ) -> cg.GreenModel:
-        """`cg.fit`, cached under a digest of the data, every setting and the package's source."""
+    ) -> Path:
+        """`cg.fit`, saved under a digest of the data, every setting and the package's source."""
         options = {"boundary": boundary, "size": self.size, **options}
         settings = [
-            learner.name,
+            type(learner).__name__,
             dataclasses.asdict(learner),
             options,
             seed,
             data.domain,
             data.quadrature,
+            data.loads,
         ]
         digest = hashlib.sha256(json.dumps([code_digest(), *settings], sort_keys=True).encode())
         for array in jax.tree.leaves(data):
@@ -127,7 +144,7 @@ class Run:
             # The scripts measure errors themselves; the warnings are kept in the file.
             with warnings.catch_warnings(action="ignore", category=cg.AccuracyWarning):
                 cg.save(path, cg.fit(data, learner, key=jax.random.key(seed), **options))
-        return cg.load(path)
+        return path
 
     def learn(
         self, problem: Any, seed: int = 0, noise: float = 0.0, learner: str = "network"

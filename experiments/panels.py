@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 
 import chebgreen_jax as cg
 
@@ -26,9 +27,15 @@ def error_row(axes: Any, models: dict[str, cg.GreenModel], problem: Any) -> None
         def error(x: Any, s: Any, model: cg.GreenModel = model) -> Any:
             return 100 * abs(model(x, s) - problem.kernel(x, s)) / norm
 
-        cg.plots.kernel(error, ax=ax, domain=problem.domain, colorbar=None, cmap="magma")
+        cg.plots.kernel(error, ax=ax, domain=problem.domain, colorbar=None, cmap="viridis")
         ax.set_title(f"{title} {100 * cg.kernel_error(model, problem.kernel):.2g} %")
-    _share_scale(axes, "|G − exact| / ‖exact‖ (%)")
+    # Errors span decades, within a panel and between panels, so the scale is logarithmic.
+    values = [np.asarray(ax.images[0].get_array()) for ax in axes]
+    top = max(np.quantile(each, 0.999) for each in values)
+    scale = LogNorm(min(top / 30, *(np.median(each) / 3 for each in values)), top, clip=True)
+    for ax in axes:
+        ax.images[0].set_norm(scale)
+    _colorbar(axes, "|G − exact| / ‖exact‖ (%)")
 
 
 def error_panel(ax: Axes, model: cg.GreenModel, problem: Any) -> None:
@@ -40,7 +47,11 @@ def _share_scale(axes: Any, label: str) -> None:
     limits = np.array([image.get_clim() for image in images])
     for image in images:
         image.set_clim(limits.min(), limits.max())
-    axes[0].figure.colorbar(images[0], ax=list(axes), label=label, shrink=0.85, pad=0.02)
+    _colorbar(axes, label)
+
+
+def _colorbar(axes: Any, label: str) -> None:
+    axes[0].figure.colorbar(axes[0].images[0], ax=list(axes), label=label, shrink=0.85, pad=0.02)
 
 
 def poisson_values_panel(ax: Axes, model: cg.GreenModel) -> None:

@@ -57,7 +57,7 @@ def sensor_projection(
     nodes, weights = gauss(4)
     halves = jnp.diff(breaks)[:, None] / 2
     points = (breaks[:-1, None] + halves * (1 + nodes)).ravel()
-    indices, lagrange = stencils(sensors, points, count)
+    indices, lagrange = stencils(jnp.asarray(sensors), points, count)
     basis = legendre_basis(points, size).T * (halves * weights).reshape(-1, 1)
 
     def add_slot(total: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:

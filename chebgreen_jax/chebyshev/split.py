@@ -70,11 +70,14 @@ def _side_moments(
 
 def node_weights(
     x: Float[Array, " rows"], count: int, functions: Inexact[Array, "functions size"]
-) -> Inexact[Array, "functions rows 2*{count}"]:
+) -> Inexact[Array, "rows functions 2*{count}"]:
     """A with ∫ G(x, s) f(s) ds = Σₘ G(x, sₘ) Aₘ, for each f given by its Legendre coordinates."""
-    moments = jnp.tensordot(functions, _side_moments(x, count, functions.shape[1]), axes=1)
-    return jnp.einsum("fmrs,mn->frsn", moments, gauss_projection(count, count)).reshape(
-        len(functions), len(x), -1
+    moments = _side_moments(x, count, functions.shape[1])
+    weights = jnp.einsum("kmrs,mn->krsn", moments, gauss_projection(count, count))
+    return (
+        (functions @ weights.reshape(len(weights), -1))
+        .reshape(-1, len(x), 2 * count)
+        .swapaxes(0, 1)
     )
 
 

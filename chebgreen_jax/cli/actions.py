@@ -182,13 +182,14 @@ def predict(
         if std.resolve() == output.resolve():
             raise ValueError(f"cannot write {std}: it is also the output")
     saved = _saved_model(model)
-    green, sources = saved.item, {output: saved.item}
+    green: GreenModel = saved.item
+    sources: dict[Path, Any] = {output: green}
     if std is not None:
         sources[std] = _error_bars(model, saved)
     fields = read_forcing(forcing, **reading)
     s, values = fields["s"], _by_input(forcing, fields["forcing"], green)
     loads = _loads(loads or fields.get("loads"), saved)
-    x = np.sort(s) if points is None else np.linspace(*green.domain, points)
+    x = np.sort(s) if points is None else np.linspace(*green.domain, num=points)
     check_extent("the prediction", len(values), len(x))
     with checking(forcing):
         tables = {
@@ -210,7 +211,7 @@ def suggest(
         raise ValueError("give --like or --points, not both")
     saved = _saved_model(model)
     uncertainty = _error_bars(model, saved)
-    s = np.linspace(*saved.item.domain, points or _SUGGESTED_POINTS)
+    s = np.linspace(*uncertainty.model.domain, num=points or _SUGGESTED_POINTS)
     s = s if like is None else np.sort(read_forcing(like)["s"])
     forcings = uncertainty.suggest(count, s=s, loads=_loads(loads, saved))
     write_table(output, s, np.asarray(forcings), ("s", "f"))

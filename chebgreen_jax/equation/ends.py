@@ -9,7 +9,7 @@ MAX_ORDER = 4
 LEFT, RIGHT = 0, 1
 
 # The derivatives that a support holds, for each order that it suits.
-_SUPPORTS = {
+_SUPPORTS: dict[int, dict[str, tuple[int, ...]]] = {
     2: {"fixed": (0,), "free": (1,)},
     4: {"clamped": (0, 1), "pinned": (0, 2), "free": (2, 3)},
 }

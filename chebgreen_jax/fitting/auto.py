@@ -80,7 +80,8 @@ def _held_out_squares(
 
 def _cross_validated(entries: list[_Entry], report: Report) -> list[_Entry]:
     """Best first. A learner leaves the contest as soon as it is clearly behind."""
-    running, behind = list(entries), []
+    running = list(entries)
+    behind: list[_Entry] = []
     for held in _folds(entries[0].job):
         for entry in running:
             entry.errors.append(_held_out_squares(entry, entries[0], held, report))

@@ -58,7 +58,7 @@ class Outcome:
     @functools.cached_property
     def misfit(self) -> Misfit:
         pairs, sensors = self.weights.any(axis=1), self.weights.any(axis=0)
-        roots = np.sqrt(np.asarray(self.task.pair_weights))[: len(pairs), None]
+        roots = np.sqrt(np.asarray(self.task.pair_weights))[: len(self.response), None]
         leading = self.forcing[:, :-1][:, : _COMPONENTS_SIZE * self.task.forcing.inputs]
         weighted = np.sqrt(self.weights) * self.residual
         return analyse(weighted[pairs][:, sensors], (roots * leading)[pairs])

@@ -78,7 +78,7 @@ def _scheme_error(
     if distances.min() == 0:
         return np.zeros_like(matrices[0])
     others = np.delete(np.arange(len(library)), nodes[np.argmax(distances * (weights != 0))])
-    lower = matrices[others]
+    lower: Any = matrices[others]
     if len(others) > 1:
         rest = Library(thetas[others], [library.models[i] for i in others])
         lower = _at(rest, jnp.asarray(lower[None]), jnp.asarray(theta), scheme)

@@ -1,5 +1,7 @@
 """Interpolate the inverses of the kernels: the operators themselves."""
 
+from functools import partial, reduce
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -9,6 +11,7 @@ from ..model import GreenModel, model_of_matrix, response_matrix
 from ..support import lapack
 from ..support.arrays import adjoint
 from ..support.checks import positive_number
+from ..support.looping import looped
 from .library import Library
 from .scheme import Scheme, mean_homogeneous
 from .weights import Stencil
@@ -44,30 +47,38 @@ class Operator(Scheme):
         weights = jnp.zeros(len(library)).at[stencil.nodes].add(stencil.weights)
         used = jnp.zeros(len(library), bool).at[stencil.nodes].set(True)
 
-        def inverted(matrix: Array) -> Array:
-            kernel = matrix[:, :-1]
-            doubled = jnp.block(
-                [[kernel, floor * jnp.eye(m)], [-floor * jnp.eye(n), adjoint(kernel)]]
+        def inverted(matrix: Array) -> tuple[Array, Array]:
+            kernel, shifts = matrix[:, :-1], (floor * jnp.eye(m), -floor * jnp.eye(n))
+            doubled = jnp.vstack(
+                [jnp.hstack([kernel, shifts[0]]), jnp.hstack([shifts[1], adjoint(kernel)])]
             )
             inverse = lapack.solve(doubled, jnp.eye(m + n))
-            return jnp.column_stack([inverse, inverse[:, :m] @ matrix[:, -1]])
+            return inverse, inverse[:, :m] @ matrix[:, -1]
+
+        def solved(total: Array, pull: Array) -> Array:
+            return lapack.solve(total, jnp.column_stack([jnp.eye(m + n, n), pull]))[:m]
+
+        def query(weights: Array, *stacks: Array) -> Array:
+            sums = (reduce(jnp.add, map(jnp.multiply, weights, stack)) for stack in stacks)
+            return solved(*sums)
+
+        def add(totals: tuple, node: tuple[Array, ...]) -> tuple[tuple, None]:
+            needed, weight, matrix = node
+
+            def added() -> tuple:
+                return jax.tree.map(lambda a, b: a + weight * b, totals, inverted(matrix))
+
+            return jax.lax.cond(needed, added, lambda: totals), None
 
         # No inverse depends on θ, so under `vmap` each is formed once for the whole sweep.
         if len(library) <= len(stencil.nodes):
-            total = jnp.tensordot(weights, jax.lax.map(inverted, matrices), 1)
+            # A query at a time stays in cache.
+            result = looped(query, partial(jax.jvp, query))(
+                weights, *jax.lax.map(inverted, matrices)
+            )
         else:
-
-            def add(total: Array, node: tuple[Array, ...]) -> tuple[Array, None]:
-                needed, weight, matrix = node
-                return jax.lax.cond(
-                    needed, lambda: total + weight * inverted(matrix), lambda: total
-                ), None
-
-            zero = jnp.zeros((m + n, m + n + 1), matrices.dtype)
-            total = jax.lax.scan(add, zero, (used, weights, matrices))[0]
-        result = lapack.solve(total[:, :-1], jnp.column_stack([jnp.eye(m + n, n), total[:, -1]]))[
-            :m
-        ]
+            zeros = jnp.zeros((m + n, m + n), matrices.dtype), jnp.zeros(m + n, matrices.dtype)
+            result = solved(*jax.lax.scan(add, zeros, (used, weights, matrices))[0])
         # The homogeneous parts may be longer than the kernels; the rest is interpolated linearly.
         result = result.at[:, -1].add(-weights @ matrices[:, :, -1]).reshape(size, -1, n + 1)
         model = model_of_matrix(result, library.domain, library.rank, bool(library.components))

@@ -70,7 +70,8 @@ def _layout(entries: dict[str, Entry], sensors: str, values: str) -> _Layout:
 
 def _best_layout(path: PathLike, entries: dict[str, Entry], side: Side) -> _Layout:
     """Of the fields whose shapes fit together, those with the most exact names."""
-    fitting, complaints = [], []
+    fitting: list[tuple] = []
+    complaints: list[tuple] = []
     for (a, sensors), (b, values) in itertools.product(
         *(_candidates(path, entries, n) for n in side)
     ):

@@ -61,13 +61,9 @@ def _written(arrays: dict[str, Any], prefix: str) -> dict[str, np.ndarray]:
 def _model_shapes(system: bool) -> dict[str, Shape]:
     parts = (_up_to(MAX_COMPONENTS),) * system
     modes = (_up_to(MAX_SIZE), *parts, _up_to(MAX_RANK))
-    return {
-        "domain": (2,),
-        "left": modes,
-        "values": modes[-1:],
-        "right": modes,
-        "homogeneous": (_up_to(MAX_CHEBFUN_SIZE), *parts),
-    } | dict.fromkeys(("output_units", "input_units") * system, parts)
+    shapes: dict[str, Shape] = {"domain": (2,), "left": modes, "values": modes[-1:], "right": modes}
+    shapes["homogeneous"] = (_up_to(MAX_CHEBFUN_SIZE), *parts)
+    return shapes | dict.fromkeys(("output_units", "input_units") * system, parts)
 
 
 def model_arrays(model: GreenModel, prefix: str) -> dict[str, np.ndarray]:
@@ -132,9 +128,8 @@ def read_equation(
     described = record.get("equation")
     if not isinstance(model, GreenModel) or described is None:
         return None
-    order, name = (
-        described.get(key) if isinstance(described, dict) else None for key in ("order", "ends")
-    )
+    described = described if isinstance(described, dict) else {}
+    order, name = described.get("order", 0), described.get("ends")
     name = tuple(name) if isinstance(name, list) else name
     if order not in range(1, ends.MAX_ORDER + 1) or name is None or not ends.choices(order, name):
         raise ValueError("corrupt metadata: the equation's order and ends do not go together")

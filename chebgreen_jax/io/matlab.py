@@ -25,7 +25,8 @@ def _description(head: bytes, order: str) -> tuple[str, int, tuple[int, ...]]:
 
     SciPy's `whosmat` would give these, but fails on any file that holds an object.
     """
-    parts, at = [], 8
+    parts: list[bytes] = []
+    at = 8
     while len(parts) < 3:
         kind, size = struct.unpack_from(order + "II", head, at)
         small = kind >> 16  # a short element packs its size and data into the tag

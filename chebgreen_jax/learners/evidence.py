@@ -77,7 +77,7 @@ def prior_variances(
         return jnp.exp(jnp.clip(design @ eta, -80.0, 60.0))
 
     def update(eta: Array, _: None) -> tuple[Array, None]:
-        inverse, _, weights, noise = _inference(form, variances(eta), count)
+        inverse, _roots, weights, noise = _inference(form, variances(eta), count)
         signal = squared(weights) / noise
         freedom = jnp.maximum(1 - jnp.sum(squared(inverse), axis=0), 0)
 

@@ -88,7 +88,8 @@ class Learner(eqx.Module):
             state, losses = self._round(task, fixed, state, index)
             history.append(np.asarray(losses))
             report(history[-1])
-        return Learned(*_finish(self, task, fixed, state), jax.device_put(np.concatenate(history)))
+        surface, posterior = _finish(self, task, fixed, state)
+        return Learned(surface, posterior, jax.device_put(np.concatenate(history)))
 
 
 @stage

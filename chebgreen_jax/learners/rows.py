@@ -6,7 +6,8 @@ z = (G(x, s₁), …, G(x, sₘ), h(x), −1), with one run of nodes for each in
 cost of training depends on neither the number of pairs nor the number of forcing sensors.
 """
 
-import functools
+from collections.abc import Callable
+from functools import cache, partial
 
 import jax.numpy as jnp
 import jax.scipy.linalg
@@ -14,19 +15,20 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev import split
-from ..chebyshev.legendre import gauss, gauss_projection, legendre_table
+from ..chebyshev.legendre import gauss, gauss_projection, legendre_basis, legendre_table
 from ..forcing import Forcing
-from ..support.arrays import adjoint
+from ..support.arrays import adjoint, nonzero, safe_sqrt
 from .task import Task
 
 NODES_A_SIDE = 40
+_CROWD, _CROWD_NODES, _CROWDED_SPAN = 32, 8, 0.02
 
 
 def nodes(x: Float[Array, " rows"]) -> Float[Array, "rows nodes"]:
     return split.split_nodes(x, NODES_A_SIDE)
 
 
-@functools.cache
+@cache
 def node_coordinates(size: int) -> Float[np.ndarray, "rows nodes size"]:
     """`split.row_coordinates` at `split.projection_rows`, as a table for many kernels at once."""
     x, fine = gauss(size + 24)[0][:, None, None], (size + NODES_A_SIDE) // 2 + NODES_A_SIDE
@@ -45,13 +47,31 @@ def design(
     if forcing.positions is not None:
         weights = split.point_weights(x, NODES_A_SIDE, forcing.positions)
         return jnp.einsum("psi,srn->rpin", forcing.values, weights)
-    weights = split.node_weights(x, NODES_A_SIDE, forcing.values.mT.reshape(-1, length))
-    return weights.swapaxes(0, 1).reshape(len(x), samples, inputs, -1)
+    functions = forcing.values.mT.reshape(-1, length)
+
+    def exactly(x: Array) -> Array:
+        return split.node_weights(x, NODES_A_SIDE, functions).reshape(len(x), samples, inputs, -1)
+
+    if len(x) < _CROWD:
+        return exactly(x)
+    return jax.lax.cond(jnp.ptp(x) <= _CROWDED_SPAN, partial(_interpolated, exactly), exactly, x)
+
+
+def _interpolated(fn: Callable[[Array], Array], x: Float[Array, " rows"]) -> Array:
+    """Across sensors far closer together than the forcing's finest wave, A is a low polynomial."""
+    centre, half = (x.max() + x.min()) / 2, jnp.ptp(x) / 2
+    basis = legendre_basis((x - centre) / nonzero(half), _CROWD_NODES)
+    values = fn(centre + half * gauss(_CROWD_NODES)[0])
+    return jnp.tensordot(basis.T @ gauss_projection(_CROWD_NODES, _CROWD_NODES), values, 1)
 
 
 def by_sensor(task: Task) -> tuple[Array, Array, Array]:
     """The last arguments of `row_forms`, to be taken in blocks."""
     return task.x, task.response.T, task.weights.T
+
+
+def block_length(task: Task) -> int:
+    return _CROWD if len(task.x) * _CROWDED_SPAN > 2 * _CROWD else split.ROW_BLOCK
 
 
 def row_forms(
@@ -64,8 +84,8 @@ def row_forms(
     """H at some sensors, for each subset of the pairs."""
     rest = jnp.stack([jnp.full_like(response, task.offset), response], axis=-1)
     columns = jnp.concatenate([design(task.forcing, x).reshape(*response.shape, -1), rest], -1)
-    weighted = columns * weights[..., None]
-    return jnp.stack([adjoint(columns[:, pairs]) @ weighted[:, pairs] for pairs in subsets])
+    columns *= safe_sqrt(weights)[..., None]
+    return jnp.stack([adjoint(columns[:, pairs]) @ columns[:, pairs] for pairs in subsets])
 
 
 def feature_map(

@@ -26,7 +26,7 @@ def roomy(length: int) -> int:
     return 128 if 64 < length < 128 else -(-length // step) * step
 
 
-def adjoint(matrix: Inexact[AnyArray, "*batch m n"]) -> Inexact[AnyArray, "*batch n m"]:
+def adjoint(matrix: Inexact[AnyArray, "*batch m n"]) -> Any:
     """A*, the conjugate transpose."""
     return matrix.conj().mT
 

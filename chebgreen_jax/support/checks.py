@@ -28,7 +28,7 @@ def on_host(value: Any) -> Any:
 
 
 def require_double_precision() -> None:
-    if not jax.config.jax_enable_x64:
+    if jax.dtypes.canonicalize_dtype(float) != np.float64:
         raise ValueError(
             "JAX's 64-bit mode was turned off after import, and chebgreen_jax needs it: "
             'call jax.config.update("jax_enable_x64", True)'

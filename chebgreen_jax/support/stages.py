@@ -9,7 +9,10 @@ from typing import Any
 
 import jax
 
-_QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_QUICK_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+}
 _QUICK = contextvars.ContextVar("quick", default=False)
 _REHEARSING = contextvars.ContextVar("rehearsing", default=False)
 

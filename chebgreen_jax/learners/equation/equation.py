@@ -124,9 +124,8 @@ class Equation(Learner):
             raise ValueError("no equation gives a finite response to these data; try Spectral()")
         ends, (noise, given, doubt) = best.structure.family.ends, search.errors(best)
         conditions = parameters.conditions_of(ends)
-        surface = EquationSurface(
-            *jax.device_put((best.local.theta, conditions)), self.forcing_order, search.size
-        )
+        theta, conditions = jax.device_put((best.local.theta, conditions))
+        surface = EquationSurface(theta, conditions, self.forcing_order, search.size)
         whitener = resized(np.vstack([given, doubt]).conj() / noise**0.5, parameters.COUNT)
         posterior = Posterior(
             *jax.device_put((whitener, np.array(noise), np.array(1.0 * len(given))))

@@ -110,7 +110,7 @@ class Search:
         task, plenty = self.task, self.readings >= 40
         projection = sensor_projection(task.x, FORCING_SIZE, task.sensors)
         shapes = functools.cache(lambda *options: starts.shapes(task, projection, *options))
-        scans = []
+        scans: list[tuple] = []
         for family in families:
             order, conditions = family.ends.order, parameters.conditions_of(family.ends)
             free = np.isin(

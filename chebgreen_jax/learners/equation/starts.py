@@ -123,8 +123,8 @@ def scaled(
     def fitted(theta: Array) -> tuple[Array, Array]:
         terms = ready.terms(theta, conditions)
         right = jnp.hstack([ready.right_side(terms), sides.T * free])
-        z, unforced = jnp.hsplit(
-            lapack.solve(galerkin.left_side(ready.basis, terms), right), [weights.shape[1]]
+        z, unforced = jnp.split(
+            lapack.solve(galerkin.left_side(ready.basis, terms), right), [weights.shape[1]], 1
         )
         forced, unforced = ready.read(theta, terms, z), ready.sensing @ unforced
         tables = jnp.stack([forced, problem.response])

@@ -193,13 +193,16 @@ def unpacked(stack: Float[Array, "layers n n"], like: NetworkSurface) -> Network
     return NetworkSurface(networks[0], networks[1], stack[-1, 0, 0], wavenumber, like.boundary)
 
 
-def weight_mask(like: NetworkSurface) -> Float[Array, "layers n n"]:
-    """One where `packed` puts a weight; zero for biases, activations and padding."""
-    zeros = jax.tree.map(jnp.zeros_like, like)
+def weight_mask(like: NetworkSurface, homogeneous: Float[Array, ""]) -> Float[Array, "layers n n"]:
+    """One where `packed` puts a weight of the kernel's network; this number for the other's."""
+    mask = jax.tree.map(jnp.zeros_like, like)
+    mask = eqx.tree_at(
+        lambda s: s.kernel_network.weights, mask, replace_fn=lambda w: [a + 1 for a in w]
+    )
     return packed(
         eqx.tree_at(
-            lambda surface: surface.kernel_network.weights + surface.homogeneous_network.weights,
-            zeros,
-            replace_fn=jnp.ones_like,
+            lambda s: s.homogeneous_network.weights,
+            mask,
+            replace_fn=lambda w: [a + homogeneous for a in w],
         )
     )

@@ -90,11 +90,13 @@ class Network(Learner):
         draws = jax.random.uniform(batch_key, (self.rounds, self.steps // self.rounds, _BATCH))
         shares = jnp.cumsum(task.x_weights * task.weights.any(axis=0))
         batches = jnp.searchsorted(shares, shares[-1] * (jnp.arange(_BATCH) + draws) / _BATCH)
-        decay = _PRIOR_PRECISION * task.noise / task.count * weight_mask(surface)
+        # The homogeneous network sees its target over `offset_scale`, and so that much less noise.
+        mask = weight_mask(surface, ~task.baseline.any() / jnp.maximum(task.offset_scale, 1) ** 2)
+        decay = _PRIOR_PRECISION * task.noise / task.count * mask
         forms = map_blocks(
             lambda *block: rows.row_forms(task, *block, slice(None))[0],
             *rows.by_sensor(task),
-            block=ROW_BLOCK,
+            block=rows.block_length(task),
         )
         counts = jnp.arange(self.steps).reshape(self.rounds, -1)
         schedule = optax.cosine_decay_schedule(self.learning_rate, self.steps, alpha=1e-3)

@@ -9,9 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
 
 from ...chebyshev.sampled import sensor_projection
-from ...chebyshev.split import ROW_BLOCK
 from ...dataset import Dataset
-from ...support.arrays import adjoint, sum_blocks
+from ...support.arrays import sum_blocks
 from ...support.checks import positive_number, whole_number
 from .. import evidence, rows
 from ..evidence import Posterior
@@ -77,8 +76,8 @@ class Spectral(Learner):
         """
         used = self._terms(task)
 
-        def block(x: Array, *readings: Array) -> Array:
-            forms = rows.row_forms(task, x, *readings, slice(None), slice(0, None, 4))
+        def block(x: Array, response: Array, weights: Array) -> Array:
+            forms = rows.row_forms(task, x, response, weights, slice(None), slice(0, None, 4))
             basis = s_basis(task.boundary, self.degree, x, rows.nodes(x))
             z = rows.feature_map(basis, jnp.ones((len(x), 1)), task.forcing.inputs)
             along = x_basis(task.boundary, doubled_degree(self.degree), x)
@@ -89,9 +88,11 @@ class Spectral(Learner):
             p, q = used.p, used.q
             gram = used.mixed(used.mixed(full[q[:, None], q, p[:, None], p]).T).T
             right = used.mixed(full[q, -1, p, 0])[:, None]
-            return jnp.block([[gram, right], [adjoint(right), full[-1, -1, 0, 0]]])
+            return jnp.vstack(
+                [jnp.hstack([gram, right]), jnp.append(right.conj(), full[-1, -1, 0, 0])]
+            )
 
-        moments = sum_blocks(block, *rows.by_sensor(task), block=ROW_BLOCK)
+        moments = sum_blocks(block, *rows.by_sensor(task), block=rows.block_length(task))
         return jax.lax.map(assemble, moments), jnp.ones(len(used.p))
 
     def advance(

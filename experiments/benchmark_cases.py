@@ -1,0 +1,117 @@
+"""One timing, printed as JSON. `benchmark` runs each in a fresh process.
+
+They use only what the first release had, so that it can run them too.
+"""
+
+import json
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import chebgreen_jax as cg
+
+
+def seconds(fn: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    jax.block_until_ready(fn())
+    return time.perf_counter() - start
+
+
+def steady(*fns: Callable[[], Any], repeats: int) -> list[float]:
+    """Median times once compiled. The functions take turns, so that drift hits them alike."""
+    rounds = [[seconds(fn) for fn in fns] for _ in range(repeats + 1)]
+    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def peak_gigabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9
+
+
+def write_airy(path: str, samples: int, sensors: int) -> dict:
+    """Two datasets. Making them compiles, so that is done in a process of its own."""
+    problem, keys = cg.problems.Airy(5.0), map(jax.random.key, (0, 1))
+    both = [cg.problems.sample(problem, key=k, samples=samples, sensors=sensors) for k in keys]
+    np.savez(path, x=both[0].x, f=[d.forcing for d in both], u=[d.response for d in both])
+    return {}
+
+
+def fits(name: str, settings: dict, path: str, later: bool) -> dict:
+    with np.load(path) as file:
+        x, f, u = file["x"], file["f"], file["u"]
+    learner = getattr(cg, name)(**settings)
+
+    def fit(index: int, pairs: int, sensors: int) -> cg.GreenModel:
+        tables = f[index, :pairs], u[index, :pairs, :sensors]
+        data = cg.Dataset(x[:sensors], x, *tables)
+        return cg.fit(data, learner, boundary="dirichlet", progress=False).model
+
+    pairs, sensors = u.shape[1:]
+    times = {"first": seconds(partial(fit, 0, pairs, sensors)), "peak_gigabytes": peak_gigabytes()}
+    if later:
+        times["same_shape"] = seconds(partial(fit, 1, pairs, sensors))
+        times["three_pairs_fewer"] = seconds(partial(fit, 1, pairs - 3, sensors))
+    return times
+
+
+def sweep(size: int, count: int) -> dict:
+    thetas = [1.0, 5.0, 10.0]
+    library = cg.Library(thetas, [cg.problems.Airy(theta).model(size=size) for theta in thetas])
+    query = partial(cg.interpolate, scheme=cg.Operator())
+    every = partial(jax.jit(jax.vmap(query, (None, 0))), library, jnp.linspace(1, 10, count))
+    return {"query": steady(every, repeats=1)[0] / count}
+
+
+def paper_epochs(path: str, epochs: int) -> dict:
+    with np.load(path) as file:
+        data = cg.Dataset(file["x"], file["x"], file["f"][0, :95], file["u"][0, :95])
+    learner = cg.Network.paper(steps=epochs)
+    run = partial(cg.train, data, learner, boundary="dirichlet", key=jax.random.key(0))
+    return {"seconds": steady(run, repeats=1)[0] / epochs}
+
+
+def interpolation(size: int, rank: int, repeats: int) -> dict:
+    thetas = np.linspace(1, 10, 24)
+    models = [cg.problems.Airy(theta).model(size=size, rank=rank) for theta in thetas]
+    three = cg.Library(thetas[::11], models[::11])
+    sides = models[0].kernel.left.coefficients, models[0].kernel.right.coefficients
+    two_qr = jax.jit(lambda a, b: (jnp.linalg.qr(a), jnp.linalg.qr(b)))
+    compiled, theta = jax.jit(cg.interpolate), jnp.asarray(7.0)
+    # Not in turns: LAPACK's idle threads would slow the other, and XLA's would slow it.
+    (bare,) = steady(partial(two_qr, *sides), repeats=repeats)
+    (stiefel,) = steady(partial(compiled, three, theta), repeats=repeats)
+    (operator,) = steady(partial(compiled, three, theta, cg.Operator()), repeats=3)
+    # Scattered nodes all take part, so these libraries use every one of their models.
+    nodes = np.random.default_rng(0).random((len(models), 2))
+    by_count = {
+        count: steady(
+            partial(compiled, cg.Library(nodes[:count], models[:count]), jnp.full(2, 0.5)),
+            repeats=repeats,
+        )[0]
+        for count in (3, 6, 12, 24)
+    }
+    return {
+        "two_qr_seconds": bare,
+        "stiefel_seconds": stiefel,
+        "stiefel_over_two_qr": stiefel / bare,
+        "operator_seconds": operator,
+        "stiefel_seconds_by_models_used": by_count,
+    }
+
+
+def matmul_rate(side: int) -> dict:
+    matrix = jnp.ones((side, side), jnp.float32)
+    (duration,) = steady(partial(jax.jit(jnp.matmul), matrix, matrix), repeats=9)
+    return {"float32_gigaflops": 2 * side**3 / duration / 1e9}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))
