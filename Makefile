@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Two workers on two cores lose more to BLAS's waiting threads than they gain.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
 READY := $(VENV)/.installed
 CHECKER := beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True))
 
-.PHONY: install demo test lint figures paper-recipe gallery benchmark
+.PHONY: install demo test test-full lint figures paper-recipe gallery measured benchmark
 
 install: $(READY)
 
@@ -19,7 +21,10 @@ demo: $(READY)
 
 # The jaxtyping flag checks every annotated shape at run time.
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadfile --jaxtyping-packages='chebgreen_jax,$(CHECKER)' $(ARGS)
+	$(PYTEST) --ignore tests/full_size --jaxtyping-packages='chebgreen_jax,$(CHECKER)' $(ARGS)
+
+test-full: $(READY)
+	$(PYTEST) tests/full_size $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -35,6 +40,11 @@ paper-recipe: $(READY)
 gallery: $(READY)
 	@test -n "$(DATA)" || { echo "usage: make gallery DATA=folder-of-mat-files" >&2; exit 2; }
 	$(BIN)/python -m experiments.gallery "$(DATA)"
+
+measured: $(READY)
+	@test -n "$(DATA)" || { echo "usage: make measured DATA=folder-of-measurements" >&2; exit 2; }
+	$(BIN)/python -m experiments.heated_plate "$(DATA)"
+	$(BIN)/python -m experiments.measured_beam "$(DATA)"
 
 benchmark: $(READY)
 	$(BIN)/python -m experiments.benchmark

@@ -28,6 +28,13 @@ from .support.checks import AccuracyWarning
 from .support.stages import quick_compilation
 
 
+def _eagerly(*arguments: Any) -> Any:
+    """A context outside any mesh that the caller has set, which is for their own arrays."""
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+        raise ValueError("fit needs concrete data; under jit, vmap or grad use train")
+    return jax.set_mesh(None)
+
+
 def _planned(data: Dataset, learner: Learner | Auto | None, *options: Any) -> Job:
     automatic = isinstance(learner, Auto)
     with quick_compilation():
@@ -84,7 +91,7 @@ def fit(
     Warns with `AccuracyWarning` when the result looks unsound, and raises `TrainingError` if
     training diverged.
     """
-    with jax.set_mesh(None):
+    with _eagerly(data, key):
         job = _planned(data, learner, boundary, domain, key, validation, size, rank)
         with progress_bar(progress, _rounds(job, learner)) as report:
             result = _fitted(job, learner, report)
@@ -125,7 +132,7 @@ def fit_library(
     """
     nodes = np.asarray(checked_thetas(thetas, len(datasets), "datasets"))
     jobs, models = [], {}
-    with jax.set_mesh(None):
+    with _eagerly(datasets, key):
         for index, (theta, data) in enumerate(zip(nodes, datasets, strict=True)):
             with _naming(theta):
                 jobs.append(_planned(data, learner, boundary, domain, key, validation, size, rank))

@@ -26,13 +26,22 @@ def compiler_effort(request):
     jax.clear_caches()
 
 
+def outside_folder(name, variable, sample):
+    default = Path(__file__).resolve().parents[2] / "shared" / name
+    folder = Path(os.environ.get(variable, default))
+    if not (folder / sample).exists():
+        pytest.skip(f"the {name} data are absent; set {variable}")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def greenlearning():
-    default = Path(__file__).resolve().parents[2] / "shared" / "greenlearning"
-    folder = Path(os.environ.get("GREENLEARNING_DATASETS", default))
-    if not (folder / "laplace.mat").exists():
-        pytest.skip("the GreenLearning datasets are absent; set GREENLEARNING_DATASETS")
-    return folder
+    return outside_folder("greenlearning", "GREENLEARNING_DATASETS", "laplace.mat")
+
+
+@pytest.fixture(scope="session")
+def measured():
+    return outside_folder("measured", "MEASURED_DATASETS", "beam.csv")
 
 
 @pytest.fixture

@@ -16,6 +16,7 @@ from .transforms import chebyshev_points
 
 _MOST_GAPS = 8  # on one line of a grid
 _APPROACH = 10.0 ** -np.arange(2, 8)  # distances from a gap, as fractions of the domain
+_NOT_FOR_THESE_ARRAYS = TypeError, ValueError, AttributeError, IndexError
 
 
 def _one_by_one(fn: Callable[..., Any], *points: np.ndarray) -> np.ndarray:
@@ -34,13 +35,13 @@ def evaluate(fn: Callable[..., Any], arguments: list[Array]) -> Any:
     with np.errstate(all="ignore"):
         try:
             return fn(*arguments)
-        except (TypeError, ValueError, AttributeError) as error:
+        except _NOT_FOR_THESE_ARRAYS as error:
             if concrete(arguments[0]) is None:
                 raise _not_traceable(error) from error
         try:
             try:
                 return fn(*map(np.array, arguments))
-            except (TypeError, ValueError, AttributeError):
+            except _NOT_FOR_THESE_ARRAYS:
                 return _one_by_one(fn, *map(np.asarray, arguments))
         except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
             raise _not_traceable(error) from error

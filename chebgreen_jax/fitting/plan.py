@@ -85,8 +85,6 @@ def plan(
     key = jax.random.key(0) if key is None else key
     if not isinstance(key, jax.Array):
         raise TypeError(f"key must be a JAX key, such as jax.random.key(0); got {key!r}")
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((data, key))):
-        raise ValueError("fit needs concrete data; under jit, vmap or grad use train")
     if not 0 <= validation < 1:
         raise ValueError(f"validation must be a fraction in [0, 1), got {validation}")
     responses = _responses(data)

@@ -8,7 +8,8 @@ import contextlib
 import math
 import zipfile
 from collections.abc import Callable, Iterator
-from typing import Any, BinaryIO, NamedTuple
+from io import BufferedIOBase
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def refused(path: PathLike, name: str, what: str) -> Entry:
     return Entry((), load, "other")
 
 
-def container_kind(file: BinaryIO) -> str | None:
+def container_kind(file: BufferedIOBase) -> str | None:
     """What the first bytes say the file is, whatever its name: "npz", "mat", "mat73" or None."""
     head = file.read(520)
     file.seek(0)
@@ -69,7 +70,7 @@ def _npz_entry(path: PathLike, archive: zipfile.ZipFile, member: str) -> Entry:
 
 
 @contextlib.contextmanager
-def npz_entries(path: PathLike, file: BinaryIO) -> Iterator[dict[str, Entry]]:
+def npz_entries(path: PathLike, file: BufferedIOBase) -> Iterator[dict[str, Entry]]:
     with reading(path, ".npz file"), zipfile.ZipFile(file) as archive:
         names = archive.namelist()
         if "[Content_Types].xml" in names or "mimetype" in names:

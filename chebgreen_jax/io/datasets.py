@@ -1,8 +1,9 @@
 """Datasets from files, and back."""
 
 import os
+from io import BufferedIOBase
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _OPENERS = {"npz": npz_entries, "mat": mat_entries, "mat73": mat73_entries}
 COMPLEX_COLUMNS = ("forcing", "response", "both")
 
 
-def _read_container(path: PathLike, file: BinaryIO, *sides: Side) -> dict[str, Any]:
+def _read_container(path: PathLike, file: BufferedIOBase, *sides: Side) -> dict[str, Any]:
     kind = container_kind(file)
     if kind is None and Path(path).suffix.lower() in _CONTAINERS:
         raise FileFormatError(

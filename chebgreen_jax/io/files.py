@@ -45,7 +45,7 @@ def checking(place: PathLike) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def opened(path: PathLike) -> Iterator[BinaryIO]:
+def opened(path: PathLike) -> Iterator[io.BufferedIOBase]:
     """A file that can be rewound. A pipe can be read only once, so it is read whole."""
     with open(path, "rb") as file:
         if stat.S_ISREG(os.fstat(file.fileno()).st_mode):

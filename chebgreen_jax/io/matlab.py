@@ -5,7 +5,8 @@ import io
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from io import BufferedIOBase
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def _description(head: bytes, order: str) -> tuple[str, int, tuple[int, ...]]:
 
 
 @contextlib.contextmanager
-def mat_entries(path: PathLike, file: BinaryIO) -> Iterator[dict[str, Entry]]:
+def mat_entries(path: PathLike, file: BufferedIOBase) -> Iterator[dict[str, Entry]]:
     import scipy.io
     import scipy.sparse
 
@@ -122,7 +123,7 @@ def _hdf5_entry(path: PathLike, name: str, node: Any) -> Entry:
 
 
 @contextlib.contextmanager
-def mat73_entries(path: PathLike, file: BinaryIO) -> Iterator[dict[str, Entry]]:
+def mat73_entries(path: PathLike, file: BufferedIOBase) -> Iterator[dict[str, Entry]]:
     import h5py
 
     with reading(path, "MATLAB v7.3 file"), h5py.File(file, "r") as root:

@@ -8,7 +8,7 @@ import contextlib
 import re
 import statistics
 import warnings
-from typing import BinaryIO
+from io import BufferedIOBase
 
 import numpy as np
 from jaxtyping import Float, Inexact
@@ -40,7 +40,11 @@ _INDEX_LABEL = re.compile(
 
 
 def read_table(
-    path: PathLike, decimal: str | None = None, *, gaps: bool = False, file: BinaryIO | None = None
+    path: PathLike,
+    decimal: str | None = None,
+    *,
+    gaps: bool = False,
+    file: BufferedIOBase | None = None,
 ) -> Table:
     """`gaps` allows missing values. `file` is the path, if that is already `opened`."""
     if decimal is not None:
@@ -194,6 +198,10 @@ def _header(
         if not (_counts_up(cells[1:]) or named or indexed):
             cause = f"{cells[0][:40]!r} is not a number" if cells[0] else "empty cell"
             raise reader.error(line, 1, f"{cause}; if this line is a header, start it with '# '")
+    mark = reader.decimal or "."
+    fractions, expected = (len(re.findall(rf"[{mark}]\d", t.text)) for t in (line, row))
+    if fractions >= max(expected, 2) and len(re.findall(r"[^\W\deE]", line.text)) <= 1:
+        raise reader.error(line, None, "a damaged row; if this line is a title, start it with '# '")
     short = len(cells) == width - 1 > 1  # R leaves out the cell above its row names
     unnamed = len(cells) == width and _INDEX_LABEL.fullmatch(cells[0])
     if (unnamed or short) and could_be_index(numbers, cells[not short]):

@@ -3,7 +3,7 @@
 import codecs
 import os
 import re
-from typing import BinaryIO
+from io import BufferedIOBase
 
 from ..support.limits import MAX_TABLE_BYTES
 from .files import FileFormatError, PathLike
@@ -53,7 +53,7 @@ def _decode(path: PathLike, raw: bytes) -> str:
     return raw.decode("cp1252", errors="replace")
 
 
-def read_lines(path: PathLike, file: BinaryIO) -> list[str]:
+def read_lines(path: PathLike, file: BufferedIOBase) -> list[str]:
     """The lines of a file. The last is empty if the file ends with a line break."""
     size = file.seek(0, os.SEEK_END)
     if size > MAX_TABLE_BYTES:

@@ -55,6 +55,33 @@ def test_fit_tables_then_score_and_plot(chebgreen, files):
     assert chebgreen("plot", "m.npz", "-o", "m.png")[0] == 0
     assert Path("m.png").read_bytes().startswith(b"\x89PNG")
 
+    printed = json.loads(
+        chebgreen("fit", *tables, "--learner", "spectral", "--seed", 4, "--size", 48, "--json")[1]
+    )
+    assert printed["expected_error"] == record["errors"]["expected_error"]
+    assert f"expected error     {printed['expected_error']:.4%}" in chebgreen("show", "m.npz")[1]
+    assert chebgreen("suggest", "m.npz", "-o", "next.csv", "--count", 2, "--like", "f.csv")[0] == 0
+    assert chebgreen("predict", "m.npz", "next.csv", "-o", "u2.csv", "--std", "d.csv")[0] == 0
+    bars = cg.read_uncertainty("m.npz")
+    written = np.loadtxt("d.csv", delimiter=",", skiprows=1)[:, 1:].T
+    assert_allclose(written, bars.predict(bars.suggest(2, s=X), s=X), rtol=1e-6)
+
+
+def test_predict_for_a_complex_system_under_point_loads(chebgreen):
+    blocks = np.array([[1, 2j], [3, 4]])
+    cg.save(
+        "m.npz",
+        cg.GreenModel.from_function(lambda x, s: (x * s)[..., None, None] * blocks, (0, 1), size=4),
+    )
+    Path("f.csv").write_text("s,f1_1,f1_2\n0.5,2,10\n")
+    assert (
+        chebgreen("predict", "m.npz", "f.csv", "-o", "u.csv", "--loads", "point", "--points", 2)[0]
+        == 0
+    )
+    header, _, last = Path("u.csv").read_text().splitlines()
+    assert header == "x,re u1_1,im u1_1,re u1_2,im u1_2"
+    assert_allclose(list(map(float, last.split(","))), [1, 1, 10, 23, 0], atol=1e-12)
+
 
 def test_interpolate_chooses_a_scheme_then_predict(chebgreen, files):
     code, out, err = chebgreen(
@@ -63,6 +90,8 @@ def test_interpolate_chooses_a_scheme_then_predict(chebgreen, files):
     assert (code, err) == (0, "")
     assert "leave-one-out" in out
     assert "with the operator scheme" in out
+    assert "to measure next" in out
+    assert cg.read_uncertainty("m7.npz").expected_error > 0
     assert chebgreen("predict", "m7.npz", "one.csv", "-o", "out.csv")[0] == 0
     expected = np.column_stack([X, WAVES[1] / (EIGENVALUES[1] + 7)])
     assert_allclose(np.loadtxt("out.csv", delimiter=",", skiprows=1), expected, atol=1e-6)
@@ -90,6 +119,10 @@ def test_interpolate_chooses_a_scheme_then_predict(chebgreen, files):
         ("predict m1.npz wide.csv -o u2.csv", "outside the domain"),
         ("score f.csv u.csv", "f.csv: corrupt"),
         ("plot m1.npz -o m.xyz", "not supported"),
+        ("predict m1.npz one.csv -o u2.csv --std d.csv", "holds no error bars"),
+        ("suggest m1.npz -o next.csv", "holds no error bars"),
+        ("fit absent.mat --order 2", "needs --learner equation"),
+        ("fit --forcing f.csv --response u.csv --sigma 0", "sigma must be positive"),
     ],
 )
 def test_errors_are_one_line(chebgreen, files, command, cause):
@@ -102,14 +135,32 @@ def test_errors_are_one_line(chebgreen, files, command, cause):
     assert sorted(os.listdir()) == before
 
 
-def test_a_real_process_fills_the_compilation_cache(files, tmp_path):
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
+def real_process(*arguments, **variables):
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")} | variables
     done = subprocess.run(
-        [sys.executable, "-m", "chebgreen_jax", "predict", "m1.npz", "one.csv", "-o", "out.csv"],
-        env=environment | {"XDG_CACHE_HOME": str(tmp_path)},
-        capture_output=True,
-        text=True,
-        check=False,
+        [sys.executable, *arguments], env=environment, capture_output=True, text=True, check=False
     )
     assert (done.returncode, done.stderr) == (0, "")
-    assert any((tmp_path / "chebgreen").iterdir())
+    return done.stdout
+
+
+def test_the_compilation_cache_is_filled_repaired_and_optional(files, tmp_path):
+    command = "-m", "chebgreen_jax", "predict", "m1.npz", "one.csv", "-o", "out.csv"
+    real_process(*command, XDG_CACHE_HOME=str(tmp_path))
+    entry = max((tmp_path / "chebgreen").glob("*-cache"), key=lambda path: path.stat().st_size)
+    assert entry.with_name(entry.name.replace("-cache", "-atime")).exists()  # so it is bounded
+    entry.write_bytes(entry.read_bytes()[:100])
+    real_process(*command, XDG_CACHE_HOME=str(tmp_path))
+    assert entry.stat().st_size > 100
+    real_process(*command, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "m1.npz" / "no folder"))
+
+
+def test_help_needs_no_jax_which_still_gets_double_precision():
+    script = (
+        "import sys, contextlib, chebgreen_jax.cli\n"
+        "sys.argv[1:] = ['fit', '--help']\n"
+        "with contextlib.suppress(SystemExit): chebgreen_jax.cli.main()\n"
+        "print('jax' in sys.modules)\n"
+        "import jax; print(jax.numpy.ones(1).dtype)"
+    )
+    assert real_process("-c", script).split()[-2:] == ["False", "float64"]

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 import scipy.io
+from small import SEED
 
 import chebgreen_jax as cg
 
@@ -11,7 +12,9 @@ FULL_SIZE = True
 
 
 def sample(theta, seed, **options):
-    return cg.problems.sample(cg.problems.Airy(theta), key=jax.random.key(seed), **options)
+    return cg.problems.sample(
+        cg.problems.Airy(theta), key=jax.random.key(100 * SEED + seed), **options
+    )
 
 
 @pytest.mark.parametrize(
@@ -25,9 +28,9 @@ def test_the_papers_airy_problem(learner, bound):
 
 
 def test_a_poor_fit_near_the_ends_is_not_blamed_on_the_boundary():
-    problem, key = cg.problems.Helmholtz(30.0), jax.random.key(0)  # too fast for the polynomials
+    problem, key = cg.problems.Helmholtz(30.0), jax.random.key(SEED)  # too fast for the polynomials
     data = cg.problems.sample(problem, key=key, sensors=200, length_scale=0.03, noise=0.1)
-    assert not cg.fit(data, cg.Spectral(), boundary="dirichlet").warnings
+    assert "contradicts" not in str(cg.fit(data, cg.Spectral(), boundary="dirichlet").warnings)
 
 
 @pytest.mark.parametrize(
@@ -66,13 +69,49 @@ def test_spectral_on_public_data(greenlearning, name, bound):
 def test_the_default_fit_recovers_a_public_homogeneous_solution(greenlearning):
     path = greenlearning / "advection_diffusion.mat"
     data, expected = cg.read_dataset(path), scipy.io.loadmat(path)["U_hom"][:, 0]
-    result = cg.fit(data)
+    result = cg.fit(data, key=jax.random.key(SEED))
     assert result.validation_error < 3e-3
     assert np.linalg.norm(result.model.homogeneous(data.x) - expected) < 5e-3 * np.linalg.norm(
         expected
     )
 
 
-def test_a_public_system_is_refused(greenlearning):
-    with pytest.raises(cg.FileFormatError, match="not supported"):
-        cg.read_dataset(greenlearning / "ODE_system.mat")
+@pytest.mark.parametrize(
+    ("learner", "bounds"),
+    [(cg.Spectral(), (1e-4, 0.01)), (cg.Network(), (3e-3, 0.015))],
+    ids=["spectral", "network"],
+)
+def test_a_public_system(greenlearning, learner, bounds):
+    data = cg.read_dataset(greenlearning / "ODE_system.mat")
+    for noise, bound in zip((0, 0.1), bounds, strict=True):
+        noisy = cg.problems.add_noise(data[:80], noise, key=jax.random.key(SEED))
+        assert cg.response_error(cg.fit(noisy, learner, validation=0).model, data[80:]) < bound
+
+
+@pytest.mark.parametrize("name", ["periodic_helmholtz", "boundary_layer", "advection_diffusion"])
+def test_auto_finds_a_public_equation(greenlearning, name):
+    data = cg.read_dataset(greenlearning / f"{name}.mat")
+    result = cg.fit(cg.problems.add_noise(data[:80], 0.1, key=jax.random.key(SEED)), cg.Auto())
+    assert (result.settings["tried"], result.equation.order) == (["equation"], 2)
+    assert cg.response_error(result.model, data[80:]) < 0.005
+
+
+@pytest.mark.parametrize(
+    "name", ["boundary_layer", "cusp", "dawson", "identity", "cubic_helmholtz"]
+)
+def test_layers_jumps_and_nonlinearity_lose_no_readings(greenlearning, name):
+    result = cg.fit(cg.read_dataset(greenlearning / f"{name}.mat"), cg.Spectral())
+    assert not result.rejected.any()
+    assert ("nonlinear" in str(result.warnings)) == (name == "cubic_helmholtz")
+
+
+def test_noise_on_the_forcing():
+    data = sample(5.0, 0, noise=0.05)
+    noise = 0.1 * np.random.default_rng(SEED).normal(size=data.forcing.shape)
+    result = cg.fit(cg.Dataset(data.x, data.s, data.forcing + noise, data.response), cg.Spectral())
+    assert cg.response_error(result.model, sample(5.0, 1)) < 0.014
+
+
+def test_thousands_of_sensors():
+    data = sample(5.0, 0, samples=30, x=3500)
+    assert cg.response_error(cg.fit(data, cg.Spectral()).model, sample(5.0, 1)) < 1e-4

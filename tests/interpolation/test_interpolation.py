@@ -188,3 +188,37 @@ ONE = sine_model([1.0])
 def test_bad_input(action, cause):
     with pytest.raises(ValueError, match=cause):
         action()
+
+
+def test_a_damped_resonance_from_three_nodes():
+    library = cg.Library([2, 2.8, 4], [Helmholtz(t, 0.1).model(size=48) for t in (2, 2.8, 4)])
+    k = np.sqrt(np.pi**2 + 0.1j * np.pi)
+
+    def kernel(x, s):
+        return -np.sin(k * np.minimum(x, s)) * np.sin(k - k * np.maximum(x, s)) / (k * np.sin(k))
+
+    assert cg.kernel_error(cg.interpolate(library, np.pi, cg.Operator()), kernel) < 1e-3
+
+
+@pytest.mark.parametrize(("scheme", "bound"), [(cg.Operator(), 1e-3), (cg.Stiefel(), 0.02)])
+def test_a_coupled_system(scheme, bound):
+    models = [cg.problems.CoupledStrings(t).model(size=32) for t in (1.0, 1.5, 2.0, 1.7)]
+    model = cg.interpolate(cg.Library([1, 1.5, 2], models[:3]), 1.7, scheme)
+    assert cg.kernel_error(model, models[3]) < bound
+
+
+def test_the_schemes_own_error_and_the_next_theta():
+    library = cg.Library([1, 2, 5], [sine_model([1 / t]) for t in (1, 2, 5)])
+    between, at_node = (cg.interpolate_uncertainty(library, theta) for theta in (3.0, 2.0))
+    miss = abs(between.model(0.5, 0.5) - 2 / 3)
+    assert miss / 3 < between(0.5, 0.5) < 3 * miss
+    assert at_node.expected_error == 0
+    assert cg.suggest_theta(library) == 3.5
+
+
+def test_the_gradient_of_a_resonance():
+    library = cg.Library([1, 2, 3], [sine_model(1 / (EIGENVALUES + t**2)) for t in (1, 2, 3)])
+    second = jax.value_and_grad(
+        lambda t: cg.interpolate(library, t, cg.Operator()).eigvals(2)[1].real
+    )
+    assert_allclose(jax.jit(second)(2.5), [4 * np.pi**2 + 6.25, 5], rtol=1e-4)

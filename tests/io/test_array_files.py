@@ -1,12 +1,15 @@
 """MATLAB and NumPy datasets."""
 
 import io
+import struct
 import zipfile
 
 import h5py
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from numpy.testing import assert_array_equal
 
 import chebgreen_jax as cg
@@ -19,7 +22,13 @@ FIELDS = {"X": X[:, None], "Y": Y[:, None], "F": F, "U": U}
 def save_v73(path, fields):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in fields.items():
-            file[name] = np.atleast_2d(value).T
+            if isinstance(value, str):
+                file[name] = np.array([list(map(ord, value))], np.uint16).T
+                file[name].attrs["MATLAB_class"] = np.bytes_("char")
+            elif np.iscomplexobj(value):
+                file[name] = np.rec.fromarrays([value.T.real, value.T.imag], names="real,imag")
+            else:
+                file[name] = np.atleast_2d(value).T
     with open(path, "r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
@@ -50,8 +59,19 @@ def write(request, tmp_path):
         {name: value[::-1] for name, value in FIELDS.items()},
         FIELDS | {"F": F.astype(np.int16), "U": U.astype(np.float32), "X": X},
         {"x": X, "s": Y, "forcing": F.T, "response": U.T},
+        FIELDS | {"f": 50.0, "u": 2 * U, "y": 1.0},
+        {"X": X, "Y": Y, "F": 50.0, "f": F, "U": U},
     ],
-    ids=["plain", "lower case", "transposed", "descending", "narrow types", "long names"],
+    ids=[
+        "plain",
+        "lower case",
+        "transposed",
+        "descending",
+        "narrow types",
+        "long names",
+        "exact name",
+        "fitting shape",
+    ],
 )
 def test_forms_read_alike(write, fields):
     data = cg.read_dataset(write(fields))
@@ -70,12 +90,12 @@ def test_a_square_array_has_one_sample_a_column(write):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"U": U * 1j}, "U is complex"),
+        ({"X": X * 1j}, "X is complex"),
         ({"F": np.where(F == 4, np.nan, F)}, r"F has a NaN at index \[1, 1\]"),
         ({"F": F[:5]}, "Y has 6 sensors"),
         ({"U": U[:, :2]}, "3 samples but response has 2"),
-        ({"U": np.stack([U, U], axis=2)}, "not supported"),
-        ({"u": U}, "ambiguous"),
+        ({"U": np.ones((4, 3, 2, 2))}, "U has shape"),
+        ({"U": None, "u": U, " u": U}, "ambiguous"),
         ({"X": np.zeros(20_001)}, "limit"),
         ({"U": None}, "no field U"),
     ],
@@ -115,3 +135,74 @@ def test_written_datasets_follow_the_public_layout(tmp_path):
     fields = scipy.io.loadmat(tmp_path / "data.mat")
     for name, expected in FIELDS.items():
         assert_array_equal(fields[name], expected)
+
+
+def test_complex_systems_with_gaps_deviations_and_loads(write):
+    response = np.stack([U, 1j * U], axis=2)
+    response[1, 2, 0] = np.nan
+    sigma = 1 + np.arange(24.0).reshape(response.shape)
+    data = cg.read_dataset(write(FIELDS | {"U": response, "sigma": sigma, "loads": "point"}))
+    assert (data.components, data.loads) == ((2, 1), "point")
+    assert_array_equal(data.response, response.swapaxes(0, 1))
+    assert_array_equal(data.sigma, sigma.swapaxes(0, 1))
+
+
+@pytest.mark.parametrize("name", ["data.mat", "data.npz"])
+def test_writing_loses_nothing(tmp_path, name):
+    data = cg.Dataset(X, [0.5], [2.0], U[:, 0] + 1j, loads="point", sigma=X + 1, domain=(-1, 4))
+    cg.write_dataset(tmp_path / name, data)
+    back = cg.read_dataset(tmp_path / name)
+    assert (back.domain, back.loads) == (data.domain, data.loads)
+    for field in ("s", "forcing", "response", "sigma"):
+        assert_array_equal(getattr(back, field), getattr(data, field))
+
+
+def matlab_object(name):
+    """A variable of the opaque class, as MATLAB writes a string, a datetime or a table."""
+
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    parts = [
+        element(6, struct.pack("<II", 17, 0)),
+        *(element(1, t) for t in (name, b"MCOS", b"string")),
+    ]
+    return element(14, b"".join(parts) + element(14, b""))
+
+
+def test_matlab_objects_matter_only_where_a_field_is_needed(tmp_path):
+    path = tmp_path / "data.mat"
+    scipy.io.savemat(path, FIELDS)
+    path.write_bytes(path.read_bytes() + matlab_object(b"remark"))
+    assert_array_equal(cg.read_dataset(path).response, U.T)
+    scipy.io.savemat(path, {name: FIELDS[name] for name in "YFU"})
+    path.write_bytes(path.read_bytes() + matlab_object(b"X"))
+    with pytest.raises(cg.FileFormatError, match="X is a MATLAB object"):
+        cg.read_dataset(path)
+    save_v73(path, FIELDS)
+    with h5py.File(path, "r+") as file:
+        file["X"].attrs.update(MATLAB_class=np.bytes_("datetime"), MATLAB_object_decode=3)
+    with pytest.raises(cg.FileFormatError, match="X is a MATLAB datetime"):
+        cg.read_dataset(path)
+
+
+def test_sparse_arrays(tmp_path):
+    path, sparse = tmp_path / "data.mat", scipy.sparse.csc_array(F)
+    scipy.io.savemat(path, FIELDS | {"F": sparse})
+    assert_array_equal(cg.read_dataset(path).forcing, F.T)
+    save_v73(path, {name: FIELDS[name] for name in "XYU"})
+    with h5py.File(path, "r+") as file:
+        group = file.create_group("F")
+        group.attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=len(F))
+        group.update(
+            data=sparse.data, ir=sparse.indices.astype("u8"), jc=sparse.indptr.astype("u8")
+        )
+    assert_array_equal(cg.read_dataset(path).forcing, F.T)
+
+
+def test_bfloat16_and_a_large_unused_record_array(tmp_path):
+    log = np.zeros(1, [(f"channel {i}", float) for i in range(900)])
+    narrow = jnp.asarray(F, jnp.bfloat16)
+    np.savez(tmp_path / "data.npz", **FIELDS | {"F": narrow, "log": log})
+    assert_array_equal(cg.read_dataset(tmp_path / "data.npz").forcing, F.T)
+    assert_array_equal(cg.Dataset(X, Y, narrow.T, U.T).forcing, F.T)

@@ -16,6 +16,8 @@ import chebgreen_jax as cg
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MODEL = cg.GreenModel(sine_model([1.0, -0.3]).kernel, cg.Chebfun([0.1, 1 / 3], (0, 1)))
 LIBRARY = cg.Library([[1 / 3, 2], [0, 1]], [MODEL, sine_model([2.0], size=20)])
+MODES = cg.Quasimatrix(np.exp(1j * np.arange(24.0).reshape(4, 3, 2)), components=(3,))
+SYSTEM = cg.GreenModel(cg.SVE(MODES, [2, 1], MODES, units=([1, 2, 3], [1e-6, 1, 1])))
 
 
 @pytest.fixture
@@ -24,7 +26,7 @@ def saved(tmp_path):
     return tmp_path / "model.npz"
 
 
-@pytest.mark.parametrize("item", [MODEL, LIBRARY], ids=["model", "library"])
+@pytest.mark.parametrize("item", [MODEL, LIBRARY, SYSTEM], ids=["model", "library", "system"])
 def test_round_trip_is_bit_exact(tmp_path, item):
     cg.save(tmp_path / "no suffix", item)
     (before, shape), (after, new_shape) = map(
@@ -36,7 +38,7 @@ def test_round_trip_is_bit_exact(tmp_path, item):
 
 def test_metadata(saved):
     record = cg.read_metadata(saved)
-    assert (record["theta"], record["notes"], record["format_version"]) == (0.1, {"rig": "Ü3"}, 1)
+    assert (record["theta"], record["notes"], record["format_version"]) == (0.1, {"rig": "Ü3"}, 2)
     assert record["package_version"] == cg.__version__
 
 
@@ -56,7 +58,7 @@ def test_version_1_files_open():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "format version 2 is newer"),
+        ({"format_version": 3}, "format version 3 is newer"),
         ({"metadata": "{"}, "corrupt metadata"),
         ({"metadata": json.dumps({"kind": "other"})}, "corrupt metadata"),
         ({"values": [np.nan, 1]}, "values has a NaN"),
@@ -105,3 +107,19 @@ def test_a_kill_leaves_the_old_file(saved):
     )
     assert subprocess.run([sys.executable, "-c", script, saved], check=False).returncode == 9
     assert saved.read_bytes() == before
+
+
+def test_single_precision_is_refused(saved):
+    with jax.enable_x64(False), pytest.raises(ValueError, match="64-bit mode"):
+        cg.load(saved)
+
+
+def test_a_read_only_file_and_a_loop_of_links_are_refused(saved):
+    before = saved.read_bytes()
+    saved.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        cg.save(saved, LIBRARY)
+    assert saved.read_bytes() == before
+    (loop := saved.with_name("loop")).symlink_to(loop)
+    with pytest.raises(OSError, match="cannot write"):
+        cg.save(loop, MODEL)

@@ -65,7 +65,7 @@ def test_forms_read_as_the_clean_table(write, form):
         (CLEAN.replace("2.25", "nan"), "line 2, column 2"),
         (CLEAN.replace("2.25", "2_5"), "line 2, column 2"),
         (CLEAN.replace("2.25", "1e999"), "too large"),
-        (CLEAN.replace("2.25", "1+2i"), "complex"),
+        (CLEAN.replace("0.5,", "1+2i,"), "the position .* is complex"),
         (CLEAN[:-7], "line 3, column 3: empty cell or truncated"),
         (CLEAN.replace(",-0.002", ""), "line 1, column 3"),
         ("x,a,b,c\n" + CLEAN.replace("\n", ",\n"), "line 2, column 4: empty cell"),

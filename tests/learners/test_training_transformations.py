@@ -18,6 +18,7 @@ LEARNERS = {
     "network": cg.Network(width=4, depth=1, steps=12, precision="float64"),
     "paper": cg.Network.paper(steps=2),
     "spectral": cg.Spectral(degree=2, ridge=1e-4),
+    "equation": cg.Equation(order=2, degree=0, ends="fixed"),
 }
 
 

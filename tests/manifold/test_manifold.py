@@ -12,11 +12,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import chebgreen_jax as cg
+from chebgreen_jax.chebyshev.sve import sve_of_factors
 from chebgreen_jax.manifold import exp, match_modes, project, retract_polar, retract_qr
 
 few = settings(max_examples=15)
-# Each new shape compiles afresh, so shapes come from a short list.
-shapes = st.sampled_from([(3, 1), (9, 4), (30, 7)])
+# Each new shape compiles afresh, so shapes come from a short list. The last is complex, and
+# has components.
+shapes = st.sampled_from([((3, 1), 0), ((30, 7), 0), ((5, 2, 4), 1j)])
 domains = st.builds(lambda a, n: (a, a + 10.0**n), st.floats(-5, 5), st.floats(-2, 2))
 seeds = st.integers(0, 2**32 - 1)
 
@@ -24,10 +26,11 @@ seeds = st.integers(0, 2**32 - 1)
 @st.composite
 def frames(draw):
     """A base point and two arbitrary quasimatrices of unit norm."""
-    shape, domain, rng = draw(shapes), draw(domains), np.random.default_rng(draw(seeds))
+    (shape, unit), domain, rng = draw(shapes), draw(domains), np.random.default_rng(draw(seeds))
     # Compiling can touch the global random state, which Hypothesis forbids inside a strategy.
     state = random.getstate()
-    base, a, b = (cg.Quasimatrix(rng.normal(size=shape), domain) for _ in range(3))
+    series = rng.normal(size=(3, *shape)) + unit * rng.normal(size=(3, *shape))
+    base, a, b = (cg.Quasimatrix(each, domain, components=shape[1:-1]) for each in series)
     frame = base.qr()[0], a / a.norm(), b / b.norm()
     random.setstate(state)
     return frame
@@ -37,11 +40,12 @@ def gram(a, b):
     """A*B by NumPy's Gauss rule."""
     t, weights = np.polynomial.legendre.leggauss(40)
     left, right = (np.polynomial.chebyshev.chebval(t, np.asarray(q.coefficients)) for q in (a, b))
-    return (left * weights) @ right.T * (a.domain[1] - a.domain[0]) / 2
+    products = (left.conj() * weights) @ right.swapaxes(-1, -2)
+    return products.reshape(-1, len(a), len(b)).sum(axis=0) * (a.domain[1] - a.domain[0]) / 2
 
 
 def distance(a, b):
-    return np.sqrt(np.trace(gram(a - b, a - b)))
+    return np.sqrt(np.trace(gram(a - b, a - b)).real)
 
 
 def unit_tangent(base, vector):
@@ -55,7 +59,7 @@ def test_projection_is_idempotent_self_adjoint_and_tangent(frame):
     base, a, b = frame
     pa, pb = project(base, a), project(base, b)
     assert distance(project(base, pa), pa) < 1e-12
-    assert_allclose(np.trace(gram(pa, b)), np.trace(gram(a, pb)), atol=1e-12)
+    assert_allclose(np.trace(gram(pa, b)).real, np.trace(gram(a, pb)).real, atol=1e-12)
     assert_allclose(gram(base, pa), -gram(pa, base), atol=1e-12)
     assert distance(pa, 0 * a) > 1e-3
 
@@ -91,24 +95,34 @@ def test_projection_error_is_cubic_and_retraction_error_quadratic(frame):
 @jax.jit
 def geodesic(mass, position, velocity):
     def field(_, state, __):
-        y, v = state
-        return v, -y @ (v.T @ mass @ v)
+        y, v = state[0] + 1j * state[1]
+        change = jnp.stack([v, -y @ (v.conj().T @ mass @ v)])
+        return jnp.stack([change.real, change.imag])
 
+    start = jnp.stack([position, velocity])
     control = diffrax.PIDController(rtol=1e-11, atol=1e-12)
     term = diffrax.ODETerm(field)
     path = diffrax.diffeqsolve(
-        term, diffrax.Tsit5(), 0, 1, 0.01, (position, velocity), stepsize_controller=control
+        term,
+        diffrax.Tsit5(),
+        0,
+        1,
+        0.01,
+        jnp.stack([start.real, start.imag]),
+        stepsize_controller=control,
     )
-    return path.ys[0][0]
+    return path.ys[0, 0, 0] + 1j * path.ys[0, 1, 0]
 
 
 @few
 @given(frames())
 def test_exp_follows_the_geodesic_equation(frame):
     base, tangent = frame[0], 2 * unit_tangent(*frame[:2])
-    basis = cg.Quasimatrix(np.eye(base.size), base.domain)
-    end = geodesic(gram(basis, basis), base.coefficients, tangent.coefficients)
-    assert distance(exp(base, tangent), cg.Quasimatrix(end, base.domain)) < 1e-8
+    basis, shape = cg.Quasimatrix(np.eye(base.size), base.domain), base.coefficients.shape
+    mass = np.kron(gram(basis, basis), np.eye(*base.components or (1,)))
+    end = geodesic(mass, *(q.coefficients.reshape(-1, len(base)) for q in (base, tangent)))
+    end = cg.Quasimatrix(end.reshape(shape), base.domain, components=base.components)
+    assert distance(exp(base, tangent), end) < 1e-8
 
 
 @few
@@ -117,16 +131,18 @@ def test_qr_and_sve_reconstruct_their_input(frame):
     _, a, b = frame
     q, r = a.qr()
     assert distance(q @ r, a) < 1e-12
-    assert_allclose(r, np.linalg.cholesky(gram(a, a)).T, atol=1e-10)
-    sve = cg.Chebfun2(a, jnp.ones(len(a)), b, jnp.zeros((len(a), 2))).sve()
+    assert_allclose(r, np.linalg.cholesky(gram(a, a)).conj().T, atol=1e-10)
+    sve = sve_of_factors(a, b, None)
     x = np.linspace(*a.domain, 5)
-    assert_allclose(sve(x[:, None], x), a(x) @ b(x).T, atol=1e-10)
+    assert_allclose(sve(x, x[2]), np.inner(a(x), b(x[2])), atol=1e-10)
     assert_allclose(gram(sve.right, sve.right), np.eye(len(a)), atol=1e-12)
     assert (np.diff(sve.values) <= 0).all()
 
 
 def scrambled(kernel, rng):
     order, signs = rng.permutation(kernel.rank), rng.choice([-1.0, 1.0], kernel.rank)
+    if np.iscomplexobj(kernel.left.coefficients):
+        signs = np.exp(1j * rng.uniform(0, 7, kernel.rank))
     return cg.SVE(kernel.left[order] * signs, kernel.values[order], kernel.right[order] * signs)
 
 
@@ -136,7 +152,7 @@ def test_matching_undoes_a_scramble(frame, seed):
     kernel = cg.SVE(frame[0], 1 / np.arange(1, len(frame[0]) + 1), frame[1].qr()[0])
     restored = match_modes(kernel, scrambled(kernel, np.random.default_rng(seed)))
     assert_allclose(restored.values, kernel.values)
-    assert distance(restored.right, kernel.right) == 0
+    assert distance(restored.right, kernel.right) < 1e-14
 
 
 @pytest.mark.parametrize("scheme", [cg.Stiefel(), cg.Stiefel(smooth=True), cg.Operator()], ids=repr)

@@ -123,3 +123,29 @@ def test_noise_scales_with_each_response():
 def test_bad_input(action, cause):
     with pytest.raises(ValueError, match=cause):
         action()
+
+
+def test_beams_against_closed_forms():
+    x, s = 0.3, 0.7
+    expected = {
+        "pinned": x * (1 - s) * (2 * s - s**2 - x**2) / 6,
+        "clamped": x**2 * (1 - s) ** 2 * (3 * s - x - 2 * s * x) / 6,
+        ("clamped", "free"): x**2 * (3 * s - x) / 6,
+    }
+    for ends, value in expected.items():
+        assert_allclose(problems.Beam(2.0, ends=ends).kernel([x, s], [s, x]), value / 2)
+    # The tip deflection of a tapered cantilever is ∫ (1 − x)² / (1 + x).
+    tapered = problems.Beam(lambda x: 1 + x, ends=("clamped", "free"))
+    assert_allclose(tapered.kernel(1.0, 1.0), 4 * np.log(2) - 2.5)
+    with pytest.raises(ValueError, match="rigidly"):
+        problems.Beam(ends=("pinned", "free"))
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [problems.Beam(lambda x: 1 + x), problems.CoupledStrings(3.0), problems.Helmholtz(3.0, 0.5)],
+    ids=["beam", "coupled", "damped"],
+)
+def test_kernels_agree_with_the_solvers_that_do_not_use_them(problem):
+    data = problems.sample(problem, key=KEY, samples=2, sensors=60, length_scale=0.1)
+    assert cg.response_error(problem.model(size=48), data) < 1e-3

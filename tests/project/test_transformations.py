@@ -43,7 +43,52 @@ def probe(result):
     return result(0.3, 0.8) + result.homogeneous(0.4)
 
 
+def wave(t):
+    return cg.Chebfun.from_function(lambda x: jnp.sin(4 * t * x) + x, UNIT, size=12)
+
+
+def complex_blocks(t):
+    """Two outputs and one input."""
+    a = cg.Quasimatrix((A + 1j * t * B)[:6].reshape(3, 2, 3), UNIT, components=(2,))
+    b = cg.Quasimatrix((B + 1j * A)[:3, None], UNIT, components=(1,))
+    return cg.GreenModel(cg.SVE(a.qr()[0], 1 / (t + jnp.array([1.0, 4.0, 9.0])), b.qr()[0]))
+
+
+BLOCKS = cg.Library(THETAS, [complex_blocks(theta) for theta in THETAS])
+
+
+def toolbox(t):
+    f, a = wave(t), cg.Quasimatrix(A + t * B, UNIT)
+    return (
+        f.argmax()
+        + f.min()
+        + f.restrict(0.2, 0.7).integral(0.3, t / 2)
+        + a.derivative().lstsq(f)[0]
+    )
+
+
+def complex_factorisations(t):
+    a = cg.Quasimatrix(A + 1j * t * B, UNIT)
+    u, values, vh = a.svd()
+    return (u(0.3)[1] + values[0] + vh[0, 2] + manifold.retract_polar(BASE, a)(0.3)[2]).imag
+
+
+def eigenpairs(t):
+    values, functions = cg.interpolate(LIBRARY, t, cg.Operator()).eig(2)
+    return abs(values[0]) + abs(functions(0.3)[0])
+
+
 OPERATIONS = {
+    "toolbox": toolbox,
+    "two variables": lambda t: (
+        (expansion(t) - 2 * expansion(t).T).derivative(x=1).slice(s=0.3)(0.2)
+    ),
+    "complex factorisations": complex_factorisations,
+    "eigenpairs": eigenpairs,
+    "complex blocks": lambda t: sum(
+        cg.interpolate(BLOCKS, t, SCHEMES[name])(0.3, 0.8)[1, 0].imag
+        for name in ("stiefel", "operator")
+    ),
     "chebfun": lambda t: cg.Chebfun.from_function(lambda x: jnp.sin(t * x), UNIT, size=7).norm(),
     "singular value": lambda t: expansion(t).values[1],
     "singular function": lambda t: expansion(t).left(0.3)[1],
@@ -141,3 +186,7 @@ def test_interpolating_repeated_and_zero_values(name):
         jax.value_and_grad(lambda t: cg.interpolate(library, t, SCHEMES[name])(0.3, 0.4))
     )
     assert_allclose(value(0.7)[1], difference(lambda t: value(t)[0], 0.7), rtol=1e-5)
+
+
+def test_vmap_over_an_empty_batch():
+    assert jax.vmap(OPERATIONS["operator"])(jnp.zeros(0)).shape == (0,)

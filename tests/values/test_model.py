@@ -67,9 +67,13 @@ def test_datasets_sort_their_sensors_and_weigh_them():
         ({"forcing": F.T}, "transpose"),
         ({"forcing": F[:1]}, "1 samples but response has 2"),
         ({"x": np.minimum(X, 0.9)}, "repeated sensor at 0.9"),
-        ({"response": 1j * F}, "complex"),
-        ({"response": np.ma.masked_greater(F, 0.5)}, "masked"),
-        ({"response": np.zeros((2, 11, 2))}, "not supported"),
+        ({"x": 1j * X}, "complex"),
+        ({"forcing": np.ma.masked_greater(F, 0.5)}, "masked"),
+        ({"response": np.zeros((2, 11, 2, 2))}, "expected .samples, 11, components"),
+        ({"sigma": np.ones(3)}, "does not broadcast"),
+        ({"sigma": X}, "sigma must be positive, but is 0"),
+        ({"loads": "hammer"}, "loads must be one of"),
+        ({"loads": "point", "s": 2 * X, "domain": (0, 1)}, "the point load at s = 1.2 is outside"),
         ({"forcing": np.broadcast_to(0.0, (10**6, 10**4))}, "limit"),
         ({"domain": (0, 0.5)}, "outside the domain"),
     ],
@@ -85,3 +89,41 @@ def test_summaries(model):
     for item in (*parts, cg.Library([1, 2], [model, model])):
         assert "domain=[0, 1]" in str(item)
         assert len(str(item)) < 100
+
+
+def test_point_loads_and_steps(model):
+    found = model.predict([2.0, -1.0], s=[0.75, 0.25], x=X, loads="point") - 1 - X
+    assert_allclose(found, 2 * poisson(X, 0.75) - poisson(X, 0.25), atol=2e-3)
+    # A unit load on [1/4, 1], where the steps begin.
+    expected = X * 0.75**2 / 2 - np.maximum(X - 0.25, 0) ** 2 / 2
+    found = model.predict([1.0, 1.0], s=[0.25, 0.6], x=X, loads="steps") - 1 - X
+    assert_allclose(found, expected, atol=2e-5)
+
+
+def test_missing_readings_are_skipped_and_deviations_follow_their_sensors():
+    x = np.linspace(0, 1, 101)
+    mode = np.sin(np.pi * x)
+    response = np.ma.masked_array([2 * mode] * 2, [x > 0.3, x > -1])
+    data = cg.Dataset(x[::-1], x, [mode] * 2, response, sigma=1 + x[::-1])
+    assert_allclose(cg.response_error(sine_model([1.0]), data), 0.5)
+    assert_allclose(data[1].sigma, [1 + x])
+
+
+def test_a_system_keeps_components_whose_units_differ():
+    units = np.outer([1, 1e6], [1e-6, 1, 1e3])
+
+    def kernel(x, s):
+        blocks = [[poisson(x, s), x * s, 0 * x], [1j * x**2 * s, 2 * poisson(x, s), x + s]]
+        return np.moveaxis(np.array(blocks), (0, 1), (-2, -1)) * units
+
+    model = cg.GreenModel.from_function(kernel, (0, 1), size=32)
+    assert_allclose(model(0.3, 0.8) / units, kernel(0.3, 0.8) / units, atol=1e-3)
+    assert cg.kernel_error(model.block(0, 0), lambda x, s: 1e-6 * poisson(x, s)) < 0.01
+    expected = [X * (1 - X) / 2 + X / 2, 1e6 * (0.5j * X**2 + X * (1 - X) + X + 0.5)]
+    forcing = np.ones((11, 1)) / units[0]
+    assert_allclose(model.predict(forcing, s=X).T, expected, rtol=2e-3, atol=1e-4)
+    assert_allclose(
+        model.solve([lambda s, c=c: c for c in forcing[0]])(X).T, expected, rtol=2e-3, atol=1e-4
+    )
+    with pytest.raises(ValueError, match=r"\(2, 3\) and scalar"):
+        cg.Library([1, 2], [model, model.block(0, 0)])

@@ -261,7 +261,7 @@ def _valleys(losses: Float[np.ndarray, " starts"]) -> list[int]:
     scan = tried[tried >= starts.SCAN]
     around = np.pad(losses[scan], 1, constant_values=np.inf)
     valleys = scan[(around[1:-1] <= around[:-2]) & (around[1:-1] <= around[2:])]
-    return sorted([*tried[tried < starts.SCAN], *valleys], key=losses.__getitem__)
+    return sorted(np.append(tried[tried < starts.SCAN], valleys).tolist(), key=losses.__getitem__)
 
 
 def _normalised(local: Local, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

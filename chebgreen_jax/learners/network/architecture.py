@@ -120,7 +120,7 @@ class NetworkSurface(NodalSurface):
             _with_constant(self.homogeneous_network.hidden(self._places(x))),
         )
 
-    def _last_layers(self) -> list[Array]:
+    def _last_layers(self) -> list:
         networks = self.kernel_network, self.homogeneous_network
         return [part[-1] for n in networks for part in (n.weights, n.biases)]
 

@@ -27,7 +27,8 @@ datasets = [
     for theta in thetas
 ]
 mesh = jax.make_mesh((2,), ("devices",))
-library = cg.fit_library(thetas, datasets, learner, size=16, mesh=mesh)
+with jax.set_mesh(mesh):
+    library = cg.fit_library(thetas, datasets, learner, size=16, mesh=mesh)
 for model, data in zip(library.models, datasets, strict=True):
     alone = cg.fit(data, learner, size=16).model
     np.testing.assert_allclose(model(x[:, None], x), alone(x[:, None], x), atol=1e-6)

@@ -3,13 +3,14 @@
 import ast
 import dataclasses
 import importlib
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import chebgreen_jax as cg
-from experiments import figures, gallery
+from experiments import figures, gallery, heated_plate, measured_beam
 from experiments.harness import ROOT, Run
 
 
@@ -37,7 +38,19 @@ def test_gallery_leaves_no_row_out(run, tmp_path):
     gallery.main(dataclasses.replace(run, folder=tmp_path))
     rows = (run.out / "gallery.csv").read_text().splitlines()
     assert [row.split(",")[0] for row in rows] == ["dataset", "laplace", "laplace", "broken"]
-    assert "spectral kernel" in rows[0]
+    assert {"spectral kernel", "equation", "auto chose"} <= set(rows[0].split(","))
+
+
+def test_the_heated_plate(run, measured):
+    heated_plate.main(dataclasses.replace(run, folder=measured))
+    assert json.loads((run.out / "heated_plate.json").read_text())["error_celsius"] < 4.6
+
+
+def test_the_measured_beam(run, measured):
+    measured_beam.main(dataclasses.replace(run, folder=measured))
+    numbers = json.loads((run.out / "measured_beam.json").read_text())
+    np.testing.assert_allclose(numbers["resonances_hertz"], [112.0, 306.9], rtol=0.03)
+    assert max(numbers["error_percent"].values()) < 10
 
 
 def test_the_cache_is_reused_only_for_the_same_settings(tmp_path):

@@ -1,0 +1,132 @@
+"""`Equation()` and `Auto()`, on few sensors, where one small compilation serves."""
+
+import equinox as eqx
+import jax
+import numpy as np
+import pytest
+from closed_forms import advection, airy_kernel
+from numpy.testing import assert_allclose
+from small import SEED, changed, generator, sample
+from small import fit as checked_fit
+
+import chebgreen_jax as cg
+
+FULL_SIZE = True  # a search runs long enough to repay the compiler
+X = np.linspace(0, 1, 16)
+SMALL = {"samples": 12, "x": 16, "s": 60}
+
+
+def fit(data, learner=None, **options):
+    return checked_fit(data, learner or cg.Equation(), **{"boundary": "unknown"} | options)
+
+
+@pytest.fixture(scope="module")
+def airy():
+    return fit(sample(cg.problems.Airy(5.0), noise=0.01, **SMALL))
+
+
+def test_it_finds_the_terms_and_says_so(airy):
+    equation = airy.equation
+    assert (equation.order, equation.ends, equation.fits) == (2, ("fixed", "fixed"), True)
+    assert cg.kernel_error(airy.model, airy_kernel(5.0)) < 0.01
+    assert abs(equation.coefficients[0](1.0) + 25) < 5 * equation.deviation(0, 1.0) < 1
+    assert equation.coefficients[1].norm() == 0
+    assert str(equation).endswith(") x u = f,  u(0) = 0,  u(1) = 0")
+
+
+def test_the_equation_is_saved_drawn_and_differentiable(airy, tmp_path):
+    cg.save(tmp_path / "m.npz", airy)
+    equation = cg.read_equation(tmp_path / "m.npz")
+    assert eqx.tree_equal(equation, airy.equation)
+    assert cg.plots.coefficient(equation, 0).collections
+
+    def value(factor):
+        terms = tuple(a * factor for a in equation.coefficients)
+        return eqx.tree_at(lambda e: e.coefficients, equation, terms).model(size=96)(0.3, 0.6)
+
+    expected = airy.model(0.3, 0.6)
+    assert_allclose(jax.jit(jax.value_and_grad(value))(1.0), [expected, -expected], rtol=1e-5)
+
+
+def test_one_clean_pair():
+    result = fit(sample(**SMALL | {"samples": 1}))
+    assert cg.kernel_error(result.model, advection(2.0)) < 0.003
+
+
+def test_a_robin_end_a_load_and_units():
+    # 3u″ = f + 6 on [0, 2], with u(0) = 1 and u′(2) + u(2)/2 = 0, for f = cos(kx + φ).
+    rng, x, s = generator(), 2 * X, np.linspace(0, 2, 60)
+    k, phase = rng.uniform(1, 6, (12, 1)), rng.uniform(0, 6, (12, 1))
+
+    def particular(x):
+        return x**2 + (np.cos(phase) - np.cos(k * x + phase)) / (3 * k**2) + 1
+
+    slope = -(4 + np.sin(2 * k + phase) / (3 * k) + particular(2) / 2) / 2
+    result = fit(cg.Dataset(x, s, np.cos(k * s + phase), particular(x) + slope * x))
+    equation = result.equation
+    assert_allclose([equation.coefficients[2](0.5), equation.load], [3, 6], rtol=1e-3)
+    for model in (result.model, equation.model(size=96)):
+        assert_allclose(model(0.5, 1.5), -0.5 * (1 + 0.25) / 2 / 3, rtol=1e-2)
+        assert_allclose(model.homogeneous(1.0), 2 - 3.25, rtol=1e-3)
+
+
+def test_a_start_from_rest_under_steps_with_the_response_cut_short():
+    # 2u′ + u/2 = f + 5, so a step h at s adds 2h(1 − exp(−(t − s)/4)) to the resting 10.
+    t, s, heights = 12 * X, np.linspace(0, 20, 60), np.repeat(generator().normal(size=6), 10)
+
+    def exact(t):
+        return 10 + np.diff(heights, prepend=0) @ (
+            2 - 2 * np.exp(-np.maximum(t - s[:, None], 0) / 4)
+        )
+
+    data = cg.Dataset(t, s, heights, exact(t), loads="steps")
+    result = fit(data, cg.Equation(degree=0, ends="rest"), sound=None)
+    assert result.equation.order == 1
+    assert_allclose(result.model.predict(heights, s=s, loads="steps"), exact(s), atol=0.1)
+
+
+@pytest.mark.parametrize("ends", ["pinned", ("clamped", "free")])
+def test_a_tapered_beam_from_point_loads_with_a_gap_and_a_spike(ends):
+    beam, s = cg.problems.Beam(lambda x: 1 + x, ends=ends), np.linspace(0.1, 0.9, 9)
+    u = np.array(beam.kernel(X, s[:, None]))
+    u += 0.003 * np.abs(u).mean(axis=1, keepdims=True) * generator().normal(size=u.shape)
+    u[2, 3], u[5, 12] = np.nan, 9.0
+    result = fit(cg.Dataset(X, s, np.eye(9), u, loads="point"))
+    assert np.argwhere(result.rejected).tolist() == [[5, 12]]
+    assert_allclose(result.equation.coefficients[4](X), 1 + X, rtol=0.03)
+
+
+def test_a_nonlinear_system_is_not_presented_as_found():
+    data = sample(**SMALL)
+    result = fit(changed(data, response=data.response + data.response**2), sound=False)
+    assert "no equation of the family fits" in result.warnings[0]
+    assert str(result.equation).startswith("no equation fits")
+
+
+def test_auto_stops_at_an_equation_and_otherwise_compares():
+    auto = cg.Auto(learners=(cg.Equation(order=2, degree=0), cg.Spectral(degree=8)))
+    result = fit(sample(noise=0.01, **SMALL), auto)
+    assert (result.settings["learner"], result.settings["tried"]) == ("equation", ["equation"])
+    result = fit(sample(cg.problems.Airy(8.0), noise=0.01, **SMALL), auto, sound=None)
+    assert (result.settings["learner"], result.equation) == ("spectral", None)
+    assert "on held-out readings" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        (lambda: cg.Equation(order=5), "limit is 4"),
+        (lambda: cg.Equation(order=2, ends="pinned"), "do not suit order 2"),
+        (lambda: cg.Equation(ends="loose"), "ends must be one of"),
+        (lambda: cg.fit(cg.Dataset(X[:4], X, X, X[:4]), cg.Equation()), "too few readings"),
+        (
+            lambda: cg.fit(cg.Dataset(X, X, X, X), cg.Equation(ends="rest"), boundary="periodic"),
+            "suit",
+        ),
+        (lambda: cg.fit(cg.Dataset(X, X, X, np.ones((1, 16, 2))), cg.Equation()), "not a system"),
+        (lambda: cg.train(sample(**SMALL), cg.Equation(), key=jax.random.key(SEED)), "state order"),
+    ],
+)
+def test_bad_input(action, cause):
+    with pytest.raises(ValueError, match=cause):
+        action()
