@@ -46,7 +46,8 @@ def is_failed_number(cell: str) -> bool:
 
 
 def is_text(cell: str) -> bool:
-    return cell[:1].isalpha() and not is_failed_number(cell)
+    wordy = cell[:1].isalpha() or not any(map(str.isdigit, cell))
+    return wordy and not is_failed_number(cell)
 
 
 def all_cells(text: str, separator: str) -> list[str]:

@@ -77,6 +77,10 @@ def read_table(
         cause = "holds text, and the next column is not sorted; positions belong in the first"
         raise FileFormatError(f"{path}, line {lines[first].number}, column 1: {cause}")
     header = _header(reader, lines[first - 1], lines[first], numbers) if first else []
+    for line in lines[max(first - 4, 0) : max(first - 1, 0)][::-1]:  # names above rows of units
+        cells = reader.cells(line)
+        if len(cells) == width and not any(map(is_number, cells)):
+            header = _header(reader, line, lines[first], numbers)
     for column in reader.skipped:
         warnings.warn(f"{path}: column {column + 1} holds only text, and was skipped", stacklevel=4)
     places = [reader.place(column + 1) for column in range(width)]

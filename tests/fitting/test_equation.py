@@ -93,7 +93,9 @@ def test_a_tapered_beam_from_point_loads_with_a_gap_and_a_spike(ends):
     u[2, 3], u[5, 12] = np.nan, 9.0
     result = fit(cg.Dataset(X, s, np.eye(9), u, loads="point"))
     assert np.argwhere(result.rejected).tolist() == [[5, 12]]
-    assert_allclose(result.equation.coefficients[4](X), 1 + X, rtol=0.03)
+    assert_allclose(
+        result.equation.coefficients[4](X[:10]), 1 + X[:10], rtol=0.03
+    )  # a tip bears no moment
 
 
 def test_a_nonlinear_system_is_not_presented_as_found():

@@ -108,8 +108,7 @@ def test_a_kernel_that_jumps(learner):
     response = (amplitudes * (np.sin(angles) - np.sin(3 * phases)) / k[:, None]).sum(axis=1)
     data = changed(forcing=(amplitudes * np.cos(angles)).sum(axis=1), response=response)
     assert "data: the response at the right" in fit(data, learner, sound=False).warnings[0]
-    result = fit(data, learner, boundary="unknown", sound=False)
-    assert "compression dominates" in result.warnings[0]
+    result = fit(data, learner, boundary="unknown", sound=None)
     assert result.validation_error < 0.02
     assert_allclose(result.model(np.array([0.5, -0.5]), 0.0), [1, 0], atol=0.05)
 

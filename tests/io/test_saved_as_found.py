@@ -122,6 +122,7 @@ def test_real_and_imaginary_columns(read):
     assert_array_equal(
         read([["x", "u_imag", "u_real"], *ROWS], one).response, 1j * np.conj(expected)
     )
+    assert_array_equal(read([["x", "re", "im"], ["m", "V", "V"], *ROWS], one).response, expected)
     assert_array_equal(read(ROWS, one, complex_columns="response").response, expected)
     with pytest.raises(cg.FileFormatError, match="complex_columns"):
         read(ROWS, one)

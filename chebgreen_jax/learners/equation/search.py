@@ -24,6 +24,7 @@ from .structure import Family, Structure
 SIZES = 40, 96, 256, 512  # few sensors start at the first, and many at the second
 _SPARSE = 32  # sensors, below which the weak form is no guide
 _MOST_MOVES = 20
+_PLENTY = 40  # readings, to start from more terms than are likely
 _FEW_PAIRS = 8
 _RESOLVED = 3e-5  # a smaller relative misfit is the solver's own
 _COARSE_ERROR = 3e-3
@@ -52,7 +53,13 @@ class Search:
         self.readings, self.sensors = int(read.sum()), int(read.any(axis=0).sum())
         self.pairs, self.sparse = int(read.any(axis=1).sum()), self.sensors < _SPARSE
         self.size = SIZES[not self.sparse]
+        self.plenty = self.readings >= _PLENTY
         self.parts = 1 + np.iscomplexobj(self.task.response)
+
+    @property
+    def floor(self) -> float:
+        """A loss that the solver's own error could leave, and that no term should be bought for."""
+        return (_COARSE_ERROR / 3 if self.size == SIZES[0] else _RESOLVED) ** 2
 
     def problem(self, order: int) -> Any:
         if (order, self.size) not in self._problems:
@@ -89,8 +96,8 @@ class Search:
     def independent(self, local: Local) -> float:
         """How many readings the data are worth, if the residual is smooth."""
         chance = 1 + 3 * (2 / (6 * self.pairs)) ** 0.5
-        crowding = local.lowest * self.readings / (self.pairs * (local.loss + _RESOLVED**2))
-        return max(self.readings / max(crowding / chance, 1.0), min(self.readings, 40))
+        crowding = local.lowest * self.readings / (self.pairs * (local.loss + self.floor))
+        return max(self.readings / max(crowding / chance, 1.0), min(self.readings, _PLENTY))
 
     def criterion(self, loss: float, structure: Structure, count: float) -> float:
         """Schwarz's, made stricter for few readings and for the many terms that are tried."""
@@ -98,7 +105,7 @@ class Search:
         if spare < 1 or not np.isfinite(loss):
             return np.inf
         penalty = max(np.log(count) + 2, _LEAST_PENALTY) * (self.readings / spare) ** 0.5
-        fit = self.parts * count * np.log(max(loss, 0.0) + _RESOLVED**2)
+        fit = self.parts * count * np.log(max(loss, 0.0) + self.floor)
         return fit + penalty * structure.cost * self.parts**0.5
 
     def ranked(self, candidates: list[Candidate]) -> list[Candidate]:
@@ -107,7 +114,7 @@ class Search:
 
     def first_candidates(self, families: list[Family]) -> list[Candidate]:
         """The best for each family, or with many sensors for each promising one."""
-        task, plenty = self.task, self.readings >= 40
+        task = self.task
         projection = sensor_projection(task.x, FORCING_SIZE, task.sensors)
         shapes = functools.cache(lambda *options: starts.shapes(task, projection, *options))
         scans: list[tuple] = []
@@ -118,7 +125,7 @@ class Search:
             )
             guesses = (
                 shapes(order, family.degree),
-                free * float(plenty),
+                free * float(self.plenty),
                 starts.wanted(family.ends, thin=not self.sparse),
             )
             scan = starts.scaled(self.problem(order), conditions, *guesses)
@@ -130,16 +137,7 @@ class Search:
             orders[order] += 1
             if not self.sparse and place >= 6 and orders[order] > 2:
                 continue
-            varying = {("flux", order): 2} if order % 2 == 0 else {("a", order): 1}
-            lean = {("a", order): 0, ("a", 0): 0} | (varying if plenty else {})
-            rich = {("a", k): max(min(order, 2) - k, 0) for k in range(order + 1)}
-            valleys = _valleys(losses)
-            tries = 1 if self.pairs >= _FEW_PAIRS else 2
-            plans = [
-                (rich, plenty, index) for index in valleys[:tries] if plenty or not self.sparse
-            ]
-            plans += [(lean, plenty, index) for index in valleys[:3] if self.sparse]
-            plans += [(lean, False, index) for index in valleys[:1] if self.sparse and plenty]
+            plans = self._plans(order, _valleys(losses))
             steps = 10 if self.sparse else 5
             found = [
                 self.refined(Structure.of(family, d, standing), thetas[i], steps, 1.0)
@@ -147,6 +145,22 @@ class Search:
             ]
             best += self.ranked(found)[:1] if found else []
         return [candidate for candidate in best if np.isfinite(candidate.local.loss)]
+
+    def _plans(self, order: int, valleys: list[int]) -> list[tuple[dict, bool, int]]:
+        """Which degrees to refine, whether with the load and end values, and from which start."""
+        constant = {("a", k): 0 for k in range(order + 1)}
+        lean = {("a", order): 0, ("a", 0): 0}
+        if self.sparse and not self.plenty:
+            every = valleys[:3] if self.readings > 2 * (order + 2) else []
+            return [(lean, False, i) for i in valleys[:3]] + [(constant, False, i) for i in every]
+        rich = {("a", k): max(min(order, 2) - k, 0) for k in range(order + 1)}
+        plans = [(rich, self.plenty, i) for i in valleys[: 1 if self.pairs >= _FEW_PAIRS else 2]]
+        if self.sparse:
+            lean |= {("flux", order): 2} if order % 2 == 0 else {("a", order): 1}
+            plans += [(lean, True, i) for i in valleys[:3]] + [
+                (lean, False, i) for i in valleys[:1]
+            ]
+        return plans
 
     def neighbours(self, candidate: Candidate) -> list[tuple[float, Structure, np.ndarray]]:
         """Nearby structures by their predicted change in the criterion, each with its best θ."""

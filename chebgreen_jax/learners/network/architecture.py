@@ -6,13 +6,15 @@ the asymmetry and the boundary condition. A small network cannot build many osci
 responses ring it is also given waves at their wavenumber.
 """
 
+import dataclasses
 import itertools
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Inexact, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Inexact, PRNGKeyArray
 
+from ...chebyshev.legendre import legendre_basis
 from ...support.arrays import resized
 from ..surface import NodalSurface
 from ..task import Task
@@ -80,6 +82,13 @@ class NetworkSurface(NodalSurface):
     drift: Float[Array, ""]
     wavenumber: Float[Array, ""]  # read from the data, not trained
     boundary: str = eqx.field(static=True)
+    # Only the last solve sets this: a polynomial that mends the task's baseline, if it has one.
+    mending: Inexact[Array, " degrees"] | None = None
+    mendable: Bool[Array, " degrees"] | None = None
+
+    def _polynomials(self, x: Float[Array, " rows"]) -> Float[Array, "rows degrees"]:
+        assert self.mendable is not None
+        return legendre_basis(x, len(self.mendable)).T * self.mendable
 
     def _numbers(self, outputs: Inexact[Array, "points outputs"]) -> Inexact[Array, "points n"]:
         if len(self.homogeneous_network.biases[-1]) == 1:
@@ -106,7 +115,8 @@ class NetworkSurface(NodalSurface):
         return jnp.sum(factors * heads[:, None], axis=2).reshape(*s.shape, -1).mT
 
     def homogeneous(self, x: Float[Array, " rows"]) -> Inexact[Array, " rows"]:
-        return self._numbers(self.homogeneous_network(self._places(x)))[:, 0]
+        values = self._numbers(self.homogeneous_network(self._places(x)))[:, 0]
+        return values if self.mending is None else values + self._polynomials(x) @ self.mending
 
     def features(
         self, x: Float[Array, " rows"], s: Float[Array, "rows n"]
@@ -117,7 +127,12 @@ class NetworkSurface(NodalSurface):
         own = (heads[:, :, None] * hidden[:, None, :]).reshape(*s.shape, -1)
         return (
             own,
-            _with_constant(self.homogeneous_network.hidden(self._places(x))),
+            jnp.hstack(
+                [
+                    _with_constant(self.homogeneous_network.hidden(self._places(x))),
+                    self._polynomials(x),
+                ]
+            ),
         )
 
     def _last_layers(self) -> list:
@@ -125,13 +140,17 @@ class NetworkSurface(NodalSurface):
         return [part[-1] for n in networks for part in (n.weights, n.biases)]
 
     def with_last_layers(self, weights: Inexact[Array, " weights"]) -> "NetworkSurface":
-        """Each head of each input in turn, then the homogeneous part."""
+        """Each head of each input in turn, then the homogeneous network, then `mending`."""
+        assert self.mendable is not None
+        weights, mending = jnp.split(weights, [len(weights) - len(self.mendable)])
         layer = weights.reshape(-1, len(self.kernel_network.weights[-1]) + 1).T
         parts = []
         for part in (layer[:, :-1], layer[:, -1:]):
             real = jnp.hstack([part.real, part.imag]) if jnp.iscomplexobj(part) else part
             parts += [real[:-1], real[-1]]
-        return eqx.tree_at(NetworkSurface._last_layers, self, parts)
+        return dataclasses.replace(
+            eqx.tree_at(NetworkSurface._last_layers, self, parts), mending=mending
+        )
 
     def linear(
         self,

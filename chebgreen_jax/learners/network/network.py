@@ -1,5 +1,6 @@
 """The default learner: rational networks, trained on batches of sensors and finished exactly."""
 
+import dataclasses
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -22,7 +23,8 @@ from .architecture import NetworkSurface, initial_surface, packed, unpacked, wei
 from .paper import PaperNetwork
 from .wavenumber import dominant_wavenumber
 
-_BATCH = 5  # response sensors a step
+_GENTLE = 10.0
+_LONG_RUN = 4000  # steps
 # Weight decay, in units of the noise variance over the number of measurements: a Gaussian prior.
 # Much more flattens the hidden features, which then underfit; much less fits the noise.
 _PRIOR_PRECISION = 80.0
@@ -81,17 +83,27 @@ class Network(Learner):
     def rounds(self) -> int:
         return equal_rounds(self.steps, shortest=50)
 
+    @property
+    def _thrift(self) -> tuple[int, int]:
+        """Response sensors a step, and steps between updates of the optimiser's bases.
+
+        A long run averages out the noise of cheaper steps, and a short one cannot.
+        """
+        return (5, 20) if self.steps >= _LONG_RUN else (8, 10)
+
     def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
-        surface_key, batch_key = jax.random.split(key)
+        (surface_key, batch_key), (batch, refresh) = jax.random.split(key), self._thrift
         surface = initial_surface(
             surface_key, task, dominant_wavenumber(task), self.width, self.depth
         )
-        # One sensor from each of `_BATCH` strata of equal weight: an unbiased, even sample.
-        draws = jax.random.uniform(batch_key, (self.rounds, self.steps // self.rounds, _BATCH))
+        # One sensor from each of `batch` strata of equal weight: an unbiased, even sample.
+        draws = jax.random.uniform(batch_key, (self.rounds, self.steps // self.rounds, batch))
         shares = jnp.cumsum(task.x_weights * task.weights.any(axis=0))
-        batches = jnp.searchsorted(shares, shares[-1] * (jnp.arange(_BATCH) + draws) / _BATCH)
-        # The homogeneous network sees its target over `offset_scale`, and so that much less noise.
-        mask = weight_mask(surface, ~task.baseline.any() / jnp.maximum(task.offset_scale, 1) ** 2)
+        batches = jnp.searchsorted(shares, shares[-1] * (jnp.arange(batch) + draws) / batch)
+        # What a baseline leaves is rough, and chasing it would shake the kernel: so pull gently.
+        offset_scale = task.offset_scale + _GENTLE * task.baseline.any()
+        # The homogeneous network sees its target over that scale, and so that much less noise.
+        mask = weight_mask(surface, 1 / jnp.maximum(offset_scale, 1) ** 2)
         decay = _PRIOR_PRECISION * task.noise / task.count * mask
         forms = map_blocks(
             lambda *block: rows.row_forms(task, *block, slice(None))[0],
@@ -101,11 +113,9 @@ class Network(Learner):
         counts = jnp.arange(self.steps).reshape(self.rounds, -1)
         schedule = optax.cosine_decay_schedule(self.learning_rate, self.steps, alpha=1e-3)
         rates = (schedule(counts) * soap.unbiasing(counts + 1)).astype(self.precision)
-        fixed = _Fixed(
-            forms, batches, rates, decay.astype(self.precision), surface, task.offset_scale
-        )
+        fixed = _Fixed(forms, batches, rates, decay.astype(self.precision), surface, offset_scale)
         parameters = packed(surface).astype(self.precision)
-        return fixed, (parameters, soap.start(parameters))
+        return fixed, (parameters, soap.start(parameters, refresh))
 
     def advance(
         self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
@@ -115,16 +125,16 @@ class Network(Learner):
             x, forms = task.x[batch], fixed.forms[batch]
 
             def values(surface: NetworkSurface) -> tuple[Array, Array]:
-                return surface.kernel(x, rows.nodes(x)).reshape(_BATCH, -1), surface.homogeneous(x)
+                return surface.kernel(x, rows.nodes(x)).reshape(len(x), -1), surface.homogeneous(x)
 
             (kernel, homogeneous), pull_back = jax.vjp(values, unpacked(parameters, fixed.like))
-            z = jnp.column_stack([kernel, fixed.offset_scale * homogeneous, -jnp.ones(_BATCH)])
+            z = jnp.column_stack([kernel, fixed.offset_scale * homogeneous, -jnp.ones(len(x))])
             slope = jnp.einsum("rmn,rn->rm", forms, z) * (task.sensors / 2)
             # The mean residual drives the homogeneous part, and the rest drives the kernel. So a
             # large offset in the response cannot shake the kernel.
             mean, offsets = slope[:, -2], forms[:, -2].conj()
             rest = (slope - (mean / nonzero(offsets[:, -2]))[:, None] * offsets)[:, :-2]
-            pulls = 4 / _BATCH * rest, mean / (_BATCH * fixed.offset_scale)
+            pulls = 4 / len(x) * rest, mean / (len(x) * fixed.offset_scale)
             (gradient,) = pull_back(tuple(pull.conj().astype(kernel.dtype) for pull in pulls))
             gradient = packed(gradient) + fixed.decay * parameters
             gradient *= jax.lax.rsqrt(jnp.maximum(jnp.sum(gradient**2), 1))  # clip its norm at one
@@ -136,6 +146,7 @@ class Network(Learner):
 
     def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, Posterior]:
         surface = unpacked(state[0].astype(float), fixed.like)
+        surface = dataclasses.replace(surface, mendable=task.baseline != 0)
 
         def block(x: Array, forms: Array) -> Array:
             z = rows.feature_map(*surface.features(x, rows.nodes(x)), task.forcing.inputs)
@@ -143,9 +154,10 @@ class Network(Learner):
 
         form = sum_blocks(block, task.x, fixed.forms, block=ROW_BLOCK)
         # Each output has its own penalty, so one that the data do not support is switched off.
-        outputs = len(form) // (self.width + 1)
-        design = jnp.asarray(np.repeat(np.eye(outputs), self.width + 1, axis=0))
-        start = jnp.full(outputs, jnp.log(task.count) + 2)
+        outputs = (len(form) - 1 - len(task.baseline)) // (self.width + 1)
+        counts = [self.width + 1] * outputs + [len(task.baseline)]
+        design = jnp.asarray(np.repeat(np.eye(outputs + 1), counts, axis=0))
+        start = jnp.full(outputs + 1, jnp.log(task.count) + 2)
         variances = evidence.prior_variances(form, task.count, design, start, iterations=20)
         weights, posterior = evidence.posterior(form, variances, task.count)
         posterior = posterior._replace(noise=_HIDDEN_LAYERS_SHARE * posterior.noise)

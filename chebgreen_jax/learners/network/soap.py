@@ -14,7 +14,6 @@ from jaxtyping import Array, Float, Int
 from ...chebyshev.factorizations import qr
 
 _MOMENTUM, _AVERAGING = 0.95, 0.99
-_REFRESH = 20  # steps between updates of the bases
 
 
 class _State(NamedTuple):
@@ -29,8 +28,8 @@ class _State(NamedTuple):
 
 def _refreshed(recent: Array, mean: Array, covariances: Array, bases: tuple) -> tuple:
     products = ("klij,klmj->lim", "klji,kljm->lim")
-    latest = jnp.stack([jnp.einsum(product, recent, recent) for product in products]) / _REFRESH
-    covariances = optax.incremental_update(latest, covariances, 1 - _AVERAGING**_REFRESH)
+    latest = jnp.stack([jnp.einsum(product, recent, recent) for product in products]) / len(recent)
+    covariances = optax.incremental_update(latest, covariances, 1 - _AVERAGING ** len(recent))
     # The floor keeps directions that the gradient never visits where they are.
     floor = 1e-6 * jnp.trace(covariances, axis1=-2, axis2=-1)[..., None, None] + 1e-20
     old = jnp.stack(bases[:2])
@@ -39,11 +38,11 @@ def _refreshed(recent: Array, mean: Array, covariances: Array, bases: tuple) -> 
     return mean, covariances, (left, right, left.mT, right.mT)
 
 
-def start(parameters: Float[Array, "layers n n"]) -> _State:
-    """For parameters held as one stack of square matrices."""
+def start(parameters: Float[Array, "layers n n"], refresh: int) -> _State:
+    """For parameters held as one stack of square matrices. Bases last `refresh` steps."""
     zero = jnp.zeros_like(parameters)
     identity = zero + jnp.eye(zero.shape[-1], dtype=zero.dtype)
-    recent, covariances = (jnp.zeros((count, *zero.shape), zero.dtype) for count in (_REFRESH, 2))
+    recent, covariances = (jnp.zeros((count, *zero.shape), zero.dtype) for count in (refresh, 2))
     return _State(jnp.zeros((), int), zero, zero, recent, covariances, (identity,) * 4)
 
 
@@ -61,9 +60,9 @@ def step(
     mean = optax.incremental_update(rotated, state.mean, 1 - _MOMENTUM)
     squares = optax.incremental_update(rotated**2, state.squares, 1 - _AVERAGING)
     direction = left @ (mean / jnp.sqrt(squares + 1e-16)) @ right_t
-    recent = state.recent.at[count % _REFRESH].set(gradient)
+    recent = state.recent.at[count % len(state.recent)].set(gradient)
     mean, covariances, bases = jax.lax.cond(
-        count % _REFRESH == 0,
+        count % len(state.recent) == 0,
         _refreshed,
         lambda _, *same: same,
         *(recent, mean, state.covariances, state.bases),
