@@ -45,11 +45,11 @@ def noise_deviations(
     estimate clips the few large ones of a thin layer or a glitch. A row too sparse to show its
     noise gets zero.
     """
-    x, values = jax.lax.stop_gradient((jnp.asarray(x), jnp.asarray(values)))
+    x, values = jnp.asarray(x), jnp.asarray(values)
     unit = peak(values)
     differences, whole = _roughness(x, values / unit, jnp.asarray(present))
-    counts, sizes = jnp.maximum(whole.sum(axis=1), 1), jnp.abs(differences)
-    plain = jnp.sqrt(squared(differences).sum(axis=1) / counts)
+    counts, sizes = jnp.maximum(whole.sum(axis=1), 1), safe_sqrt(squared(differences))
+    plain = safe_sqrt(squared(differences).sum(axis=1) / counts)
 
     def step(_: Array, deviation: Array) -> Array:
         clipped = jnp.minimum(sizes, _CLIP * deviation[:, None]).sum(axis=1)

@@ -34,5 +34,5 @@ def error_variances(
     least = _LEAST_MISFIT**2 * sizes
     ratios = jnp.log(jax.lax.stop_gradient(noise + least) / (sizes + CONSTANTS[:, None]))
     variances = sizes + jnp.asarray(CONSTANTS)[jnp.argmin(jnp.var(ratios, axis=1, where=used))]
-    excess = jax.lax.stop_gradient((roughness + least) / variances)
+    excess = (roughness + least) / variances
     return variances * jnp.maximum(1, excess / (_USUAL_ROUGHNESS * median_of(excess, used)))
