@@ -99,7 +99,7 @@ class Search:
         crowding = local.lowest * self.readings / (self.pairs * (local.loss + self.floor))
         return max(self.readings / max(crowding / chance, 1.0), min(self.readings, _PLENTY))
 
-    def criterion(self, loss: float, structure: Structure, count: float) -> float:
+    def criterion(self, loss: Any, structure: Structure, count: float) -> float:
         """Schwarz's, made stricter for few readings and for the many terms that are tried."""
         spare = self.readings - structure.directions.shape[1] - 1
         if spare < 1 or not np.isfinite(loss):
