@@ -63,28 +63,42 @@ def _folds(job: Job) -> Iterator[Mask]:
     return (place % _FOLDS == fold for fold in range(_FOLDS))
 
 
-def _held_out_squares(
-    entry: _Entry, first: _Entry, held: Mask, report: Report
+def _squares(
+    predictions: list[np.ndarray], judge: _Entry, held: Mask
 ) -> Float[np.ndarray, " readings"]:
-    """Relative to each pair's size, on the readings that the `first` entry believed."""
-    job, squares = dataclasses.replace(entry.job, validation=0.0), []
-    for output, (own, judge) in enumerate(zip(entry.outcomes, first.outcomes, strict=True)):
-        task = job.task(output, held | own.set_aside.readings)
-        predicted = outcome_of(job, output, task, learn(job, task, report), own.set_aside).predicted
-        unit, believed = float(judge.task.response_scale), judge.believed
-        sizes = squared(judge.predicted / unit).mean(axis=1, keepdims=True)
-        sizes = np.maximum(sizes, 0.1 * np.median(sizes)) + 1e-30
-        squares.append((squared((predicted - believed) / unit) / sizes)[held & ~np.isnan(believed)])
+    """Relative to each pair's size, on the held readings that the judge believed."""
+    squares = []
+    for predicted, outcome in zip(predictions, judge.outcomes, strict=True):
+        unit, read = float(outcome.task.response_scale), ~np.isnan(outcome.believed)
+        believed = np.nan_to_num(outcome.believed) / unit
+        sizes = squared(believed).sum(axis=1) / np.maximum(read.sum(axis=1), 1)
+        sizes = np.maximum(sizes, 0.1 * np.median(sizes))[:, None] + 1e-30
+        squares.append((squared(predicted / unit - believed) / sizes)[held & read])
     return np.concatenate(squares)
+
+
+def _predictions_without(entry: _Entry, held: Mask, report: Report) -> list[np.ndarray]:
+    job, predictions = dataclasses.replace(entry.job, validation=0.0), []
+    for output, own in enumerate(entry.outcomes):
+        task = job.task(output, held | own.set_aside.readings)
+        refitted = outcome_of(job, output, task, learn(job, task, report), own.set_aside)
+        predictions.append(refitted.predicted)
+    return predictions
 
 
 def _cross_validated(entries: list[_Entry], report: Report) -> list[_Entry]:
     """Best first. A learner leaves the contest as soon as it is clearly behind."""
-    running = list(entries)
+    running, judge = list(entries), min(entries, key=lambda entry: entry.result.training_error)
     behind: list[_Entry] = []
     for held in _folds(entries[0].job):
-        for entry in running:
-            entry.errors.append(_held_out_squares(entry, entries[0], held, report))
+        best = np.inf
+        for entry in sorted(running, key=lambda entry: entry.result.training_error):
+            # One that loses even on readings that it has seen need not be fitted without them.
+            squares = _squares([each.predicted for each in entry.outcomes], judge, held)
+            if squares.sum() < 1.5 * best:
+                squares = _squares(_predictions_without(entry, held, report), judge, held)
+            entry.errors.append(squares)
+            best = min(best, squares.sum())
         running.sort(key=lambda entry: np.concatenate(entry.errors).sum())
         for entry in running[:0:-1]:
             gaps = np.concatenate(entry.errors) - np.concatenate(running[0].errors)

@@ -5,6 +5,7 @@ then gives the verdict on every reading. A thin layer or a jump misleads the fir
 model the second, so an outlier must stand alone: in its pair, and at its sensor.
 """
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
@@ -93,6 +94,16 @@ def _variation(response: Table) -> Float[np.ndarray, " x"]:
     return _median(np.abs(response - _median(response, 0)), 0)
 
 
+def _white_noise(response: Table) -> float:
+    """Its deviation, or zero if higher differences keep falling, as those of a signal do."""
+    if response.shape[1] <= 8:
+        return 0.0
+    fourth, eighth = (
+        _median(np.abs(np.diff(response, n, axis=1))) / math.comb(2 * n, n) ** 0.5 for n in (4, 8)
+    )
+    return float(eighth / _NORMAL_MEDIAN * (eighth > 0.75 * fourth))
+
+
 def _dead_sensors(x: Float[np.ndarray, " x"], response: Table) -> Bool[np.ndarray, " x"]:
     """Those that hardly vary with the forcing, where the sensors around them say they should."""
     read = (~np.isnan(response)).sum(axis=0) >= 3
@@ -114,13 +125,14 @@ def _dead_sensors(x: Float[np.ndarray, " x"], response: Table) -> Bool[np.ndarra
     miss = _median(np.abs(response[:, quiet] - line), 0)
     beside = np.maximum(variation[a], variation[b])
     dead[quiet] = miss > 0.5 * beside + 0.5 * np.abs(level[a] - level[b])
-    # On exact data a held end behind a thin layer looks the same, unless its value is wild.
-    noise = _median(np.abs(np.diff(response[:, live], 4, axis=1))) / 70**0.5 if len(live) > 4 else 0
+    # A held end behind a thin layer looks the same, unless its value is wild, or it alone is free
+    # of the others' noise.
     wild = np.abs(level[quiet] - _median(level[live])) > 10 * np.max(
         np.abs(level[live] - _median(level[live])) + variation[live]
     )
-    inner = (share > 0) & (share < 1)
-    dead[quiet] &= inner | wild | ((noise > 0.01 * beside) & (miss > 4 * noise))
+    inner, noise = (share > 0) & (share < 1), _white_noise(response[:, live])
+    too_calm = stuck[quiet] & (miss > 4 * noise) & (noise > 0.01 * beside)
+    dead[quiet] &= inner | wild | too_calm
     return dead
 
 
@@ -142,5 +154,8 @@ def verdict(response: Table, predicted: Table, before: Suspects, loaded: Mask) -
     floor = np.maximum(_HARMLESS * sizes, 2 * loaded * np.abs(predicted))
     spikes = _stand_out(alive, sizes, floor)
     middle = _median(_neighbours(np.where(before.spikes & spikes, 0, alive), spikes), 1)
-    spikes[spikes] = np.abs(middle) < 0.25 * np.abs(alive[spikes])
+    # If the readings are smooth there, then it is the model that jumps.
+    nearby = _neighbours(np.where(before.dead, np.nan, response), spikes)
+    roughness, misses = np.abs(np.diff(nearby, 4, axis=1)).max(axis=1), np.abs(alive[spikes])
+    spikes[spikes] = (np.abs(middle) < 0.25 * misses) & (roughness > 0.7 * misses)
     return Suspects(spikes, dead)

@@ -97,7 +97,7 @@ def test_auto_finds_a_public_equation(greenlearning, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["boundary_layer", "cusp", "dawson", "identity", "cubic_helmholtz"]
+    "name", ["boundary_layer", "cusp", "dawson", "identity", "schrodinger", "cubic_helmholtz"]
 )
 def test_layers_jumps_and_nonlinearity_lose_no_readings(greenlearning, name):
     result = cg.fit(cg.read_dataset(greenlearning / f"{name}.mat"), cg.Spectral())
