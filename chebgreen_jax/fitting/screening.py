@@ -157,5 +157,10 @@ def verdict(response: Table, predicted: Table, before: Suspects, loaded: Mask) -
     # If the readings are smooth there, then it is the model that jumps.
     nearby = _neighbours(np.where(before.dead, np.nan, response), spikes)
     roughness, misses = np.abs(np.diff(nearby, 4, axis=1)).max(axis=1), np.abs(alive[spikes])
-    spikes[spikes] = (np.abs(middle) < 0.25 * misses) & (roughness > 0.7 * misses)
+    least = 0.7 * misses
+    # A model is least sure at the outermost sensors, so there the readings must be unusually rough.
+    if (outermost := np.isin(np.nonzero(spikes)[1], [0, len(dead) - 1])).any():
+        usual = _median(np.abs(np.diff(response, 4, axis=1)))
+        least = np.maximum(least, 5 * usual * outermost * (len(response) >= _FEWEST_PAIRS))
+    spikes[spikes] = (np.abs(middle) < 0.25 * misses) & (roughness > least)
     return Suspects(spikes, dead)
