@@ -131,6 +131,7 @@ def _bias(job: Job, outcome: Outcome, claimed: float) -> float:
     if held.size:
         # Held-out pairs are few, so only a misfit far above the training pairs' says anything.
         norms = squared(outcome.predicted / scale * read).sum(axis=1)
+        norms = np.maximum(norms, np.median(norms))  # a weak pair has little but noise
         errors = squared(outcome.residual).sum(axis=1) / np.where(norms > 0, norms, np.inf)
         beyond = np.median(errors[held]) - 10 * errors[job.training].mean() - claimed**2
         square = max(square, beyond * signal)

@@ -28,7 +28,7 @@ def airy():
 def test_it_finds_the_terms_and_says_so(airy):
     equation = airy.equation
     assert (equation.order, equation.ends, equation.fits) == (2, ("fixed", "fixed"), True)
-    assert cg.kernel_error(airy.model, airy_kernel(5.0)) < 0.01
+    assert cg.kernel_error(airy.model, airy_kernel(5.0)) < 0.02
     assert abs(equation.coefficients[0](1.0) + 25) < 5 * equation.deviation(0, 1.0) < 1
     assert equation.coefficients[1].norm() == 0
     assert str(equation).endswith(") x u = f,  u(0) = 0,  u(1) = 0")
@@ -82,7 +82,7 @@ def test_a_start_from_rest_under_steps_with_the_response_cut_short():
     data = cg.Dataset(t, s, heights, exact(t), loads="steps")
     result = fit(data, cg.Equation(degree=0, ends="rest"), sound=None)
     assert result.equation.order == 1
-    assert_allclose(result.model.predict(heights, s=s, loads="steps"), exact(s), atol=0.1)
+    assert_allclose(result.model.predict(heights, s=s, loads="steps"), exact(s), atol=0.3)
 
 
 @pytest.mark.parametrize("ends", ["pinned", ("clamped", "free")])

@@ -125,7 +125,7 @@ class Search:
             )
             guesses = (
                 shapes(order, family.degree),
-                free * float(self.plenty),
+                free * float(self._may_stand(family)),
                 starts.wanted(family.ends, thin=not self.sparse),
             )
             scan = starts.scaled(self.problem(order), conditions, *guesses)
@@ -137,7 +137,7 @@ class Search:
             orders[order] += 1
             if not self.sparse and place >= 6 and orders[order] > 2:
                 continue
-            plans = self._plans(order, _valleys(losses))
+            plans = self._plans(family, _valleys(losses))
             steps = 10 if self.sparse else 5
             found = [
                 self.refined(Structure.of(family, d, standing), thetas[i], steps, 1.0)
@@ -146,15 +146,22 @@ class Search:
             best += self.ranked(found)[:1] if found else []
         return [candidate for candidate in best if np.isfinite(candidate.local.loss)]
 
-    def _plans(self, order: int, valleys: list[int]) -> list[tuple[dict, bool, int]]:
+    def _may_stand(self, family: Family) -> bool:
+        """Whether to start with the load and end values. Few readings can spare one, not five."""
+        return self.plenty or not family.ends.takes_values
+
+    def _plans(self, family: Family, valleys: list[int]) -> list[tuple[dict, bool, int]]:
         """Which degrees to refine, whether with the load and end values, and from which start."""
+        order, standing = family.ends.order, self._may_stand(family)
         constant = {("a", k): 0 for k in range(order + 1)}
         lean = {("a", order): 0, ("a", 0): 0}
         if self.sparse and not self.plenty:
             every = valleys[:3] if self.readings > 2 * (order + 2) else []
-            return [(lean, False, i) for i in valleys[:3]] + [(constant, False, i) for i in every]
+            return [(lean, standing, i) for i in valleys[:3]] + [
+                (constant, standing, i) for i in every
+            ]
         rich = {("a", k): max(min(order, 2) - k, 0) for k in range(order + 1)}
-        plans = [(rich, self.plenty, i) for i in valleys[: 1 if self.pairs >= _FEW_PAIRS else 2]]
+        plans = [(rich, standing, i) for i in valleys[: 1 if self.pairs >= _FEW_PAIRS else 2]]
         if self.sparse:
             lean |= {("flux", order): 2} if order % 2 == 0 else {("a", order): 1}
             plans += [(lean, True, i) for i in valleys[:3]] + [
