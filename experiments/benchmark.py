@@ -81,9 +81,9 @@ def import_seconds() -> dict[str, float]:
 
 
 def network_gigaflops(network: Any) -> float:
-    """The matrix products of the training steps: 5 rows × 80 nodes each, and the optimiser's."""
+    """The matrix products of the training steps: 8 rows × 80 nodes each, and the optimiser's."""
     width, depth = network.width, network.depth
-    forward_and_back = 6 * 5 * 80 * (6 * width + (depth - 1) * width**2 + 4 * width)
+    forward_and_back = 6 * 8 * 80 * (6 * width + (depth - 1) * width**2 + 4 * width)
     optimiser = (depth + 5) * 6 * 2 * (width + 1) ** 3
     return network.steps * (forward_and_back + optimiser) / 1e9
 

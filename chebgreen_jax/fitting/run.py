@@ -103,10 +103,11 @@ def run(job: Job, output: int, task: Task, report: Report, first: Learned | None
     options: dict[str, Any] = {}
     for fits in range(1, _MOST_FITS + 1):
         judged = screening.verdict(outcome.response, outcome.predicted, aside, _loaded(job))
-        # A few readings wrongly left out, of very many, are not worth another fit.
         fitted, present = outcome.weights > 0, ~np.isnan(outcome.response)
         cleared = (aside.readings & ~judged.readings & present)[job.training].sum()
-        again = (judged.readings & fitted).any() or cleared > 0.005 * fitted.sum()
+        # Under noise, a few readings wrongly left out of very many are not worth another fit.
+        noisy = outcome.misfit.total > _NOTABLE_SHARED_ERROR**2
+        again = (judged.readings & fitted).any() or cleared > 0.005 * fitted.sum() * noisy
         if not again and not options:
             again = bool(options := _shared_error_options(outcome))
         if not again or fits == _MOST_FITS or not (fitted & ~judged.readings).any():

@@ -51,7 +51,7 @@ def mat_entries(path: PathLike, file: BufferedIOBase) -> Iterator[dict[str, Entr
 
         def load() -> Any:
             file.seek(start)
-            value = scipy.io.loadmat(io.BytesIO(header + file.read(length)))[name]
+            value = scipy.io.loadmat(io.BytesIO(header + file.read(length)), spmatrix=False)[name]
             return value.toarray() if scipy.sparse.issparse(value) else value
 
         return Entry(shape, load, "text" if kind == _CHAR else "numbers")

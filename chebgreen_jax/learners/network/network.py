@@ -24,7 +24,9 @@ from .paper import PaperNetwork
 from .wavenumber import dominant_wavenumber
 
 _GENTLE = 10.0
-_LONG_RUN = 4000  # steps
+# Response sensors a step, and steps between updates of the optimiser's bases. With 5 and 20 a
+# step is a quarter quicker, but clean data from a hundred sensors are fitted several times worse.
+_BATCH, _REFRESH = 8, 10
 # Weight decay, in units of the noise variance over the number of measurements: a Gaussian prior.
 # Much more flattens the hidden features, which then underfit; much less fits the noise.
 _PRIOR_PRECISION = 80.0
@@ -83,23 +85,15 @@ class Network(Learner):
     def rounds(self) -> int:
         return equal_rounds(self.steps, shortest=50)
 
-    @property
-    def _thrift(self) -> tuple[int, int]:
-        """Response sensors a step, and steps between updates of the optimiser's bases.
-
-        A long run averages out the noise of cheaper steps, and a short one cannot.
-        """
-        return (5, 20) if self.steps >= _LONG_RUN else (8, 10)
-
     def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
-        (surface_key, batch_key), (batch, refresh) = jax.random.split(key), self._thrift
+        surface_key, batch_key = jax.random.split(key)
         surface = initial_surface(
             surface_key, task, dominant_wavenumber(task), self.width, self.depth
         )
-        # One sensor from each of `batch` strata of equal weight: an unbiased, even sample.
-        draws = jax.random.uniform(batch_key, (self.rounds, self.steps // self.rounds, batch))
+        # One sensor from each of `_BATCH` strata of equal weight: an unbiased, even sample.
+        draws = jax.random.uniform(batch_key, (self.rounds, self.steps // self.rounds, _BATCH))
         shares = jnp.cumsum(task.x_weights * task.weights.any(axis=0))
-        batches = jnp.searchsorted(shares, shares[-1] * (jnp.arange(batch) + draws) / batch)
+        batches = jnp.searchsorted(shares, shares[-1] * (jnp.arange(_BATCH) + draws) / _BATCH)
         # What a baseline leaves is rough, and chasing it would shake the kernel: so pull gently.
         offset_scale = task.offset_scale + _GENTLE * task.baseline.any()
         # The homogeneous network sees its target over that scale, and so that much less noise.
@@ -115,7 +109,7 @@ class Network(Learner):
         rates = (schedule(counts) * soap.unbiasing(counts + 1)).astype(self.precision)
         fixed = _Fixed(forms, batches, rates, decay.astype(self.precision), surface, offset_scale)
         parameters = packed(surface).astype(self.precision)
-        return fixed, (parameters, soap.start(parameters, refresh))
+        return fixed, (parameters, soap.start(parameters, _REFRESH))
 
     def advance(
         self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
