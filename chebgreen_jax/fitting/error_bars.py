@@ -92,20 +92,23 @@ def _coarse_matrix(solution: Solution) -> Inexact[Array, "n columns"]:
     return solution.matrix(SPREAD_SIZE)
 
 
+def _mostly_probed(outcome: Outcome, matrix: Inexact[np.ndarray, "n columns"]) -> bool:
+    scales = np.asarray(outcome.task.forcing_scale)
+    kernel = matrix[:, :-1] * (np.tile(scales, SPREAD_SIZE) / float(outcome.task.response_scale))
+    unprobed = np.linalg.norm(kernel @ unprobed_shapes(outcome))
+    return bool(unprobed <= _MUCH_UNPROBED * np.linalg.norm(kernel))
+
+
 def _errors_of(
     job: Job, output: int, outcome: Outcome, matrix: np.ndarray, rng: np.random.Generator
 ) -> Inexact[np.ndarray, "samples n columns"]:
     """Trained features can do anything where nothing probed them. If much is unprobed, their
     error is taken as their distance from the polynomials' fit, plus the error of that.
     """
-    scales = np.asarray(outcome.task.forcing_scale)
-    kernel = matrix[:, :-1] * (np.tile(scales, SPREAD_SIZE) / float(outcome.task.response_scale))
-    unprobed = np.linalg.norm(kernel @ unprobed_shapes(outcome))
-    if not job.learner.trains_features or unprobed <= _MUCH_UNPROBED * np.linalg.norm(kernel):
+    if not job.learner.trains_features or _mostly_probed(outcome, matrix):
         return _sampled_errors(job, outcome, rng)
-    job = dataclasses.replace(
-        job, learner=Spectral(degree=24 if len(scales) < 3 else 12, correct=False)
-    )
+    degree = 24 if len(outcome.task.forcing_scale) < 3 else 12
+    job = dataclasses.replace(job, learner=Spectral(degree=degree, correct=False))
     other = outcome_of(job, output, outcome.task, learn(job, outcome.task, None), outcome.set_aside)
     distance = matrix - np.asarray(_coarse_matrix(other.solution))
     return _sampled_errors(job, other, rng) + ALTERNATING[:, None, None] * distance
