@@ -15,7 +15,7 @@ from .support.stages import stage
 LOADS = ("sampled", "point", "steps")
 
 
-@stage(static_argnames="size")
+@stage(light=True, static_argnames="size")
 def step_projection(t: Float[AnyArray, " s"], size: int) -> Float[Array, "s size"]:
     # ∫pₖ = bₖ₊₁pₖ₊₁/(k + 1) − bₖpₖ₋₁/k, up to a constant.
     basis = legendre_basis(jnp.append(jnp.clip(t, -1, 1), 1.0), size + 1).T

@@ -19,10 +19,9 @@ from .dataset import Dataset
 from .model import GreenModel
 from .support.arrays import AnyArray, nonzero, safe_norm
 from .support.checks import concrete
-from .support.stages import stage
 
 
-@stage
+@jax.jit
 def relative_norms(
     difference: Inexact[AnyArray, "samples x outputs"],
     response: Inexact[AnyArray, "samples x outputs"],

@@ -1,6 +1,6 @@
 """Orthonormal Legendre coordinates on [−1, 1], in which the L² inner product is the dot product."""
 
-from collections.abc import Callable
+import math
 from functools import lru_cache, partial
 
 import jax
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
-from .transforms import chebyshev_integrals
+from .transforms import chebyshev_basis, chebyshev_integrals
 
 
 def chebyshev_gram(size: int) -> Float[np.ndarray, "size size"]:
@@ -54,25 +54,41 @@ def recurrence_steps(size: int) -> Float[Array, "size 2"]:
     return jnp.asarray(np.stack([b[:-1], 1 / b[1:]], axis=1))
 
 
-def _each_degree(first: Array, t: Array, size: int, keep: Callable[[Array], Array]) -> Array:
+def legendre_basis(t: Float[Array, "*shape"], size: int) -> Float[Array, " size *shape"]:
+    """p₀(t), …, p_{size−1}(t)."""
+
     def step(carry: tuple[Array, Array], b: Array) -> tuple[tuple[Array, Array], Array]:
         current, previous = carry
-        return ((t * current - b[0] * previous) * b[1], current), keep(current)
+        return ((t * current - b[0] * previous) * b[1], current), current
 
-    start = first * 0.5**0.5, jnp.zeros_like(first)
+    start = jnp.full_like(t, 0.5**0.5), jnp.zeros_like(t)
     return jax.lax.scan(step, start, recurrence_steps(size), unroll=2)[1]
 
 
-def legendre_basis(t: Float[Array, "*shape"], size: int) -> Float[Array, " size *shape"]:
-    """p₀(t), …, p_{size−1}(t)."""
-    return _each_degree(jnp.ones_like(t), t, size, lambda values: values)
+@lru_cache(maxsize=16)
+def _in_products(size: int, stride: int) -> Float[np.ndarray, "size size"]:
+    """Column k holds pₖ in the basis TₐₙT_b, where n is the stride and row an + b has b < n."""
+    # Tₐₙ₊b = 2TₐₙT_b − Tₐₙ₋b, so each degree hands a part down.
+    rows = _conversions(size)[1].copy()
+    for degree in range(size - 1, stride, -1):
+        if b := degree % stride:
+            rows[degree - 2 * b] -= rows[degree]
+            rows[degree] *= 2
+    return rows
 
 
 def legendre_sums(
-    t: Float[Array, "rows n"], weights: Inexact[Array, "*batch rows n"], size: int
-) -> Inexact[Array, "size *batch rows"]:
-    """Σⱼ weights[i, j] pₖ(t[i, j]), without holding the basis in memory."""
-    return _each_degree(weights, t, size, lambda values: values @ jnp.ones(t.shape[1]))
+    t: Float[Array, "rows n"], weights: Inexact[Array, "rows batch n"], size: int
+) -> Inexact[Array, "rows batch size"]:
+    """Σⱼ weights[i, ·, j] pₖ(t[i, j]).
+
+    The sums of TₐₙT_b are a matrix product, and need only 2√size polynomials at each point.
+    """
+    stride = math.isqrt(size) + 1
+    low = chebyshev_basis(t, stride + 1)
+    high = chebyshev_basis(low[-1], -(-size // stride))
+    sums = jnp.einsum("arn,rkn,brn->rkab", high, weights, low[:-1], optimize=[(0, 1), (0, 1)])
+    return sums.reshape(*weights.shape[:2], -1)[..., :size] @ _in_products(size, stride)
 
 
 def legendre_table(t: Float[np.ndarray, "*shape"], size: int) -> Float[np.ndarray, "*shape size"]:

@@ -47,7 +47,7 @@ def stencils(
     return indices[rows, widest], weights[rows, widest]
 
 
-@stage(static_argnames="size")
+@stage(light=True, static_argnames="size")
 def sensor_projection(
     sensors: Float[AnyArray, " sensors"], size: int, count: Any = None
 ) -> Float[Array, "sensors size"]:

@@ -43,42 +43,35 @@ def split_quadrature(x: Float[Array, " rows"], count: int) -> Float[Array, "rows
 
 def _side_moments(
     x: Float[Array, " rows"], count: int, size: int
-) -> Float[Array, "size count rows 2"]:
+) -> Float[Array, "size sides count"]:
     """∫ qₘpₖ over each side, where qₘ are the Legendre polynomials mapped to that side.
 
     It runs the recurrence of pₖ on its coordinates in q, where multiplying by s is tridiagonal.
     """
-    half, centre = (side.ravel() for side in _sides(x))
+    half, centre = (side.reshape(-1, 1) for side in _sides(x))
     # Higher coordinates cannot travel back down to the first `count` within `size` steps.
     length = max(count, (size + count + 1) // 2)
-    inner = recurrence(length)[:, None]
+    inner = recurrence(length)
 
-    # The sides lie along the last axis, so that the shifts do not stop the loop vectorising.
+    # With a zero kept at each end, a step is one pass, and overwrites the older coordinates.
     def step(carry: tuple[Array, Array], b: Array) -> tuple[tuple[Array, Array], Array]:
         current, previous = carry
-        padded = jnp.pad(current, ((1, 1), (0, 0)))
-        times_t = inner[:-1] * padded[:-2] + inner[1:] * padded[2:]
-        following = (half * times_t + centre * current - b[0] * previous) * b[1]
-        return (following, current), current[:count]
+        times_t = inner[:-1] * current[:, :-2] + inner[1:] * current[:, 2:]
+        following = (half * times_t + centre * current[:, 1:-1] - b[0] * previous[:, 1:-1]) * b[1]
+        following = jax.lax.dynamic_update_slice(previous, following, (0, 1))
+        return (following, current), current[:, 1 : count + 1]
 
-    first = half * np.eye(length, 1)
-    moments = jax.lax.scan(step, (first, jnp.zeros_like(first)), recurrence_steps(size), unroll=2)[
-        1
-    ]
-    return moments.reshape(size, count, len(x), 2)
+    first = half * np.eye(1, length + 2, 1)
+    return jax.lax.scan(step, (first, jnp.zeros_like(first)), recurrence_steps(size), unroll=2)[1]
 
 
 def node_weights(
     x: Float[Array, " rows"], count: int, functions: Inexact[Array, "functions size"]
 ) -> Inexact[Array, "rows functions 2*{count}"]:
     """A with ∫ G(x, s) f(s) ds = Σₘ G(x, sₘ) Aₘ, for each f given by its Legendre coordinates."""
-    moments = _side_moments(x, count, functions.shape[1])
-    weights = jnp.einsum("kmrs,mn->krsn", moments, gauss_projection(count, count))
-    return (
-        (functions @ weights.reshape(len(weights), -1))
-        .reshape(-1, len(x), 2 * count)
-        .swapaxes(0, 1)
-    )
+    weights = _side_moments(x, count, functions.shape[1]) @ gauss_projection(count, count)
+    products = functions @ weights.reshape(len(weights), -1)
+    return products.reshape(-1, len(x), 2 * count).swapaxes(0, 1)
 
 
 def point_weights(
@@ -104,11 +97,11 @@ def row_coordinates(
     refine = gauss_projection(count, count).T @ gauss_projection(fine, count)
 
     def block(x: Array, values: Array) -> Array:
-        weighted = _sides(x)[0] * (values.swapaxes(0, 1).reshape(blocks, -1, 2, count) @ refine)
-        sums = legendre_sums(split_nodes(x, fine), weighted.reshape(blocks, len(x), -1), size)
-        return jnp.moveaxis(sums, -1, 0)
+        weighted = _sides(x)[0][:, None] * (values.reshape(len(x), blocks, 2, count) @ refine)
+        weighted = weighted.reshape(len(x), blocks, -1)
+        return legendre_sums(split_nodes(x, fine), weighted, size).mT
 
-    return map_blocks(block, x, values, block=ROW_BLOCK // 2)
+    return map_blocks(block, x, values, block=ROW_BLOCK)
 
 
 def projection_rows(size: int) -> Float[Array, " rows"]:

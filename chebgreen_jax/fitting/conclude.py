@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-from ..chebyshev.domain import REFERENCE, to_reference
-from ..chebyshev.legendre import legendre_table
+from ..chebyshev.domain import REFERENCE
 from ..chebyshev.sve import kernel_matrix
 from ..learners.solution import Solution
 from ..model import GreenModel, model_of_matrix, moved
@@ -25,7 +24,7 @@ from .run import Outcome
 _DIVERGED = 3.0
 
 
-@stage(static_argnames=("size", "rank", "system"))
+@stage(light=True, static_argnames=("size", "rank", "system"))
 def compress(
     solutions: list[Solution], size: int, rank: int, system: bool
 ) -> tuple[GreenModel, Array, Array]:
@@ -44,11 +43,9 @@ def conclude(job: Job, outcomes: Sequence[Outcome]) -> FitResult:
     model, *matrices = compress(solutions, job.size, job.rank, bool(data.components))
     model, (whole, kept) = moved(model, data.domain), map(np.asarray, matrices)
 
-    points = np.append(np.clip(to_reference(np.asarray(data.x), data.domain), -1, 1), REFERENCE)
     series = np.tensordot(kept, physical_forcing(outcomes[0], len(kept)), (2, 1))
-    compressed = series.transpose(1, 2, 0) @ legendre_table(points, len(kept)).T
     assessors = [
-        diagnostics.Assessor(data, index, outcome, compressed[index])
+        diagnostics.Assessor(data, index, outcome, series[:, index].T)
         for index, outcome in enumerate(outcomes)
     ]
     training = [assessor.quality(job.training) for assessor in assessors]

@@ -3,15 +3,20 @@
 import dataclasses
 from typing import Any
 
+import jax
 import numpy as np
-from jaxtyping import Float, Inexact, Int
+from jaxtyping import Array, Float, Inexact, Int
 
-from ..chebyshev.domain import Domain, describe
+from ..chebyshev.domain import REFERENCE, Domain, describe
+from ..chebyshev.legendre import legendre_basis, legendre_table
 from ..dataset import Dataset
 from ..learners.noise import noise_deviations
+from ..learners.task import Task
 from ..metrics import relative_norms
-from ..support.arrays import resized, squared
+from ..support.arrays import AnyArray, resized, squared
+from ..support.stages import stage
 from .run import Outcome
+from .screening import median
 
 _MISFIT = 0.01  # smaller errors are not worth a warning
 _COMPRESSION = 1e-3
@@ -36,6 +41,28 @@ def averaged(qualities: list[Quality]) -> Quality:
     return Quality(*np.mean([dataclasses.astuple(each) for each in qualities], axis=0).tolist())
 
 
+@stage(light=True)
+def pair_errors(
+    task: Task,
+    response: Inexact[AnyArray, "samples x"],
+    before: Inexact[AnyArray, "samples x"],
+    series: Inexact[AnyArray, "samples size"],
+    noise: Float[AnyArray, "samples x"],
+) -> dict[str, Float[Array, " samples"]]:
+    """`before` is the prediction, and `series` its Legendre coordinates after compression."""
+    after = series @ legendre_basis(task.x, series.shape[1])
+    differences = {
+        "error": after - response,
+        "noise_floor": noise,
+        "compression_error": after - before,
+        "uncompressed_error": before - response,
+    }
+    return {
+        name: relative_norms(difference[..., None], response[..., None], task.x_weights)[:, 0]
+        for name, difference in differences.items()
+    }
+
+
 class Assessor:
     """Compares one output's predictions, before and after compression, with its readings."""
 
@@ -44,49 +71,41 @@ class Assessor:
         data: Dataset,
         output: int,
         outcome: Outcome,
-        compressed: Inexact[np.ndarray, "samples points"],
+        series: Inexact[np.ndarray, "samples size"],
     ) -> None:
-        """`compressed` is at the sensors, and then at the two ends of the domain."""
-        task, response = outcome.task, outcome.believed
-        unit = float(task.response_scale)
-        self._read, self._before = ~np.isnan(response), outcome.predicted / unit
-        self._response = np.where(self._read, response / unit, self._before)
-        after, self._at_ends = np.hsplit(compressed / unit, [-2])
+        """`series` has the Legendre coordinates of the predictions after compression."""
+        task, unit = outcome.task, float(outcome.task.response_scale)
+        self._outcome, self._read = outcome, ~np.isnan(outcome.believed)
+        self._at_ends = series / unit @ legendre_table(np.array(REFERENCE), series.shape[1]).T
         self.read_sensors = np.asarray(data.x)[self._read.any(axis=0)]
         gaps = np.abs(np.asarray(data.x)[[0, -1]] - data.domain)
         self._ends_measured = gaps <= _AT_THE_END * np.ptp(data.domain)
+        (samples, sensors), kind = task.response.shape, task.response.dtype
 
         def padded(table: np.ndarray) -> np.ndarray:
-            return resized(table, *task.response.shape)
+            return resized(table, samples, sensors)
 
+        read = padded(self._read)
         if data.sigma is None:
-            residual = padded(outcome.residual.astype(task.response.dtype))
-            estimate = noise_deviations(np.asarray(task.x), residual, padded(self._read))[0]
-            noise = np.asarray(estimate)[: len(response), None] * self._read
+            deviations = noise_deviations(np.asarray(task.x), padded(outcome.residual), read)
+            noise = np.asarray(deviations[0])[:, None]
         else:
-            noise = np.where(
-                self._read, np.atleast_3d(np.asarray(data.sigma))[..., output] / unit, 0
-            )
-        self._noise = np.sqrt(squared(noise).sum(axis=1) / np.maximum(self._read.sum(axis=1), 1))
-        reference = np.where(padded(self._read), padded(self._response), np.nan)[..., None]
-        self._errors = {
-            name: np.asarray(
-                relative_norms(padded(difference)[..., None], reference, task.x_weights)
-            )[: len(response), 0]
-            for name, difference in {
-                "error": after - self._response,
-                "noise_floor": noise,
-                "compression_error": after - self._before,
-                "uncompressed_error": self._before - self._response,
-            }.items()
-        }
+            noise = padded(np.atleast_3d(np.asarray(data.sigma))[..., output] / unit)
+        noise, before = np.where(read, noise, 0.0), padded(outcome.predicted / unit)
+        counts = np.maximum(read.sum(axis=1), 1)
+        self._noise = (np.linalg.norm(noise, axis=1) / counts**0.5)[: len(data)]
+        self._sizes = np.abs(before).sum(axis=1, where=read) / counts
+        response = np.where(read, padded(outcome.response / unit), np.nan).astype(kind, copy=False)
+        self._errors = jax.device_get(
+            pair_errors(task, response, before, resized(series / unit, samples), noise)
+        )
 
     def quality(self, pairs: Int[np.ndarray, " pairs"]) -> Any:
         """A `Quality`, or None if these pairs have no readings."""
         pairs = pairs[self._read[pairs].any(axis=1)]
         if not pairs.size:
             return None
-        sizes = np.abs(self._before[pairs]).mean(axis=1, where=self._read[pairs])
+        sizes = self._sizes[pairs]
         levels = self._noise[pairs][sizes > 0] / sizes[sizes > 0]
         return Quality(
             noise_level=float(np.median(levels)) if levels.size else 0.0,
@@ -100,9 +119,10 @@ class Assessor:
         That shows either in the residual there or, if the learner could follow, in its own
         predictions at the end. A poor fit can show the same, so a sensor at that end must agree.
         """
-        residual = self._response - self._before
-        varying = self._response - np.median(self._response.real, axis=0)
-        varying -= 1j * np.median(varying.imag, axis=0) if np.iscomplexobj(varying) else 0
+        outcome = self._outcome
+        residual = outcome.residual
+        varying = outcome.predicted / float(outcome.task.response_scale) + residual
+        varying -= median(varying, 0)
         sizes = np.sqrt(np.mean(squared(varying), axis=1))
         # Judge each pair against its own size, but let no weak and noisy few decide.
         sizes = np.where(sizes > 0, np.maximum(sizes, np.median(sizes)), np.inf)

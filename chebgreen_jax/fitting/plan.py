@@ -60,7 +60,7 @@ def _responses(data: Dataset) -> np.ndarray:
     return np.moveaxis(np.atleast_3d(np.asarray(data.response)), -1, 0)
 
 
-@stage(static_argnames="count")
+@stage(light=True, static_argnames="count")
 def _uniform(key: PRNGKeyArray, count: int) -> Float[Array, " count"]:
     return jax.random.uniform(key, (count,))
 

@@ -64,7 +64,7 @@ class Outcome:
         return analyse(weighted[pairs][:, sensors], (roots * leading)[pairs])
 
 
-@stage
+@stage(light=True)
 def completed(solution: Solution, task: Task, predicted: Array) -> tuple[Array, Array]:
     whole = solution.completed(predicted, task.forcing, task.x)
     return whole, task.forcing.with_constant(FORCING_SIZE)

@@ -19,6 +19,7 @@ _DEVIATIONS = 7.0
 _NORMAL_MEDIAN = 0.6745  # of |N(0, 1)|
 _HARMLESS = 0.05  # of a response's size
 _FEWEST_PAIRS = 5  # to judge a sensor by its other readings
+_AMPLE = 500_000  # readings, for one median
 _QUIET = 0.2  # a sensor's variation over its neighbours'
 
 
@@ -31,13 +32,13 @@ class Suspects(NamedTuple):
         return self.spikes | self.dead
 
 
-def _median(values: np.ndarray, axis: int | None = None) -> Any:
+def median(values: np.ndarray, axis: int | None = None) -> Any:
     """Skipping NaN, and zero if all are."""
     if np.iscomplexobj(values):
-        return _median(values.real, axis) + 1j * _median(values.imag, axis)
+        return median(values.real, axis) + 1j * median(values.imag, axis)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        median = np.nanmedian if np.isnan(values).any() else np.median
-        return np.nan_to_num(median(values, axis=axis))
+        middle = np.nanmedian if np.isnan(values).any() else np.median
+        return np.nan_to_num(middle(values, axis=axis))
 
 
 def _neighbours(table: Table, where: Mask) -> Inexact[np.ndarray, "chosen width"]:
@@ -53,8 +54,8 @@ def _neighbours(table: Table, where: Mask) -> Inexact[np.ndarray, "chosen width"
 
 def _sizes(table: Table) -> Float[np.ndarray, "samples 1"]:
     """Of what varies from pair to pair, and never far below a typical pair's."""
-    centre = _median(table, 0) if len(table) >= _FEWEST_PAIRS else 0.0
-    sizes = _median(np.abs(table - centre), 1)[:, None]
+    centre = median(table, 0) if len(table) >= _FEWEST_PAIRS else 0.0
+    sizes = median(np.abs(table - centre), 1)[:, None]
     return np.maximum(sizes, np.median(sizes))
 
 
@@ -62,11 +63,11 @@ def _stand_out(table: Table, sizes: np.ndarray, floor: np.ndarray) -> Mask:
     """Entries far beyond the usual ones of their pair and of their sensor, and beyond a floor."""
     magnitudes, counts = np.abs(table), (~np.isnan(table)).sum(axis=1, keepdims=True)
     factor = _DEVIATIONS / _NORMAL_MEDIAN * (1 + 8 / np.maximum(counts, 1))
-    usual = _median(magnitudes, 1)[:, None]
+    usual = median(magnitudes, 1)[:, None]
     found = (magnitudes > np.maximum(factor * usual, floor)) & (counts >= 5)
     if found.any() and len(table) >= _FEWEST_PAIRS:
         relative = magnitudes / np.where(sizes > 0, sizes, 1.0)
-        found &= relative > factor * np.maximum(_median(relative, 0), _median(relative))
+        found &= relative > factor * np.maximum(median(relative, 0), median(relative))
     return found
 
 
@@ -74,32 +75,35 @@ def _spikes(response: Table) -> Mask:
     sizes = _sizes(response)
     steps = np.abs(np.diff(response, axis=1))
     # A spike has a large step on some side. That is quick to find, and leaves few to examine.
-    floor = np.maximum(_HARMLESS * sizes, _DEVIATIONS * _median(steps, 1)[:, None])
+    floor = np.maximum(_HARMLESS * sizes, _DEVIATIONS * median(steps, 1)[:, None])
     large = np.pad(~(steps <= floor / 2), ((0, 0), (1, 1)))
     enough = (~np.isnan(response)).sum(axis=1, keepdims=True) >= 5
     found = (large[:, 1:] | large[:, :-1]) & ~np.isnan(response) & enough
     nearby, spikes = _neighbours(response, found), np.zeros_like(found)
-    middle = _median(nearby, 1)
-    local = _DEVIATIONS * _median(np.abs(nearby - middle[:, None]), 1)
+    middle = median(nearby, 1)
+    local = _DEVIATIONS * median(np.abs(nearby - middle[:, None]), 1)
     least = np.maximum(local, floor[np.nonzero(found)[0], 0])
     spikes[found] = np.abs(response[found] - middle) > least
-    if len(response) >= _FEWEST_PAIRS:  # what most pairs show at a sensor belongs to the system
-        usual = _median(response, 0)
-        spread = _median(np.abs(response - usual), 0)
+    # What most pairs show at a sensor belongs to the system.
+    if spikes.any() and len(response) >= _FEWEST_PAIRS:
+        usual, spread = _level_and_variation(response)
         spikes &= (spikes.mean(axis=0) < 0.3) | (np.abs(response - usual) > _DEVIATIONS * spread)
     return spikes
 
 
-def _variation(response: Table) -> Float[np.ndarray, " x"]:
-    return _median(np.abs(response - _median(response, 0)), 0)
+def _level_and_variation(table: Table) -> tuple[Inexact[np.ndarray, " x"], Float[np.ndarray, " x"]]:
+    """Each sensor's median, and its median distance from that."""
+    level = median(table, 0)
+    return level, median(np.abs(table - level), 0)
 
 
 def _white_noise(response: Table) -> float:
     """Its deviation, or zero if higher differences keep falling, as those of a signal do."""
     if response.shape[1] <= 8:
         return 0.0
+    response = response[:: 1 + response.size // _AMPLE]
     fourth, eighth = (
-        _median(np.abs(np.diff(response, n, axis=1))) / math.comb(2 * n, n) ** 0.5 for n in (4, 8)
+        median(np.abs(np.diff(response, n, axis=1))) / math.comb(2 * n, n) ** 0.5 for n in (4, 8)
     )
     return float(eighth / _NORMAL_MEDIAN * (eighth > 0.75 * fourth))
 
@@ -107,12 +111,12 @@ def _white_noise(response: Table) -> float:
 def _dead_sensors(x: Float[np.ndarray, " x"], response: Table) -> Bool[np.ndarray, " x"]:
     """Those that hardly vary with the forcing, where the sensors around them say they should."""
     read = (~np.isnan(response)).sum(axis=0) >= 3
-    variation, level = _variation(response), _median(response, 0)
+    level, variation = _level_and_variation(response)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         stuck = read & (np.nanmax(np.abs(response - level), axis=0) <= 1e-9 * np.median(variation))
     live = np.flatnonzero(read & ~stuck)
     if len(response) >= 2 * _FEWEST_PAIRS and len(live) >= 14:
-        around = _median(_neighbours(variation[None, live], np.ones((1, len(live)), bool)), 1)
+        around = median(_neighbours(variation[None, live], np.ones((1, len(live)), bool)), 1)
         live = live[variation[live] >= _QUIET * around]
     dead = np.zeros(len(x), bool)
     quiet = np.setdiff1d(np.flatnonzero(read), live)
@@ -122,13 +126,13 @@ def _dead_sensors(x: Float[np.ndarray, " x"], response: Table) -> Bool[np.ndarra
     a, b = live[right - 1], live[right]
     share = (x[quiet] - x[a]) / (x[b] - x[a])
     line = response[:, a] + (response[:, b] - response[:, a]) * np.clip(share, -1, 2)
-    miss = _median(np.abs(response[:, quiet] - line), 0)
+    miss = median(np.abs(response[:, quiet] - line), 0)
     beside = np.maximum(variation[a], variation[b])
     dead[quiet] = miss > 0.5 * beside + 0.5 * np.abs(level[a] - level[b])
     # A held end behind a thin layer looks the same, unless its value is wild, or it alone is free
     # of the others' noise.
-    wild = np.abs(level[quiet] - _median(level[live])) > 10 * np.max(
-        np.abs(level[live] - _median(level[live])) + variation[live]
+    wild = np.abs(level[quiet] - median(level[live])) > 10 * np.max(
+        np.abs(level[live] - median(level[live])) + variation[live]
     )
     inner, noise = (share > 0) & (share < 1), _white_noise(response[:, live])
     too_calm = stuck[quiet] & (miss > 4 * noise) & (noise > 0.01 * beside)
@@ -147,20 +151,21 @@ def verdict(response: Table, predicted: Table, before: Suspects, loaded: Mask) -
     alive = np.where(before.dead, np.nan, residual)
     dead = before.dead.copy()
     if dead.any():  # a support or a node reads a constant too, and then the fit agrees with it
-        beside = np.interp(np.arange(len(dead)), np.flatnonzero(~dead), _variation(response)[~dead])
-        dead &= _median(np.abs(residual), 0) > 0.3 * beside
+        variation = _level_and_variation(response)[1]
+        beside = np.interp(np.arange(len(dead)), np.flatnonzero(~dead), variation[~dead])
+        dead &= median(np.abs(residual), 0) > 0.3 * beside
     sizes = _sizes(np.where(np.isnan(alive), np.nan, predicted))
     # A kernel peaks under its load, and a fit may fall well short there.
     floor = np.maximum(_HARMLESS * sizes, 2 * loaded * np.abs(predicted))
     spikes = _stand_out(alive, sizes, floor)
-    middle = _median(_neighbours(np.where(before.spikes & spikes, 0, alive), spikes), 1)
+    middle = median(_neighbours(np.where(before.spikes & spikes, 0, alive), spikes), 1)
     # If the readings are smooth there, then it is the model that jumps.
     nearby = _neighbours(np.where(before.dead, np.nan, response), spikes)
     roughness, misses = np.abs(np.diff(nearby, 4, axis=1)).max(axis=1), np.abs(alive[spikes])
     least = 0.7 * misses
     # A model is least sure at the outermost sensors, so there the readings must be unusually rough.
     if (outermost := np.isin(np.nonzero(spikes)[1], [0, len(dead) - 1])).any():
-        usual = _median(np.abs(np.diff(response, 4, axis=1)))
+        usual = median(np.abs(np.diff(response, 4, axis=1)))
         least = np.maximum(least, 5 * usual * outermost * (len(response) >= _FEWEST_PAIRS))
     spikes[spikes] = (np.abs(middle) < 0.25 * misses) & (roughness > least)
     return Suspects(spikes, dead)

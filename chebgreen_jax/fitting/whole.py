@@ -1,15 +1,14 @@
 """A whole fit by one learner."""
 
-import jax
 import numpy as np
 
 from ..learners.learner import Learned
 from ..learners.solution import solved
 from ..learners.task import Task
-from ..metrics import relative_norms
 from ..support.stages import rehearsal
-from ..uncertainty import SPREAD_SAMPLES
+from ..uncertainty import SPREAD_SAMPLES, SPREAD_SIZE
 from .conclude import compress, conclude
+from .diagnostics import pair_errors
 from .error_bars import spread_of
 from .plan import Job
 from .result import FitResult
@@ -31,14 +30,14 @@ def fit_job(
 
 def _rehearse(job: Job, task: Task) -> None:
     """Start compiling every stage at once. One that is left out is compiled when it is reached."""
-    (samples, sensors), kind = task.response.shape, task.response.dtype
+    samples, kind = len(task.response), task.response.dtype
     with rehearsal():
         surface, posterior = job.learner.rehearse(task, job.key)
         solution, predicted = solved(job.learner, task, surface)
         completed(solution, task, predicted)
         compress([solution] * len(job.suspects), job.size, job.rank, bool(job.data.components))
-        table = jax.ShapeDtypeStruct((samples, sensors, 1), kind)
-        relative_norms(table, table, task.x_weights)
+        series = np.zeros((samples, job.size + SPREAD_SIZE), kind)
+        pair_errors(task, predicted, predicted, series, task.weights)
         if posterior is not None:
             normal = np.zeros((SPREAD_SAMPLES, posterior.whitener.shape[0]), kind)
             signs = np.zeros((SPREAD_SAMPLES, samples))

@@ -97,7 +97,7 @@ def _start(learner: Learner, task: Task, key: PRNGKeyArray) -> Any:
     return learner.start(task, key)
 
 
-@stage
+@stage(light=True)
 def _advance(learner: Learner, task: Task, fixed: Any, state: Any, index: Array) -> Any:
     return learner.advance(task, fixed, state, index)
 

@@ -9,8 +9,8 @@ cost of training depends on neither the number of pairs nor the number of forcin
 from collections.abc import Callable
 from functools import cache, partial
 
+import jax
 import jax.numpy as jnp
-import jax.scipy.linalg
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
@@ -88,12 +88,27 @@ def row_forms(
     return jnp.stack([adjoint(columns[:, pairs]) @ columns[:, pairs] for pairs in subsets])
 
 
-def feature_map(
-    kernel: Float[Array, "rows nodes k"], homogeneous: Float[Array, "rows h"], inputs: int
-) -> Float[Array, "rows m columns"]:
-    """Z, where z = Z·(each input's kernel weights, homogeneous weights, −1)."""
+def projected(
+    forms: Inexact[Array, "rows m m"],
+    kernel: Float[Array, "rows nodes k"],
+    homogeneous: Float[Array, "rows h"],
+    *,
+    summed: bool,
+) -> Inexact[Array, "*rows columns columns"]:
+    """ZᵀHZ for each row, or `summed` over them, given the features that the weights multiply.
 
-    def one(kernel: Array, homogeneous: Array) -> Array:
-        return jax.scipy.linalg.block_diag(*[kernel] * inputs, homogeneous[None], jnp.ones((1, 1)))
+    Z is block diagonal: z = Z·(each input's kernel weights, homogeneous weights, −1).
+    """
 
-    return jax.vmap(one)(kernel, homogeneous)
+    def from_the_left(matrices: Array, summed: bool) -> Array:
+        runs = matrices[:, :-2].reshape(len(kernel), -1, kernel.shape[1], matrices.shape[2])
+        r = "" if summed else "r"
+        forced = jnp.einsum(f"rnk,rinq->{r}ikq", kernel, runs)
+        parts = (
+            forced.reshape(*forced.shape[:-3], -1, forced.shape[-1]),
+            jnp.einsum(f"rh,rq->{r}hq", homogeneous, matrices[:, -2]),
+            jnp.einsum(f"roq->{r}oq", matrices[:, -1:]),
+        )
+        return jnp.concatenate(parts, axis=-2)
+
+    return from_the_left(from_the_left(forms.mT, False).mT, summed)

@@ -110,7 +110,7 @@ def make_task(
         (x, len(data.x)),
         (s, len(data.s)),
         padded(forcing.reshape(*forcing.shape[:2], -1)),
-        load_projection(s, data.loads, FORCING_SIZE, len(data.s)),
+        load_projection(s, data.loads, FORCING_SIZE, np.int64(len(data.s))),
         (half_length(data.domain), -sum(data.domain) / 2 / half_length(data.domain)),
         (response, present, padded(sigma), noise_deviations(x, response, present)),
         guarded,
@@ -121,7 +121,7 @@ def make_task(
     )
 
 
-@stage(static_argnames=("boundary", "quadrature", "lumped"))
+@stage(light=True, static_argnames=("boundary", "quadrature", "lumped"))
 def _scaled(
     sensors: tuple[Any, Any],
     loaded: tuple[Any, Any],

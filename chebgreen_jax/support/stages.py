@@ -12,7 +12,9 @@ import jax
 _QUICK_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
+    "xla_cpu_parallel_codegen_split_count": 1,  # the stages are compiled side by side instead
 }
+_LIGHT_OPTIONS = _QUICK_OPTIONS | {"xla_backend_optimization_level": 0}
 _QUICK = contextvars.ContextVar("quick", default=False)
 _REHEARSING = contextvars.ContextVar("rehearsing", default=False)
 
@@ -45,21 +47,34 @@ def _compilers() -> ThreadPoolExecutor:
 
 
 @functools.cache
-def _known_options() -> dict[str, Any]:
-    known, lowered = {}, jax.jit(lambda x: x).lower(0.0)
-    for name, value in _QUICK_OPTIONS.items():
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            lowered.compile({name: value})
-            known[name] = value
-    return known
+def _known_options() -> frozenset[str]:
+    lowered = jax.jit(lambda x: x).lower(0.0)
+
+    def accepted(*names: str) -> bool:
+        try:
+            lowered.compile({name: _LIGHT_OPTIONS[name] for name in names})
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    names = tuple(_LIGHT_OPTIONS)
+    return frozenset(names if accepted(*names) else filter(accepted, names))
 
 
-def stage(fn: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """`jax.jit`, with less effort from the compiler inside `quick_compilation`."""
+def stage(fn: Callable[..., Any] | None = None, *, light: bool = False, **options: Any) -> Any:
+    """`jax.jit`, with less effort from the compiler inside `quick_compilation`.
+
+    A `light` stage gets none: it compiles three times faster again, and its loops run several times
+    slower. That suits one with little to do besides matrix products and LAPACK.
+    """
     if fn is None:
-        return functools.partial(stage, **options)
-    usual = jax.jit(fn, **options)
-    quick = functools.cache(lambda: jax.jit(fn, compiler_options=_known_options(), **options))
+        return functools.partial(stage, light=light, **options)
+    usual, wanted = jax.jit(fn, **options), _LIGHT_OPTIONS if light else _QUICK_OPTIONS
+
+    @functools.cache
+    def quick() -> Any:
+        known = {name: wanted[name] for name in sorted(_known_options())}
+        return jax.jit(fn, compiler_options=known, **options)
 
     pending: list[Future] = []
 

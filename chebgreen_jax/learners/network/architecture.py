@@ -47,7 +47,7 @@ def _inputs_and_heads(
     wavenumber: Float[Array, ""],
     x: Inexact[Array, " points"],
     s: Inexact[Array, " points"],
-) -> tuple[Inexact[Array, "points inputs"], Inexact[Array, "points heads"]]:
+) -> tuple[Inexact[Array, "inputs points"], Inexact[Array, "heads points"]]:
     # Written for one side of the diagonal at a time, so that it continues to complex points.
     lag, one = x - s, jnp.ones_like(x)
     side = jnp.sign(lag.real)
@@ -67,11 +67,11 @@ def _inputs_and_heads(
         else:
             heads.append(_QUIET * side * one)
         heads = [factor * head for head in heads]
-    return jnp.stack(inputs, axis=1), jnp.stack(heads, axis=1)
+    return jnp.stack(inputs), jnp.stack(heads)
 
 
-def _with_constant(hidden: Float[Array, "points width"]) -> Float[Array, "points width+1"]:
-    return jnp.pad(hidden, ((0, 0), (0, 1)), constant_values=1)
+def _with_constant(hidden: Float[Array, "width points"]) -> Float[Array, "width+1 points"]:
+    return jnp.pad(hidden, ((0, 1), (0, 0)), constant_values=1)
 
 
 class NetworkSurface(NodalSurface):
@@ -90,10 +90,10 @@ class NetworkSurface(NodalSurface):
         assert self.mendable is not None
         return legendre_basis(x, len(self.mendable)).T * self.mendable
 
-    def _numbers(self, outputs: Inexact[Array, "points outputs"]) -> Inexact[Array, "points n"]:
+    def _numbers(self, outputs: Inexact[Array, "outputs points"]) -> Inexact[Array, "n points"]:
         if len(self.homogeneous_network.biases[-1]) == 1:
             return outputs
-        real, imaginary = jnp.split(outputs, 2, axis=1)
+        real, imaginary = jnp.split(outputs, 2)
         return real + 1j * imaginary
 
     def _arguments(self, x: Array, s: Array) -> tuple[Array, Array]:
@@ -101,8 +101,8 @@ class NetworkSurface(NodalSurface):
         x, s = (p.ravel().astype(kind) for p in jnp.broadcast_arrays(x[:, None], s))
         return _inputs_and_heads(self.boundary, self.drift, self.wavenumber, x, s)
 
-    def _places(self, x: Float[Array, " rows"]) -> Float[Array, "rows inputs"]:
-        return jnp.stack(_place(self.boundary, self.wavenumber, x), axis=1)
+    def _places(self, x: Float[Array, " rows"]) -> Float[Array, "inputs rows"]:
+        return jnp.stack(_place(self.boundary, self.wavenumber, x))
 
     def continued(self, x: Array, s: Array) -> Array:
         return self.kernel(x, s[:, None])[..., 0]
@@ -111,11 +111,11 @@ class NetworkSurface(NodalSurface):
         self, x: Inexact[Array, " rows"], s: Inexact[Array, "rows n"]
     ) -> Inexact[Array, "rows inputs n"]:
         inputs, heads = self._arguments(x, s)
-        factors = self._numbers(self.kernel_network(inputs)).reshape(s.size, -1, heads.shape[1])
-        return jnp.sum(factors * heads[:, None], axis=2).reshape(*s.shape, -1).mT
+        factors = self._numbers(self.kernel_network(inputs)).reshape(-1, *heads.shape)
+        return jnp.sum(factors * heads, axis=1).reshape(-1, *s.shape).swapaxes(0, 1)
 
     def homogeneous(self, x: Float[Array, " rows"]) -> Inexact[Array, " rows"]:
-        values = self._numbers(self.homogeneous_network(self._places(x)))[:, 0]
+        values = self._numbers(self.homogeneous_network(self._places(x)))[0]
         return values if self.mending is None else values + self._polynomials(x) @ self.mending
 
     def features(
@@ -124,15 +124,10 @@ class NetworkSurface(NodalSurface):
         """What the two last layers multiply, one head after another."""
         inputs, heads = self._arguments(x, s)
         hidden = _with_constant(self.kernel_network.hidden(inputs))
-        own = (heads[:, :, None] * hidden[:, None, :]).reshape(*s.shape, -1)
+        homogeneous = _with_constant(self.homogeneous_network.hidden(self._places(x)))
         return (
-            own,
-            jnp.hstack(
-                [
-                    _with_constant(self.homogeneous_network.hidden(self._places(x))),
-                    self._polynomials(x),
-                ]
-            ),
+            (heads.T[:, :, None] * hidden.T[:, None]).reshape(*s.shape, -1),
+            jnp.hstack([homogeneous.T, self._polynomials(x)]),
         )
 
     def _last_layers(self) -> list:
@@ -177,7 +172,7 @@ def initial_surface(
 
     kernel_key, homogeneous_key = jax.random.split(key)
     return NetworkSurface(
-        network(kernel_key, inputs.shape[1], depth, parts * task.forcing.inputs * heads.shape[1]),
+        network(kernel_key, len(inputs), depth, parts * task.forcing.inputs * len(heads)),
         network(homogeneous_key, places, _HOMOGENEOUS_DEPTH, parts),
         jnp.zeros(()),
         wavenumber,

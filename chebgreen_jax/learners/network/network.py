@@ -143,8 +143,7 @@ class Network(Learner):
         surface = dataclasses.replace(surface, mendable=task.baseline != 0)
 
         def block(x: Array, forms: Array) -> Array:
-            z = rows.feature_map(*surface.features(x, rows.nodes(x)), task.forcing.inputs)
-            return jnp.einsum("rmp,rmq->pq", z, forms @ z)
+            return rows.projected(forms, *surface.features(x, rows.nodes(x)), summed=True)
 
         form = sum_blocks(block, task.x, fixed.forms, block=ROW_BLOCK)
         # Each output has its own penalty, so one that the data do not support is switched off.

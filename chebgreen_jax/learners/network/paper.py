@@ -28,15 +28,15 @@ class PaperSurface(NodalSurface):
         self, x: Float[Array, " rows"], s: Float[Array, "rows n"]
     ) -> Float[Array, "rows 1 n"]:
         x = jnp.broadcast_to(x[:, None], s.shape)
-        values = self.kernel_network(jnp.stack([x.ravel(), s.ravel()], axis=1)).reshape(s.shape)
+        values = self.kernel_network(jnp.stack([x.ravel(), s.ravel()])).reshape(s.shape)
         return (values * distance_function(x, s) if self.dirichlet else values)[:, None]
 
     def continued(self, x: Array, s: Array) -> Array:
         """Without the distance function, which is positive and has no continuation."""
-        return self.kernel_network(jnp.stack([x, s], axis=1))
+        return self.kernel_network(jnp.stack([x, s])).T
 
     def homogeneous(self, x: Float[Array, " rows"]) -> Float[Array, " rows"]:
-        return self.homogeneous_network(x[:, None])[:, 0]
+        return self.homogeneous_network(x[None])[0]
 
 
 def paper_loss(

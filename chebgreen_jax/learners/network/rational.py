@@ -12,6 +12,30 @@ _NUMERATOR = (1.1915, 1.5957, 0.5, 0.0218)
 _DENOMINATOR = (2.383, 0.0, 1.0)
 
 
+def _cubic(c: Float[Array, " coefficients"], z: Inexact[Array, "*shape"]) -> Array:
+    return ((c[0] * z + c[1]) * z + c[2]) * z + c[3]
+
+
+def _general(c: Float[Array, "7"], z: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:
+    return _cubic(c, z) / ((c[4] * z + c[5]) * z + c[6])
+
+
+@jax.custom_jvp
+def _pole_free(c: Float[Array, "6"], z: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:
+    return _cubic(c, z) / ((c[4] * z + c[5]) ** 2 + 1)
+
+
+@_pole_free.defjvp
+def _pole_free_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple:
+    # The coefficients' gradient is then one product. JAX's own six sums take a fifth of a step.
+    (c, z), (dc, dz) = primals, tangents
+    value, root = _pole_free(c, z), c[4] * z + c[5]
+    inverse, by_root = 1 / (root**2 + 1), -2 * root * value
+    by_z = ((3 * c[0] * z + 2 * c[1]) * z + c[2] + c[4] * by_root) * inverse
+    by_c = jnp.stack([part * inverse for part in (z**3, z**2, z, 1, by_root * z, by_root)])
+    return value, by_z * dz + (dc @ by_c.reshape(6, -1)).reshape(z.shape)
+
+
 class RationalNetwork(eqx.Module):
     """A perceptron with one trainable rational activation a layer.
 
@@ -23,18 +47,16 @@ class RationalNetwork(eqx.Module):
     biases: tuple[Array, ...]
     activations: Float[Array, "depth coefficients"]
 
-    def hidden(self, inputs: Inexact[Array, "points inputs"]) -> Inexact[Array, "points width"]:
+    # Points run along the last axis, which is long and so vectorises well.
+    def hidden(self, inputs: Inexact[Array, "inputs points"]) -> Inexact[Array, "width points"]:
         """The last hidden layer."""
-        # Points run along the last axis, which is long and so vectorises well.
-        z = inputs.T if jnp.iscomplexobj(inputs) else inputs.T.astype(self.activations.dtype)
+        z = inputs if jnp.iscomplexobj(inputs) else inputs.astype(self.activations.dtype)
         for weights, bias, c in zip(self.weights, self.biases, self.activations, strict=False):
-            z = weights.T @ z + bias[:, None]
-            below = (c[4] * z + c[5]) ** 2 + 1 if len(c) == 6 else (c[4] * z + c[5]) * z + c[6]
-            z = (((c[0] * z + c[1]) * z + c[2]) * z + c[3]) / below
-        return z.T
+            z = (_pole_free if len(c) == 6 else _general)(c, weights.T @ z + bias[:, None])
+        return z
 
-    def __call__(self, inputs: Inexact[Array, "points inputs"]) -> Inexact[Array, "points outputs"]:
-        return self.hidden(inputs) @ self.weights[-1] + self.biases[-1]
+    def __call__(self, inputs: Inexact[Array, "inputs points"]) -> Inexact[Array, "outputs points"]:
+        return self.weights[-1].T @ self.hidden(inputs) + self.biases[-1][:, None]
 
 
 def rational_network(

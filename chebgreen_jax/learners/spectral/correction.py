@@ -24,7 +24,7 @@ _REQUIRED_GAIN = 0.8  # left-out squared error, over that of predicting zero
 _thin_svd = looped(partial(jnp.linalg.svd, full_matrices=False))
 
 
-@stage
+@stage(light=True)
 def fit_correction(
     task: Task, predicted: Inexact[Array, "samples x"], projection: Float[Array, "x size"]
 ) -> Inexact[Array, "size columns"]:

@@ -1,5 +1,6 @@
 """The direct learner: polynomials on each side of the diagonal, by regularised least squares."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -79,9 +80,11 @@ class Spectral(Learner):
         def block(x: Array, response: Array, weights: Array) -> Array:
             forms = rows.row_forms(task, x, response, weights, slice(None), slice(0, None, 4))
             basis = s_basis(task.boundary, self.degree, x, rows.nodes(x))
-            z = rows.feature_map(basis, jnp.ones((len(x), 1)), task.forcing.inputs)
+            project = partial(
+                rows.projected, kernel=basis, homogeneous=jnp.ones((len(x), 1)), summed=False
+            )
             along = x_basis(task.boundary, doubled_degree(self.degree), x)
-            return jnp.einsum("rk,trcd->tcdk", along, z.mT @ forms @ z)
+            return jnp.einsum("rk,trcd->tcdk", along, jax.vmap(project)(forms))
 
         def assemble(moments: Array) -> Array:
             full = jnp.tensordot(moments, x_products(task.boundary, self.degree), 1)
