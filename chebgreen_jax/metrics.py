@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Array, Bool, Float, Inexact
 
 from .chebyshev import split
 from .chebyshev.chebfun import require_same_components
@@ -17,25 +17,37 @@ from .chebyshev.sve import SVE, kernel_blocks
 from .chebyshev.transforms import clenshaw
 from .dataset import Dataset
 from .model import GreenModel
-from .support.arrays import AnyArray, nonzero, safe_norm
+from .support.arrays import nonzero, safe_norm
 from .support.checks import concrete
 
 
-@jax.jit
-def relative_norms(
-    difference: Inexact[AnyArray, "samples x outputs"],
-    response: Inexact[AnyArray, "samples x outputs"],
-    weights: Float[AnyArray, " x"],
+def pair_norms(
+    table: Inexact[Array, "samples x outputs"],
+    present: Bool[Array, "samples x outputs"],
+    weights: Float[Array, " x"],
 ) -> Float[Array, "samples outputs"]:
-    """Over the readings that the response has. NaN where it has none."""
+    """Over the readings that are present. NaN where there are none."""
+    norms = safe_norm(jnp.where(present, table, 0) * jnp.sqrt(weights)[:, None], 1)
+    return jnp.where(present.any(axis=1), norms, jnp.nan)
+
+
+def divisors(norms: Float[Array, "samples outputs"]) -> Float[Array, "samples outputs"]:
+    """What errors are relative to, given the responses' `pair_norms`."""
+    read = ~jnp.isnan(norms)
+    usual = nonzero(jnp.where(read, norms, 0).sum(axis=0) / jnp.maximum(read.sum(axis=0), 1))
+    return jnp.where(read & (norms != 0), norms, usual)
+
+
+@jax.jit
+def _mean_relative_error(
+    predicted: Inexact[Array, "samples x outputs"],
+    response: Inexact[Array, "samples x outputs"],
+    weights: Float[Array, " x"],
+) -> Float[Array, ""]:
     present = ~jnp.isnan(response)
-    errors, norms = (
-        safe_norm(jnp.where(present, table, 0) * jnp.sqrt(weights)[:, None], 1)
-        for table in (difference, response)
-    )
+    errors, norms = (pair_norms(t, present, weights) for t in (predicted - response, response))
     read = present.any(axis=1)
-    usual = nonzero(norms.sum(axis=0) / jnp.maximum(read.sum(axis=0), 1))
-    return jnp.where(read, errors / jnp.where(norms == 0, usual, norms), jnp.nan)
+    return jnp.mean(jnp.where(read, errors, 0) / divisors(norms), where=read)
 
 
 def response_error(model: GreenModel, data: Dataset) -> Float[Array, ""]:
@@ -49,9 +61,7 @@ def response_error(model: GreenModel, data: Dataset) -> Float[Array, ""]:
     if known is not None and np.isnan(known).all():
         raise ValueError("there are no readings to measure an error on: every one is missing")
     predicted = model.predict(data.forcing, s=data.s, x=data.x, loads=data.loads)
-    tables = (jnp.atleast_3d(table) for table in (predicted - data.response, data.response))
-    errors = relative_norms(*tables, data.x_weights)
-    return jnp.mean(errors, where=~jnp.isnan(jnp.atleast_3d(data.response)).all(axis=1))
+    return _mean_relative_error(*jnp.atleast_3d(predicted, data.response), data.x_weights)
 
 
 def kernel_error(model: GreenModel, exact: Callable[..., Any]) -> Float[Array, ""]:

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact, Int
 
@@ -12,8 +13,8 @@ from ..chebyshev.legendre import legendre_basis, legendre_table
 from ..dataset import Dataset
 from ..learners.noise import noise_deviations
 from ..learners.task import Task
-from ..metrics import relative_norms
-from ..support.arrays import AnyArray, resized, squared
+from ..metrics import divisors, pair_norms
+from ..support.arrays import AnyArray, map_blocks, resized, squared
 from ..support.stages import stage
 from .run import Outcome
 from .screening import median
@@ -50,17 +51,22 @@ def pair_errors(
     noise: Float[AnyArray, "samples x"],
 ) -> dict[str, Float[Array, " samples"]]:
     """`before` is the prediction, and `series` its Legendre coordinates after compression."""
-    after = series @ legendre_basis(task.x, series.shape[1])
-    differences = {
-        "error": after - response,
-        "noise_floor": noise,
-        "compression_error": after - before,
-        "uncompressed_error": before - response,
-    }
-    return {
-        name: relative_norms(difference[..., None], response[..., None], task.x_weights)[:, 0]
-        for name, difference in differences.items()
-    }
+    basis = legendre_basis(task.x, series.shape[1])
+
+    def block(response: Array, before: Array, series: Array, noise: Array) -> dict[str, Array]:
+        after, present = series @ basis, ~jnp.isnan(response)[..., None]
+        tables = {
+            "response": response,
+            "error": after - response,
+            "noise_floor": noise,
+            "compression_error": after - before,
+            "uncompressed_error": before - response,
+        }
+        return {name: pair_norms(t[..., None], present, task.x_weights) for name, t in tables.items()}
+
+    norms = map_blocks(block, *map(jnp.asarray, (response, before, series, noise)), block=128)
+    units = divisors(norms.pop("response"))
+    return {name: (norm / units)[:, 0] for name, norm in norms.items()}
 
 
 class Assessor:

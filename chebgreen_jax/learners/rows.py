@@ -21,7 +21,7 @@ from ..support.arrays import adjoint, nonzero, safe_sqrt
 from .task import Task
 
 NODES_A_SIDE = 40
-_CROWD, _CROWD_NODES, _CROWDED_SPAN = 32, 8, 0.02
+_CROWD, _CROWD_NODES, _CROWDED_SPAN = 32, 11, 0.032
 
 
 def nodes(x: Float[Array, " rows"]) -> Float[Array, "rows nodes"]:
@@ -71,7 +71,9 @@ def by_sensor(task: Task) -> tuple[Array, Array, Array]:
 
 
 def block_length(task: Task) -> int:
-    return _CROWD if len(task.x) * _CROWDED_SPAN > 2 * _CROWD else split.ROW_BLOCK
+    """As many sensors as make a crowd, if they are evenly spaced and that close."""
+    crowds = (n for n in (2 * _CROWD, _CROWD) if len(task.x) * _CROWDED_SPAN > 2.2 * n)
+    return next(crowds, split.ROW_BLOCK)
 
 
 def row_forms(

@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import functools
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
@@ -43,7 +44,8 @@ def rehearsal() -> contextlib.AbstractContextManager[None]:
 
 @functools.cache
 def _compilers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(2, "chebgreen-compile")
+    # One core is left to the caller, who is tracing or running the stages before these.
+    return ThreadPoolExecutor(min(max((os.cpu_count() or 1) - 1, 1), 4), "chebgreen-compile")
 
 
 @functools.cache
