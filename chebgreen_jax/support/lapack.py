@@ -36,6 +36,22 @@ def solve(
     return _solve_with(matrix, right, routine, *looped(jax.scipy.linalg.lu_factor)(matrix))
 
 
+def solve_for_last(
+    augmented: Inexact[Array, "n wider"], count: int
+) -> Inexact[Array, "{count} wider-n"]:
+    """The last rows of A⁻¹B, given [A B]. Back substitution stops once it has them."""
+    n = len(augmented)
+
+    def eliminating(augmented: Array) -> Array:
+        upper = jax.lax.linalg.lu(augmented)[0][-count:, n - count :]
+        return jax.scipy.linalg.solve_triangular(upper[:, :count], upper[:, count:])
+
+    def plainly(augmented: Array) -> Array:
+        return solve(augmented[:, :n], augmented[:, n:])[-count:]
+
+    return looped(eliminating, partial(jax.jvp, plainly))(augmented)
+
+
 def solve_lower(
     lower: Inexact[Array, "n n"], right: Inexact[Array, " n *columns"]
 ) -> Inexact[Array, " n *columns"]:
