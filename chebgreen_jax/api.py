@@ -24,13 +24,13 @@ from .interpolation.library import Library, checked_thetas
 from .learners.learner import Learned, Learner
 from .learners.training import checked_learner
 from .model import DEFAULT_SIZE
-from .support.checks import AccuracyWarning
+from .support.checks import AccuracyWarning, is_traced
 from .support.stages import quick_compilation
 
 
 def _eagerly(*arguments: Any) -> Any:
     """A context outside any mesh that the caller has set, which is for their own arrays."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+    if is_traced(arguments):
         raise ValueError("fit needs concrete data; under jit, vmap or grad use train")
     return jax.set_mesh(None)
 

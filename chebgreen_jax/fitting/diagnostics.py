@@ -62,7 +62,9 @@ def pair_errors(
             "compression_error": after - before,
             "uncompressed_error": before - response,
         }
-        return {name: pair_norms(t[..., None], present, task.x_weights) for name, t in tables.items()}
+        return {
+            name: pair_norms(t[..., None], present, task.x_weights) for name, t in tables.items()
+        }
 
     norms = map_blocks(block, *map(jnp.asarray, (response, before, series, noise)), block=128)
     units = divisors(norms.pop("response"))

@@ -64,6 +64,11 @@ def spread_of(
     return solution.in_users_units(changes.at[..., -1].multiply(task.offset))
 
 
+def _forcing_units(task: Task, size: int) -> Float[np.ndarray, " columns"]:
+    """From the task's units to the user's, for each of a forcing's coordinates."""
+    return np.tile(np.asarray(task.forcing_scale), size)
+
+
 def _sampled_errors(job: Job, outcome: Outcome, rng: np.random.Generator) -> np.ndarray:
     task, posterior = outcome.task, outcome.learned.posterior
     assert posterior is not None
@@ -80,7 +85,7 @@ def _sampled_errors(job: Job, outcome: Outcome, rng: np.random.Generator) -> np.
         )
     )
     if not job.learner.parametric:
-        units = np.tile(np.asarray(task.forcing_scale), SPREAD_SIZE)
+        units = _forcing_units(task, SPREAD_SIZE)
         forced = spread[..., :-1] * units
         forced += (_DOUBT_OF_SHAPES - 1) * forced @ unprobed_shapes(outcome)
         spread[..., :-1] = (forced + (_DOUBT_OF_PLACES - 1) * forced @ unprobed_places(job)) / units
@@ -93,8 +98,8 @@ def _coarse_matrix(solution: Solution) -> Inexact[Array, "n columns"]:
 
 
 def _mostly_probed(outcome: Outcome, matrix: Inexact[np.ndarray, "n columns"]) -> bool:
-    scales = np.asarray(outcome.task.forcing_scale)
-    kernel = matrix[:, :-1] * (np.tile(scales, SPREAD_SIZE) / float(outcome.task.response_scale))
+    task = outcome.task
+    kernel = matrix[:, :-1] * (_forcing_units(task, SPREAD_SIZE) / float(task.response_scale))
     unprobed = np.linalg.norm(kernel @ unprobed_shapes(outcome))
     return bool(unprobed <= _MUCH_UNPROBED * np.linalg.norm(kernel))
 
@@ -116,9 +121,9 @@ def _errors_of(
 
 def physical_forcing(outcome: Outcome, size: int) -> Inexact[np.ndarray, "samples columns"]:
     """As `Forcing.with_constant`, in the user's units."""
-    scales = np.asarray(outcome.task.forcing_scale)
-    forced = resized(outcome.forcing[:, :-1], len(outcome.forcing), size * len(scales))
-    return np.column_stack([forced * np.tile(scales, size), outcome.forcing[:, -1]])
+    units = _forcing_units(outcome.task, size)
+    forced = resized(outcome.forcing[:, :-1], len(outcome.forcing), len(units))
+    return np.column_stack([forced * units, outcome.forcing[:, -1]])
 
 
 def _bias(job: Job, outcome: Outcome, claimed: float) -> float:

@@ -6,8 +6,10 @@ z = (G(x, s₁), …, G(x, sₘ), h(x), −1), with one run of nodes for each in
 cost of training depends on neither the number of pairs nor the number of forcing sensors.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +17,10 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev import split
+from ..chebyshev.factorizations import qr
 from ..chebyshev.legendre import gauss, gauss_projection, legendre_basis, legendre_table
 from ..forcing import Forcing
-from ..support.arrays import adjoint, nonzero, safe_sqrt
+from ..support.arrays import adjoint, map_blocks, nonzero, resized, safe_sqrt, squared, sum_blocks
 from .task import Task
 
 NODES_A_SIDE = 40
@@ -65,29 +68,65 @@ def _interpolated(fn: Callable[[Array], Array], x: Float[Array, " rows"]) -> Arr
     return jnp.tensordot(basis.T @ gauss_projection(_CROWD_NODES, _CROWD_NODES), values, 1)
 
 
-def by_sensor(task: Task) -> tuple[Array, Array, Array]:
-    """The last arguments of `row_forms`, to be taken in blocks."""
-    return task.x, task.response.T, task.weights.T
+class _Pairs(NamedTuple):
+    forcing: Forcing
+    constant: Inexact[Array, " samples"]  # what h(x) is multiplied by
+    response: Inexact[Array, "samples x"]
+    weights: Float[Array, "#samples x"]
+    subsets: Sequence[slice]
 
 
-def block_length(task: Task) -> int:
-    """As many sensors as make a crowd, if they are evenly spaced and that close."""
+def _condensed(task: Task, subsets: Sequence[slice]) -> _Pairs:
+    """As few pairs as a forcing has numbers, with the same loss. Needs `Task.condensable`.
+
+    With [F 1] = QR over the weighted pairs, R and Q*u stand for them. One more pair, with no
+    forcing, holds the rest of u.
+    """
+    values, roots = task.forcing.values, jnp.sqrt(task.pair_weights)[:, None]
+    table = roots * jnp.column_stack([values.reshape(len(values), -1), jnp.ones(len(values))])
+    tables, responses = [], []
+    for subset in subsets:
+        part, response = table[subset], (roots * task.response)[subset]
+        if len(part) > part.shape[1]:
+            q, r = qr(part)
+            seen = adjoint(q) @ response
+            rest = safe_sqrt(squared(response).sum(axis=0) - squared(seen).sum(axis=0))
+            part, response = resized(r, len(r) + 1), jnp.vstack([seen, rest])
+        tables.append(part)
+        responses.append(response)
+    table, edges = jnp.vstack(tables), itertools.accumulate(map(len, tables), initial=0)
+    return _Pairs(
+        Forcing(table[:, :-1].reshape(-1, *values.shape[1:]), task.forcing.positions),
+        task.offset * table[:, -1],
+        jnp.vstack(responses),
+        task.weights.sum(axis=0, keepdims=True),
+        [slice(*edge) for edge in itertools.pairwise(edges)],
+    )
+
+
+def over_sensors(
+    task: Task, subsets: Sequence[slice], fn: Callable[[Array, Array], Array], *, summed: bool
+) -> Array:
+    """`fn(x, forms)` on blocks of sensors, joined or `summed`.
+
+    `forms` has shape (subsets, rows, m, m): H at those sensors, for each subset of the pairs.
+    """
+    constant = jnp.full(len(task.response), task.offset)
+    pairs = _Pairs(task.forcing, constant, task.response, task.weights, subsets)
+    if task.condensable:
+        pairs = _condensed(task, subsets)
+
+    def block(x: Array, response: Array, weights: Array) -> Array:
+        forced = design(pairs.forcing, x).reshape(*response.shape, -1)
+        rest = jnp.stack(jnp.broadcast_arrays(pairs.constant, response), axis=-1)
+        columns = jnp.concatenate([forced, rest], axis=-1) * safe_sqrt(weights)[..., None]
+        return fn(x, jnp.stack([adjoint(columns[:, p]) @ columns[:, p] for p in pairs.subsets]))
+
+    # As many sensors as make a crowd, if they are evenly spaced and that close.
     crowds = (n for n in (2 * _CROWD, _CROWD) if len(task.x) * _CROWDED_SPAN > 2.2 * n)
-    return next(crowds, split.ROW_BLOCK)
-
-
-def row_forms(
-    task: Task,
-    x: Float[Array, " rows"],
-    response: Inexact[Array, "rows samples"],
-    weights: Float[Array, "rows samples"],
-    *subsets: slice,
-) -> Inexact[Array, "subsets rows m m"]:
-    """H at some sensors, for each subset of the pairs."""
-    rest = jnp.stack([jnp.full_like(response, task.offset), response], axis=-1)
-    columns = jnp.concatenate([design(task.forcing, x).reshape(*response.shape, -1), rest], -1)
-    columns *= safe_sqrt(weights)[..., None]
-    return jnp.stack([adjoint(columns[:, pairs]) @ columns[:, pairs] for pairs in subsets])
+    return (sum_blocks if summed else map_blocks)(
+        block, task.x, pairs.response.T, pairs.weights.T, block=next(crowds, split.ROW_BLOCK)
+    )
 
 
 def projected(

@@ -1,5 +1,6 @@
 """One output of a dataset, in the units and at the padded shape that every learner works in."""
 
+import math
 from typing import Any
 
 import equinox as eqx
@@ -14,7 +15,7 @@ from ..dataset import Dataset, quadrature_weights
 from ..forcing import Forcing, load_projection
 from ..support import lapack
 from ..support.arrays import nonzero, peak, resized, roomy, safe_sqrt, squared
-from ..support.checks import on_host, one_of
+from ..support.checks import is_traced, on_host, one_of
 from ..support.stages import stage
 from .noise import noise_deviations
 from .weighting import error_variances, median_of
@@ -52,6 +53,8 @@ class Task(eqx.Module):
     forcing_scale: Float[Array, " inputs"]
     response_scale: Float[Array, ""]
     boundary: str = eqx.field(static=True)
+    # The pairs are many, and every sensor weights them in the same proportions.
+    condensable: bool = eqx.field(static=True)
 
     @property
     def offset_scale(self) -> Float[Array, ""]:
@@ -100,28 +103,41 @@ def make_task(
         return on_host(table)[..., output] if data.components else on_host(table)
 
     response, forcing = chosen(data.response), on_host(data.forcing)
-    if sigma is None:
-        sigma = np.zeros(response.shape) if data.sigma is None else chosen(data.sigma)
+    if sigma is None and data.sigma is not None:
+        sigma = chosen(data.sigma)
     x, s = _padded_positions(data.x, data), _padded_positions(data.s, data)
     present = padded((response == response) & ~np.broadcast_to(skip, response.shape))
     response = padded(response).astype(np.result_type(response.dtype, forcing.dtype))
     response = response.__array_namespace__().where(present, response, 0)
+    # Zeros and not None, so that both share a compilation.
+    deviations = np.zeros(present.shape) if sigma is None else padded(sigma)
     return _scaled(
         (x, len(data.x)),
         (s, len(data.s)),
         padded(forcing.reshape(*forcing.shape[:2], -1)),
         load_projection(s, data.loads, FORCING_SIZE, np.int64(len(data.s))),
         (half_length(data.domain), -sum(data.domain) / 2 / half_length(data.domain)),
-        (response, present, padded(sigma), noise_deviations(x, response, present)),
+        (response, present, deviations, noise_deviations(x, response, present)),
         guarded,
         float(inflation),
         boundary=one_of("boundary", boundary, BOUNDARIES),
         quadrature=data.quadrature,
         lumped=lumped,
+        condensable=sigma is None and _condensable(data, present),
     )
 
 
-@stage(light=True, static_argnames=("boundary", "quadrature", "lumped"))
+def _condensable(data: Dataset, present: Any) -> bool:
+    """Never for traced data: condensing is exact, but its derivative is ill-conditioned."""
+    numbers = (len(data.s) if data.loads == "point" else FORCING_SIZE) * math.prod(
+        data.components[1:]
+    )
+    if len(data) < 2 * max(numbers, FORCING_SIZE) or is_traced(data):
+        return False
+    return np.array_equal(present, np.outer(present.any(1), present.any(0)))
+
+
+@stage(light=True, static_argnames=("boundary", "quadrature", "lumped", "condensable"))
 def _scaled(
     sensors: tuple[Any, Any],
     loaded: tuple[Any, Any],
@@ -135,6 +151,7 @@ def _scaled(
     boundary: str,
     quadrature: str,
     lumped: bool,
+    condensable: bool,
 ) -> Task:
     (x, sensor_count), (s, load_count) = sensors, loaded
     x, (response, present, sigma, deviations) = jnp.clip(x, -1, 1), readings
@@ -185,6 +202,7 @@ def _scaled(
         forcing_scale=forcing_peak * forcing_scale,
         response_scale=response_peak * response_scale,
         boundary=boundary,
+        condensable=condensable,
     )
 
 

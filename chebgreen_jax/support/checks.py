@@ -14,11 +14,13 @@ class AccuracyWarning(UserWarning):
     """A result was returned, but there is a named reason to distrust it."""
 
 
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
 def concrete(value: Any) -> Shaped[np.ndarray, "..."] | None:
     """The value as a NumPy array, or None while JAX is tracing it."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
-        return None
-    return np.asarray(value)
+    return None if is_traced(value) else np.asarray(value)
 
 
 def on_host(value: Any) -> Any:

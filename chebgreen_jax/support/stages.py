@@ -10,6 +10,8 @@ from typing import Any
 
 import jax
 
+from .checks import is_traced
+
 _QUICK_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
@@ -82,7 +84,7 @@ def stage(fn: Callable[..., Any] | None = None, *, light: bool = False, **option
 
     @functools.wraps(fn)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments))
+        traced = is_traced(arguments)
         compiled = quick() if _QUICK.get() and not traced else usual
         with quick_compilation(False):
             if _REHEARSING.get():

@@ -11,7 +11,7 @@ import optax
 from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
 
 from ...chebyshev.split import ROW_BLOCK
-from ...support.arrays import map_blocks, nonzero, sum_blocks
+from ...support.arrays import nonzero, sum_blocks
 from ...support.checks import one_of, positive_number, whole_number
 from .. import evidence, rows
 from ..evidence import Posterior
@@ -99,11 +99,7 @@ class Network(Learner):
         # The homogeneous network sees its target over that scale, and so that much less noise.
         mask = weight_mask(surface, 1 / jnp.maximum(offset_scale, 1) ** 2)
         decay = _PRIOR_PRECISION * task.noise / task.count * mask
-        forms = map_blocks(
-            lambda *block: rows.row_forms(task, *block, slice(None))[0],
-            *rows.by_sensor(task),
-            block=rows.block_length(task),
-        )
+        forms = rows.over_sensors(task, [slice(None)], lambda _, forms: forms[0], summed=False)
         counts = jnp.arange(self.steps).reshape(self.rounds, -1)
         schedule = optax.cosine_decay_schedule(self.learning_rate, self.steps, alpha=1e-3)
         rates = (schedule(counts) * soap.unbiasing(counts + 1)).astype(self.precision)

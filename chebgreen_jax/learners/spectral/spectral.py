@@ -11,7 +11,6 @@ from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
 
 from ...chebyshev.sampled import sensor_projection
 from ...dataset import Dataset
-from ...support.arrays import sum_blocks
 from ...support.checks import positive_number, whole_number
 from .. import evidence, rows
 from ..evidence import Posterior
@@ -77,8 +76,7 @@ class Spectral(Learner):
         """
         used = self._terms(task)
 
-        def block(x: Array, response: Array, weights: Array) -> Array:
-            forms = rows.row_forms(task, x, response, weights, slice(None), slice(0, None, 4))
+        def block(x: Array, forms: Array) -> Array:
             basis = s_basis(task.boundary, self.degree, x, rows.nodes(x))
             project = partial(
                 rows.projected, kernel=basis, homogeneous=jnp.ones((len(x), 1)), summed=False
@@ -95,7 +93,7 @@ class Spectral(Learner):
                 [jnp.hstack([gram, right]), jnp.append(right.conj(), full[-1, -1, 0, 0])]
             )
 
-        moments = sum_blocks(block, *rows.by_sensor(task), block=rows.block_length(task))
+        moments = rows.over_sensors(task, [slice(None), slice(0, None, 4)], block, summed=True)
         return jax.lax.map(assemble, moments), jnp.ones(len(used.p))
 
     def advance(
