@@ -109,8 +109,8 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
         case = "fits", name.title(), dataclasses.asdict(learner)
         results[f"{name} usual"] = bench.compared(ROUNDS, *case, paths["usual"], True)
         if not run.quick:
-            results[f"{name} large"] = bench.compared(1, *case, paths["large"], False)
-    results["operator_sweep"] = bench.compared(ROUNDS, "sweep", run.size, samples)
+            results[f"{name} large"] = bench.compared(ROUNDS, *case, paths["large"], False)
+    results["operator_sweep"] = bench.compared(ROUNDS, "sweep", run.size, samples, [1, 5, 10])
     rate = results["matmul"] = bench.case("matmul_rate", 64 if run.quick else 2048)
     achieved = (
         network_gigaflops(run.learners["network"]) / results["network usual"]["now"]["same_shape"]
@@ -122,6 +122,7 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
                 results[f"{name.lower()} {shape}"] = bench.case(
                     "fits", name, {}, paths[shape], True
                 )
+        results["operator_sweep_ten_nodes"] = bench.case("sweep", 320, 100, list(range(1, 11)))
         results["paper_epoch"] = bench.case("paper_epochs", paths["usual"], 4)
         results["interpolation"] = bench.case("interpolation", 320, 128, 21)
         results["import_seconds"] = import_seconds()

@@ -59,15 +59,15 @@ def fits(name: str, settings: dict, path: str, later: bool) -> dict:
     if later:
         times["same_shape"] = seconds(partial(fit, 1, pairs, sensors))
         times["three_pairs_fewer"] = seconds(partial(fit, 1, pairs - 3, sensors))
+        times["five_sensors_fewer"] = seconds(partial(fit, 1, pairs, sensors - 5))
     return times
 
 
-def sweep(size: int, count: int) -> dict:
-    thetas = [1.0, 5.0, 10.0]
+def sweep(size: int, count: int, thetas: list[float]) -> dict:
     library = cg.Library(thetas, [cg.problems.Airy(theta).model(size=size) for theta in thetas])
     query = partial(cg.interpolate, scheme=cg.Operator())
     every = partial(jax.jit(jax.vmap(query, (None, 0))), library, jnp.linspace(1, 10, count))
-    return {"query": steady(every, repeats=1)[0] / count}
+    return {"query": steady(every, repeats=2)[0] / count}
 
 
 def paper_epochs(path: str, epochs: int) -> dict:

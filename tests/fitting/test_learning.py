@@ -62,20 +62,16 @@ def test_reports_the_noise_and_sees_through_it(learner):
     assert cg.response_error(result.model, sample(seed=1)) < 0.05
 
 
-def with_sensor_noise(data):
-    """The same noise on every pair, from forcings whose strengths span a factor of 30."""
-    strengths = np.geomspace(1 / 30, 1, len(data))[:, None]
-    noise = 0.02 * np.std(data.response) * generator().normal(size=data.response.shape)
-    return changed(forcing=strengths * data.forcing, response=strengths * data.response + noise)
-
-
 def test_weak_pairs_do_not_drown_the_fit_in_sensor_noise():
-    data = with_sensor_noise(DATA)
-    every, strong_half = (
-        cg.kernel_error(fit(pairs, SPECTRAL, validation=0).model, advection(2.0))
-        for pairs in (data, data[20:])
-    )
-    assert every < 1.2 * strong_half < 0.03
+    strengths = np.geomspace(1 / 300, 1, len(DATA))[:, None]
+    noise = 0.02 * np.std(DATA.response) * generator().normal(size=DATA.response.shape)
+    data = changed(forcing=strengths * DATA.forcing, response=strengths * DATA.response + noise)
+    # Not `fit`, whose second pass would mend poor weights.
+    trained = cg.train(data, SPECTRAL, boundary="dirichlet", key=jax.random.key(0))
+    x = np.linspace(-0.97, 0.97, 25)
+    found, exact = (kernel(x[:, None], x + 0.013) for kernel in (trained, advection(2.0)))
+    # Over 16 seeds this is 0.4 to 1.0 %, and with the paper's weights 1.3 to 4.6 %.
+    assert np.linalg.norm(found - exact) < 0.012 * np.linalg.norm(exact)
 
 
 @each_learner

@@ -8,7 +8,9 @@ from closed_forms import advection, airy_kernel, sine_model
 from numpy.testing import assert_allclose
 
 import chebgreen_jax as cg
+from chebgreen_jax.interpolation import operator
 from chebgreen_jax.problems import AdvectionDiffusion, Airy, Helmholtz, SecondOrder
+from chebgreen_jax.support import lapack
 
 SCHEMES = [cg.Stiefel(), cg.Stiefel(smooth=True), cg.Operator()]
 each_scheme = pytest.mark.parametrize("scheme", SCHEMES, ids=["stiefel", "smooth", "operator"])
@@ -142,6 +144,26 @@ def test_thirty_equispaced_nodes_beat_five_on_runges_function():
         return max(abs(cg.interpolate(library, t)(0.5, 0.5) - 2 / (1 + 25 * t**2)) for t in points)
 
     assert worst(30) < 0.01 < 0.1 < worst(5)
+
+
+@pytest.mark.parametrize("held", [10**6, 0], ids=["inverses held", "inverses summed"])
+def test_a_sweep_inverts_each_node_that_it_needs_once(monkeypatch, held):
+    solve, inversions = lapack.solve, []
+
+    def counted(matrix, right):
+        jax.debug.callback(lambda _: inversions.append(1), matrix)
+        return solve(matrix, right)
+
+    monkeypatch.setattr(lapack, "solve", counted)
+    monkeypatch.setattr(operator, "_MOST_HELD", held)
+    # A length of its own for each case, so that nothing compiled earlier is reused.
+    thetas = np.arange(11.0 if held else 12.0)
+    library = cg.Library(thetas, [sine_model(1 / (EIGENVALUES + t**2)) for t in thetas])
+    points = np.linspace(0.2, 3.8, 9)
+    swept = jax.vmap(lambda t: cg.interpolate(library, t, cg.Operator()).kernel.values[0])(points)
+    assert_allclose(swept, 1 / (np.pi**2 + points**2), rtol=1e-5)
+    jax.effects_barrier()
+    assert len(inversions) == 7
 
 
 GRID = np.array(list(itertools.product([1.0, 1.5, 2.0], [0.0, 2e3, 5e3])))

@@ -20,6 +20,10 @@ def positive(a):
 
 PAIRS = {
     "solve": (lapack.solve, jnp.linalg.solve),
+    "solve for last": (
+        lambda a, b: lapack.solve_for_last(jnp.hstack([a, b]), 2).sum(axis=0) * b,
+        lambda a, b: jnp.linalg.solve(a, b)[-2:].sum(axis=0) * b,
+    ),
     "solve positive": tuple(
         lambda a, b, solve=solve: solve(positive(a), b)
         for solve in (lapack.solve_positive, jnp.linalg.solve)
