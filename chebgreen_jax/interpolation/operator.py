@@ -1,7 +1,5 @@
 """Interpolate the inverses of the kernels: the operators themselves."""
 
-from functools import partial
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -13,12 +11,10 @@ from ..model import GreenModel, model_of_matrix, response_matrix
 from ..support import lapack
 from ..support.arrays import adjoint
 from ..support.checks import positive_number
-from ..support.looping import for_any_in_batch, looped
 from .library import Library
 from .scheme import Scheme, mean_homogeneous
+from .sweeping import of_weighted_sum
 from .weights import Stencil
-
-_MOST_HELD = 20_000_000  # entries, in all the nodes' inverses
 
 
 class Operator(Scheme):
@@ -49,51 +45,27 @@ class Operator(Scheme):
         matrices = jnp.stack([response_matrix(model, size) for model in library.models])
         matrices = matrices.reshape(len(library), -1, matrices.shape[-1])
         m, n = matrices.shape[1], matrices.shape[2] - 1
-        weights = jnp.zeros(len(library)).at[stencil.nodes].add(stencil.weights)
-        used = for_any_in_batch(jnp.zeros(len(library), bool).at[stencil.nodes].set(True))
 
+        @jax.jit
         def inverted(matrix: Array) -> Array:
             """Aⱼ and its right sides, transposed, since LAPACK reads by columns."""
             kernel, homogeneous = matrix[:, :-1], matrix[:, -1]
-            doubled = jnp.block(
-                [[-floor * jnp.eye(n), adjoint(kernel)], [kernel, floor * jnp.eye(m)]]
-            )
-            inverse = lapack.solve(doubled, jnp.eye(m + n))
+            doubled = [[-floor * jnp.eye(n), adjoint(kernel)], [kernel, floor * jnp.eye(m)]]
+            inverse = lapack.solve(jnp.block(doubled), jnp.eye(m + n))
             return jnp.vstack([inverse.T, jnp.eye(n, m + n), inverse[:, n:] @ homogeneous])
 
         def solved(total: Array) -> GreenModel:
             matrix = lapack.solve_for_last(total.T, m).reshape(size, -1, n + 1)
             return model_of_matrix(matrix, domain, rank, system)
 
-        @jax.jit
-        def query(weights: Array, inverses: Array) -> GreenModel:
-            return solved(jnp.tensordot(weights, inverses, 1))
-
-        zero = jnp.zeros((m + 2 * n + 1, m + n), matrices.dtype)
-
-        def if_used(node: tuple[Array, Array]) -> Array:
-            needed, matrix = node
-            return jax.lax.cond(needed, inverted, lambda _: zero, matrix)
-
-        def add(total: Array, node: tuple[Array, ...]) -> tuple[Array, None]:
-            needed, weight, matrix = node
-            added = jax.lax.cond(needed, lambda: total + weight * inverted(matrix), lambda: total)
-            return added, None
-
-        # No inverse depends on θ, so under `vmap` each is formed once for the whole sweep.
-        if len(library) <= max(len(stencil.nodes), _MOST_HELD // zero.size):
-            arguments = weights, jax.lax.map(if_used, (used, matrices))
-            # A query at a time stays in cache.
-            leaves = looped(query, partial(jax.jvp, query))(*arguments)
-            model = jax.tree.structure(jax.eval_shape(query, *arguments)).unflatten(leaves)
-        else:
-            model = solved(jax.lax.scan(add, zero, (used, weights, matrices))[0])
+        model = of_weighted_sum(solved, inverted, matrices, stencil)
         # The homogeneous parts may be longer than the kernels; the rest is interpolated linearly.
-        counted = (weights @ matrices[:, :, -1]).reshape(model.homogeneous.coefficients.shape)
-        counted = Chebfun(legendre.to_chebyshev(counted), domain, components=library.components[:1])
-        return GreenModel(
-            model.kernel, model.homogeneous + (mean_homogeneous(library, stencil) - counted)
+        counted = stencil.weights @ matrices[stencil.nodes, :, -1]
+        counted = counted.reshape(model.homogeneous.coefficients.shape)
+        rest = mean_homogeneous(library, stencil) - Chebfun(
+            legendre.to_chebyshev(counted), domain, components=library.components[:1]
         )
+        return GreenModel(model.kernel, model.homogeneous + rest)
 
 
 def _weakest_scale(library: Library) -> Float[Array, ""]:

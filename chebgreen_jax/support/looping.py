@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Array, Bool
+from jaxtyping import Array
 
 Function = Callable[..., Any]
 
@@ -37,17 +37,6 @@ def looped(fn: Function, jvp: Function | None = None) -> Function:
         return tuple(results) if len(results) > 1 else results[0]
 
     return call
-
-
-@jax.custom_batching.custom_vmap
-def for_any_in_batch(flags: Bool[Array, "*shape"]) -> Bool[Array, "*shape"]:
-    """The flags; under `vmap`, their union. A `cond` on one then stays out of the batch."""
-    return flags
-
-
-@for_any_in_batch.def_vmap
-def _union(_: int, batched: Sequence[bool], flags: Array) -> tuple[Array, bool]:
-    return for_any_in_batch(flags.any(axis=0) if batched[0] else flags), False
 
 
 def _call(*arrays: Any, fn: Function, jvp: Function | None) -> list:

@@ -17,7 +17,7 @@ _QUICK_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_parallel_codegen_split_count": 1,  # the stages are compiled side by side instead
 }
-_LIGHT_OPTIONS = _QUICK_OPTIONS | {"xla_backend_optimization_level": 0}
+_LIGHT_OPTIONS: dict[str, Any] = _QUICK_OPTIONS | {"xla_backend_optimization_level": 0}
 _QUICK = contextvars.ContextVar("quick", default=False)
 _REHEARSING = contextvars.ContextVar("rehearsing", default=False)
 

@@ -8,7 +8,7 @@ from closed_forms import advection, airy_kernel, sine_model
 from numpy.testing import assert_allclose
 
 import chebgreen_jax as cg
-from chebgreen_jax.interpolation import operator
+from chebgreen_jax.interpolation import sweeping
 from chebgreen_jax.problems import AdvectionDiffusion, Airy, Helmholtz, SecondOrder
 from chebgreen_jax.support import lapack
 
@@ -155,7 +155,7 @@ def test_a_sweep_inverts_each_node_that_it_needs_once(monkeypatch, held):
         return solve(matrix, right)
 
     monkeypatch.setattr(lapack, "solve", counted)
-    monkeypatch.setattr(operator, "_MOST_HELD", held)
+    monkeypatch.setattr(sweeping, "_MOST_HELD", held)
     # A length of its own for each case, so that nothing compiled earlier is reused.
     thetas = np.arange(11.0 if held else 12.0)
     library = cg.Library(thetas, [sine_model(1 / (EIGENVALUES + t**2)) for t in thetas])
