@@ -56,8 +56,10 @@ def posterior(
     form: Inexact[Array, "m m"], variances: Float[Array, " p"], count: Any
 ) -> tuple[Inexact[Array, " p"], Posterior]:
     """The weights of `ridge_solve`, and their distribution."""
-    inverse, roots, weights, noise = _inference(form, variances, count)
-    return roots * weights, Posterior(inverse * roots, noise, len(roots) - squared(inverse).sum())
+    # The weights of `_inference` come from an explicit inverse, and lose digits on clean data.
+    inverse, roots, _, noise = _inference(form, variances, count)
+    freedom = len(roots) - squared(inverse).sum()
+    return ridge_solve(form, variances), Posterior(inverse * roots, noise, freedom)
 
 
 def prior_variances(
