@@ -112,6 +112,6 @@ def test_noise_on_the_forcing():
     assert cg.response_error(result.model, sample(5.0, 1)) < 0.014
 
 
-def test_thousands_of_sensors():
-    data = sample(5.0, 0, samples=30, x=3500)
+def test_thousands_of_sensors_and_many_pairs():
+    data = sample(5.0, 0, samples=850, x=4200)
     assert cg.response_error(cg.fit(data, cg.Spectral()).model, sample(5.0, 1)) < 1e-4
