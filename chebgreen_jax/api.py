@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -14,56 +14,60 @@ from .chebyshev.chebfun import require_same_components
 from .chebyshev.domain import require_same_domain
 from .cli.progress import progress_bar
 from .dataset import Dataset
-from .fitting.auto import Auto, choose
-from .fitting.plan import Job, plan, require_enough
-from .fitting.result import FitResult, TrainingError
-from .fitting.run import Report
-from .fitting.sharding import learn_on_mesh
-from .fitting.whole import fit_job
+from .fitting.learning import Learning, Progress
+from .fitting.pipeline import fit_with
+from .fitting.request import Request, checked_request
+from .fitting.result import FitResult
+from .fitting.training import checked_learner
 from .interpolation.library import Library, checked_thetas
 from .learners.learner import Learned, Learner
-from .learners.training import checked_learner
 from .model import DEFAULT_SIZE
-from .support.checks import AccuracyWarning, is_traced
+from .support.checks import AccuracyWarning, TrainingError, require_eager
 from .support.stages import quick_compilation
 
 
 def _eagerly(*arguments: Any) -> Any:
     """A context outside any mesh that the caller has set, which is for their own arrays."""
-    if is_traced(arguments):
-        raise ValueError("fit needs concrete data; under jit, vmap or grad use train")
+    require_eager("fit needs concrete data; under jit, vmap or grad use train", *arguments)
     return jax.set_mesh(None)
 
 
-def _planned(data: Dataset, learner: Learner | Auto | None, *options: Any) -> Job:
-    automatic = isinstance(learner, Auto)
+def _requested(learner: Learner, *options: Any) -> Request:
     with quick_compilation():
-        job = plan(
-            data,
-            learner.learners[0] if isinstance(learner, Auto) else checked_learner(learner),
-            *options,
-        )
-    if not automatic:
-        require_enough(job)
-    return job
-
-
-def _rounds(job: Job, learner: Learner | Auto | None) -> int | None:
-    return None if isinstance(learner, Auto) else job.learner.rounds * len(job.suspects)
+        request = checked_request(*options)
+    request.check(learner)
+    return request
 
 
 def _fitted(
-    job: Job, learner: Learner | Auto | None, report: Report, first: list[Learned] | None = None
+    learner: Learner, request: Request, progress: Progress, first: Sequence[Learned] = ()
 ) -> FitResult:
     with quick_compilation():
-        if isinstance(learner, Auto):
-            return choose(learner, job, report)
-        return fit_job(job, report, first)[0]
+        return learner.select(lambda chosen: fit_with(chosen, request, progress, first)).result
+
+
+def _rounds(learner: Learner, requests: Sequence[Request]) -> int | None:
+    return learner.rounds and learner.rounds * sum(len(each.suspects) for each in requests)
+
+
+def _head_starts(
+    learner: Learner, requests: Sequence[Request], mesh: Mesh | None, progress: Progress
+) -> Iterator[tuple[int, Sequence[Learned]]]:
+    """Every request's index, with what the mesh's devices learned of it, if anything."""
+    left = dict.fromkeys(range(len(requests)), ())
+    if mesh is not None:
+        tasks = (Learning(each, learner, progress).prepared.tasks for each in requests)
+        for index, learned in learner.learn_on_mesh(tasks, requests[0].key, mesh):
+            del left[index]
+            for _ in range(_rounds(learner, [requests[index]]) or 0):
+                progress("training")
+            yield index, learned
+    yield from left.items()
 
 
 def fit(
     data: Dataset,
-    learner: Learner | Auto | None = None,
+    learner: Learner | None = None,
     *,
     boundary: str = "unknown",
     domain: Any = None,
@@ -92,9 +96,10 @@ def fit(
     training diverged.
     """
     with _eagerly(data, key):
-        job = _planned(data, learner, boundary, domain, key, validation, size, rank)
-        with progress_bar(progress, _rounds(job, learner)) as report:
-            result = _fitted(job, learner, report)
+        learner = checked_learner(learner)
+        request = _requested(learner, data, boundary, domain, key, validation, size, rank)
+        with progress_bar(progress, _rounds(learner, [request])) as advance:
+            result = _fitted(learner, request, advance)
     for concern in result.warnings:
         warnings.warn(concern, AccuracyWarning, stacklevel=2)
     return result
@@ -111,7 +116,7 @@ def _naming(theta: Any) -> Iterator[None]:
 def fit_library(
     thetas: Any,
     datasets: Sequence[Dataset],
-    learner: Learner | Auto | None = None,
+    learner: Learner | None = None,
     *,
     boundary: str = "unknown",
     domain: Any = None,
@@ -130,27 +135,24 @@ def fit_library(
     Under `jax.distributed` every process makes the same call and gets the whole library.
     `on_result(index, result)` receives each `FitResult` as it is ready, to log or to save.
     """
-    nodes = np.asarray(checked_thetas(thetas, len(datasets), "datasets"))
-    jobs, models = [], {}
-    with _eagerly(datasets, key):
+    learner, options = checked_learner(learner), (boundary, domain, key, validation, size, rank)
+    requests, models = [], {}
+    with _eagerly(thetas, datasets, key):
+        nodes = np.asarray(checked_thetas(thetas, len(datasets), "datasets"))
         for index, (theta, data) in enumerate(zip(nodes, datasets, strict=True)):
             with _naming(theta):
-                jobs.append(_planned(data, learner, boundary, domain, key, validation, size, rank))
-            first, last, both = jobs[0].data, jobs[-1].data, f"datasets 0 and {index}"
+                requests.append(_requested(learner, data, *options))
+            first, last, both = requests[0].data, requests[-1].data, f"datasets 0 and {index}"
             require_same_domain(both, first.domain, last.domain)
             require_same_components(both, first.components, last.components)
-        rounds = _rounds(jobs[0], learner)
-        with progress_bar(progress, rounds and len(jobs) * rounds) as report:
-            work: Iterable[tuple[int, Any]] = ((index, None) for index in range(len(jobs)))
-            if mesh is not None and rounds and not jobs[0].learner.parametric:
-                work = learn_on_mesh(jobs, mesh, report)
-            for index, learned in work:
+        with progress_bar(progress, _rounds(learner, requests)) as advance:
+            for index, learned in _head_starts(learner, requests, mesh, advance):
                 with _naming(nodes[index]):
-                    result = _fitted(jobs[index], learner, report, learned)
+                    result = _fitted(learner, requests[index], advance, learned)
                 for concern in result.warnings:
-                    message = f"at theta = {nodes[index]}: {concern}"
+                    message = concern.about(f"at theta = {nodes[index]}")
                     warnings.warn(message, AccuracyWarning, stacklevel=2)
                 if on_result is not None:
                     on_result(index, result)
                 models[index] = result.model
-    return Library(nodes, [models[index] for index in range(len(jobs))])
+    return Library(nodes, [models[index] for index in range(len(requests))])

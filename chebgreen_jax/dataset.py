@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from .chebyshev.domain import Domain, as_domain, describe, points_within
-from .forcing import LOADS
-from .support.arrays import AnyArray
+from .spaces import space_of
+from .spaces.space import LOADS
 from .support.checks import concrete, number_array, on_host, one_of, real_array
 from .support.limits import MAX_COMPONENTS, check_extent
 
@@ -93,18 +93,6 @@ def checked_forcing(
     return _reordered(table, order), s, samples
 
 
-def quadrature_weights(
-    sensors: Float[AnyArray, " n"], domain: Any, quadrature: str, count: Any
-) -> Float[Array, " n"]:
-    """Sensors after the first `count` are padding, and get no weight."""
-    (a, b), index = domain, np.arange(len(sensors))
-    if quadrature == "montecarlo":
-        return jnp.where(index < count, (b - a) / count, 0.0)
-    # The outermost sensors also stand for what lies between them and the ends.
-    edges = jnp.where(index[1:] < count, (sensors[1:] + sensors[:-1]) / 2, b)
-    return jnp.diff(edges, prepend=a, append=b)
-
-
 class Dataset(eqx.Module):
     """Row i of `forcing`, applied at `s`, produced row i of `response`, measured at `x`.
 
@@ -166,11 +154,11 @@ class Dataset(eqx.Module):
 
     @property
     def x_weights(self) -> Float[Array, " x"]:
-        return quadrature_weights(self.x, self.domain, self.quadrature, len(self.x))
+        return space_of(self.domain).sensor_weights(self.x, self.quadrature, len(self.x))
 
     @property
     def s_weights(self) -> Float[Array, " s"]:
-        return quadrature_weights(self.s, self.domain, self.quadrature, len(self.s))
+        return space_of(self.domain).sensor_weights(self.s, self.quadrature, len(self.s))
 
     def __len__(self) -> int:
         return self.forcing.shape[-3 if self.components else -2]
@@ -195,6 +183,12 @@ class Dataset(eqx.Module):
             f"Dataset(domain={describe(self.domain)}, samples={len(self)}, "
             f"forcing sensors={self.s.shape[-1]}, response sensors={self.x.shape[-1]}{extras})"
         )
+
+
+def by_output(table: Any) -> Any:
+    """A dataset's responses or deviations as (outputs, samples, x); in NumPy, unless traced."""
+    table = on_host(table)
+    return table.reshape(*table.shape[:2], -1).transpose(2, 0, 1)
 
 
 def with_changes(data: Dataset, **changes: Any) -> Dataset:

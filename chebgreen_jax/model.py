@@ -20,17 +20,17 @@ from .chebyshev.domain import (
     describe,
     from_reference,
     half_length,
-    points_within,
     require_same_domain,
-    to_reference,
 )
 from .chebyshev.quasimatrix import Quasimatrix, evaluate_columns
 from .chebyshev.sampling import sample
 from .chebyshev.sve import SVE, kernel_blocks, sve_of_blocks
 from .chebyshev.transforms import clenshaw
 from .dataset import checked_forcing
-from .forcing import Forcing, load_projection
-from .support.arrays import AnyArray, nonzero, phase, safe_norm
+from .forcing import Forcing
+from .response import ResponseMatrix
+from .spaces import space_of
+from .support.arrays import nonzero, phase, safe_norm
 from .support.checks import AccuracyWarning, concrete, on_host, whole_number
 from .support.limits import DEFAULT_SIZE, MAX_RANK, MAX_SIZE
 
@@ -207,16 +207,11 @@ def apply_to_forcing(
 
     `like` has the domain and the components.
     """
-    domain, components = like.domain, like.components
-    table, positions, samples = checked_forcing(forcing, s, loads, domain, components[1:])
-    x = points_within("x", s if x is None else x, domain)
-    t = to_reference(on_host(positions), domain)
-    settled = _settle(table, t, load_projection(t, loads, size), half_length(domain))
-    responses = respond(settled, to_reference(on_host(x), domain).ravel())
-    return responses.reshape(samples + x.shape + components[:1])
-
-
-_settle = jax.jit(Forcing.of)
+    space, components = space_of(like.domain), like.components
+    table, places, samples = checked_forcing(forcing, s, loads, like.domain, components[1:])
+    (t,), shape = space.locate(x=s if x is None else x)
+    responses = respond(Forcing.of(table, space.to_reference(places), space, loads, size), t)
+    return responses.reshape(samples + shape + components[:1])
 
 
 @jax.jit
@@ -224,33 +219,23 @@ def _respond(
     model: GreenModel, forcing: Forcing, t: Float[Array, " x"]
 ) -> Inexact[Array, "samples x outputs"]:
     a, b = model.kernel.factors()
-    amplitudes = forcing.with_constant(b.size)[:, :-1] @ b.to_legendre()
+    amplitudes = forcing.coordinates(b.size).reshape(len(forcing.values), -1) @ b.to_legendre()
     modes = evaluate_columns(a.coefficients, t) * half_length(model.domain) ** 0.5
     responses = jnp.inner(amplitudes, modes) + clenshaw(model.homogeneous.coefficients, t)
     return responses.reshape(len(amplitudes), len(t), math.prod(a.components))
 
 
-def response_matrix(model: GreenModel, size: int) -> Inexact[Array, "{size} outputs columns"]:
-    """The model between Legendre coordinates on [−1, 1].
-
-    It takes a row of `Forcing.with_constant` to the response, so its last column is homogeneous.
-    """
-    blocks = kernel_blocks(model.kernel, size)
+@partial(jax.jit, static_argnames="size")
+def matrix_of(model: GreenModel, size: int) -> ResponseMatrix:
     homogeneous = legendre.leading_coordinates(model.homogeneous.coefficients, size)
-    parts = blocks, homogeneous
-    return jnp.concatenate([part.reshape(*blocks.shape[:2], -1) for part in parts], axis=-1)
+    return ResponseMatrix(kernel_blocks(model.kernel, size), homogeneous.reshape(size, -1))
 
 
-def model_of_matrix(
-    matrix: Inexact[AnyArray, "size outputs columns"], domain: Domain, rank: int, system: bool
-) -> GreenModel:
-    """The inverse of `response_matrix`, cut to a rank."""
-    size, outputs, _ = matrix.shape
-    blocks = jnp.reshape(matrix[..., :-1], (size, outputs, size, -1))
-    components = (outputs,) * system
-    homogeneous = legendre.to_chebyshev(jnp.reshape(matrix[..., -1], (size, *components)))
-    kernel = sve_of_blocks(blocks, domain, rank, system)
-    return GreenModel(kernel, Chebfun(homogeneous, domain, components=components))
+def model_of(matrix: ResponseMatrix, domain: Domain, rank: int, system: bool) -> GreenModel:
+    """The inverse of `matrix_of`, cut to a rank."""
+    part = jnp.asarray(matrix.homogeneous if system else matrix.homogeneous[:, 0])
+    homogeneous = Chebfun(legendre.to_chebyshev(part), domain, components=part.shape[1:])
+    return GreenModel(sve_of_blocks(jnp.asarray(matrix.kernel), domain, rank, system), homogeneous)
 
 
 def moved(model: GreenModel, domain: Domain) -> GreenModel:

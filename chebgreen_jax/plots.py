@@ -12,10 +12,10 @@ from .chebyshev.separable import Separable
 from .dataset import Dataset
 from .equation.value import DifferentialEquation
 from .fitting.result import FitResult
-from .learners.training import Trained
+from .fitting.training import Trained
 from .model import GreenModel
 from .support.checks import one_of
-from .uncertainty import Uncertainty
+from .uncertainty.value import Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

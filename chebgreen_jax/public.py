@@ -8,8 +8,8 @@ from .chebyshev.quasimatrix import Quasimatrix
 from .chebyshev.sve import SVE
 from .dataset import Dataset
 from .equation.value import DifferentialEquation
-from .fitting.auto import Auto
-from .fitting.result import FitResult, TrainingError
+from .fitting.result import FitResult
+from .fitting.training import Trained, train
 from .interpolation.errors import interpolate_uncertainty, suggest_theta
 from .interpolation.interpolate import interpolate, leave_one_out
 from .interpolation.library import Library
@@ -18,15 +18,15 @@ from .interpolation.stiefel import Stiefel
 from .io.datasets import read_dataset, write_dataset
 from .io.files import FileFormatError
 from .io.storage import load, read_equation, read_metadata, read_uncertainty, save
+from .learners.auto import Auto
 from .learners.envelopes import distance_function
 from .learners.equation.equation import Equation
 from .learners.network.network import Network
 from .learners.spectral.spectral import Spectral
-from .learners.training import Trained, train
 from .metrics import kernel_error, response_error
 from .model import GreenModel
-from .support.checks import AccuracyWarning
-from .uncertainty import Uncertainty
+from .support.checks import AccuracyWarning, TrainingError
+from .uncertainty.value import Uncertainty
 
 __all__ = [
     "SVE",

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from ..support.arrays import AnyArray
 from ..support.stages import stage
-from .legendre import gauss, legendre_basis
+from .legendre import gauss, legendre_basis, recurrence
 from .transforms import chebyshev_points
 
 _WIDTHS = (8, 6, 4, 2, 1)
@@ -47,7 +47,7 @@ def stencils(
     return indices[rows, widest], weights[rows, widest]
 
 
-@stage(light=True, static_argnames="size")
+@stage(effort="least", static_argnames="size")
 def sensor_projection(
     sensors: Float[AnyArray, " sensors"], size: int, count: Any = None
 ) -> Float[Array, "sensors size"]:
@@ -64,3 +64,13 @@ def sensor_projection(
         return total.at[slot[0]].add(slot[1][:, None] * basis), None
 
     return jax.lax.scan(add_slot, jnp.zeros((len(sensors), size)), (indices.T, lagrange.T))[0]
+
+
+@stage(effort="least", static_argnames="size")
+def step_projection(t: Float[AnyArray, " s"], size: int) -> Float[Array, "s size"]:
+    """The same for values that hold from each t to the next, and the last to the end."""
+    # ∫pₖ = bₖ₊₁pₖ₊₁/(k + 1) − bₖpₖ₋₁/k, up to a constant.
+    basis = legendre_basis(jnp.append(jnp.clip(t, -1, 1), 1.0), size + 1).T
+    ratios = recurrence(size) / np.maximum(np.arange(size + 1), 1)
+    below = jnp.pad(basis[:, :-2], ((0, 0), (1, 0)))
+    return jnp.diff(ratios[1:] * basis[:, 1:] - ratios[:-1] * below, axis=0)

@@ -9,13 +9,13 @@ import jax
 import numpy as np
 
 from .. import api, plots, problems
-from ..fitting.auto import Auto
-from ..fitting.diagnostics import coverage_concerns
+from ..fitting.diagnoses import forcing_coverage
 from ..interpolation.errors import interpolate_uncertainty, suggest_theta
 from ..io.datasets import dataset_suffix, read_dataset, read_forcing, write_dataset
 from ..io.files import checking
 from ..io.storage import Saved, fit_record, read_saved, save
 from ..io.table import write_table
+from ..learners.auto import Auto
 from ..learners.equation.equation import Equation
 from ..learners.network.network import Network
 from ..learners.spectral.spectral import Spectral
@@ -23,7 +23,7 @@ from ..metrics import response_error
 from ..model import GreenModel
 from ..support.checks import one_of
 from ..support.limits import check_extent
-from ..uncertainty import Uncertainty
+from ..uncertainty.value import Uncertainty
 from . import reports
 from .choice import SCHEMES, estimate_errors, gather
 from .options import check_output, check_table_output, note, parse_theta
@@ -69,7 +69,7 @@ def _loads(asked: str | None, saved: Saved) -> str:
 
 def _warn_of_coverage(s: Any, loads: str, model: GreenModel) -> None:
     if loads == "sampled":
-        for concern in coverage_concerns("forcing", np.sort(s), model.domain):
+        for concern in forcing_coverage(s, model.domain):
             note(f"warning: {concern}")
 
 

@@ -11,7 +11,7 @@ from ..interpolation.library import Library
 from ..interpolation.operator import Operator
 from ..interpolation.stiefel import Stiefel
 from ..io.storage import read_saved
-from ..uncertainty import Uncertainty
+from ..uncertainty.value import Uncertainty
 
 SCHEMES = {"stiefel": Stiefel(), "operator": Operator()}
 

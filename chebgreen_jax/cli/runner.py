@@ -23,7 +23,7 @@ def _describe(error: Exception) -> str:
 def _is_expected(error: RuntimeError) -> bool:
     import jax
 
-    from ..fitting.result import TrainingError
+    from ..support.checks import TrainingError
 
     return isinstance(error, TrainingError | jax.errors.JaxRuntimeError)
 

@@ -18,6 +18,7 @@ from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from ..chebyshev.legendre import gauss, legendre_basis, recurrence
 from ..forcing import Forcing
+from ..response import ResponseMatrix
 from ..support import lapack
 from ..support.arrays import resized
 from .ends import MAX_ORDER
@@ -142,13 +143,10 @@ def dropped(
     return legendre_basis(x, length).T @ difference
 
 
-def response_matrix(basis: Basis, terms: Terms) -> Inexact[Array, "unknowns columns"]:
-    """From the first coordinates of a forcing, and a one, to those of the response."""
-    size = len(basis.projection)
-    forced = forced_side(terms, forced_sides(jnp.eye(size), len(terms.forcing)))
-    right = jnp.column_stack([forced, standing_side(terms, size)])
-    return basis.series @ lapack.solve(left_side(basis, terms), right)
-
-
-def cut(matrix: Inexact[Array, "unknowns columns"], size: int) -> Inexact[Array, "size fewer"]:
-    return jnp.column_stack([matrix[:size, :size], matrix[:size, -1]])
+def response_matrix(basis: Basis, terms: Terms, size: int) -> ResponseMatrix:
+    """The solution operator, between the first `size` coordinates."""
+    resolution = len(basis.projection)
+    forced = forced_side(terms, forced_sides(jnp.eye(resolution, size), len(terms.forcing)))
+    right = jnp.column_stack([forced, standing_side(terms, resolution)])
+    solved = basis.series[:size] @ lapack.solve(left_side(basis, terms), right)
+    return ResponseMatrix.of_augmented(solved[:, None])

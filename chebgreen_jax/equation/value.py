@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Inexact
 from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import Domain, half_length, points_within, to_reference
 from ..chebyshev.transforms import chebyshev_basis, clenshaw
-from ..model import DEFAULT_SIZE, GreenModel, model_of_matrix, size_and_rank
+from ..model import DEFAULT_SIZE, GreenModel, model_of, size_and_rank
 from ..support.arrays import resized, safe_norm
 from ..support.checks import whole_number
 from . import galerkin, text
@@ -64,6 +64,31 @@ class DifferentialEquation(eqx.Module):
         return f"DifferentialEquation({self})"
 
 
+def in_units(
+    equation: DifferentialEquation, domain: Domain, response: float, forcing: float, fits: bool
+) -> DifferentialEquation:
+    """One on [−1, 1], moved to a domain, for u and f so many times as large. It is eager."""
+    order, held = equation.order, np.array([k for _, k in Ends(equation.order, equation.ends).held])
+    lengths = half_length(domain) ** np.arange(order + 1.0)
+    factors = {
+        "coefficients": lengths[:, None] * (forcing / response),
+        "forcing_coefficients": lengths[: len(equation.forcing_coefficients)],
+        "load": np.float64(forcing),
+        "springs": half_length(domain) ** (order - 1.0 - 2 * held),
+        "end_values": response / lengths[held],
+    }
+    errors = {name: np.asarray(equation.errors[name]) * factors[name] for name in factors}
+    series = zip(equation.coefficients, factors.pop("coefficients"), strict=True)
+    numbers = {name: np.asarray(getattr(equation, name)) * factors[name] for name in factors}
+    return DifferentialEquation(
+        tuple(Chebfun(np.asarray(a.coefficients) * factor, domain) for a, factor in series),
+        **jax.device_put(numbers),
+        errors=jax.device_put(errors),
+        ends=equation.ends,
+        fits=fits,
+    )
+
+
 @jax.jit(static_argnames=("size", "rank"))
 def _model(equation: DifferentialEquation, size: int, rank: int) -> GreenModel:
     ends, half = Ends(equation.order, equation.ends), half_length(equation.domain)
@@ -84,5 +109,4 @@ def _model(equation: DifferentialEquation, size: int, rank: int) -> GreenModel:
         jnp.asarray(ends.name == "rest"),
     )
     basis = galerkin.make_basis(jnp.asarray(equation.order), resolution)
-    matrix = galerkin.cut(galerkin.response_matrix(basis, terms), size)
-    return model_of_matrix(matrix[:, None], equation.domain, rank, False)
+    return model_of(galerkin.response_matrix(basis, terms, size), equation.domain, rank, False)

@@ -1,1 +1,1 @@
-"""The eager shell around the learners: plan, run, assess and warn."""
+"""The shell around the learners. `pipeline.fit_with` is one fit, from top to bottom."""

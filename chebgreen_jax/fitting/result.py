@@ -1,4 +1,4 @@
-"""What a fit returns, or raises."""
+"""What a fit returns."""
 
 import dataclasses
 from typing import Any
@@ -7,13 +7,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ..equation.value import DifferentialEquation
-from ..learners.learner import Learner
 from ..model import GreenModel
-from ..uncertainty import Uncertainty
-
-
-class TrainingError(RuntimeError):
-    """Training diverged, and there is no model to return."""
+from ..uncertainty.value import Uncertainty
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -27,7 +22,8 @@ class FitResult:
     `expected_error` is the likely error on new, varied forcings, free of noise, and `uncertainty`
     has the error bars; `Network.paper()` gives neither. `rejected` marks the readings of
     `data.response` that were set aside. `notes` say what was done with the data, and `warnings`
-    why the result may be unsound. `equation` is what `Equation()` found.
+    why the result may be unsound; each is a `str` with a stable `.code`. `equation` is what
+    `Equation()` found. It is a report, and not a pytree: pass its fields through `jit`.
     """
 
     model: GreenModel
@@ -38,7 +34,7 @@ class FitResult:
     noise_floor: float
     compression_error: float
     held_out: tuple[int, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Any, ...]
     settings: dict[str, Any]
     notes: tuple[str, ...] = ()
     rejected: Bool[np.ndarray, "..."] | None = None
@@ -54,14 +50,3 @@ class FitResult:
             f"noise level={self.noise_level:.2g}, compression error={self.compression_error:.3%})"
         )
         return "\n".join([summary, *(f"  note: {note}" for note in self.notes)])
-
-
-def diverged(learner: Learner, evidence: str) -> TrainingError:
-    stepped = hasattr(learner, "learning_rate")
-    advice = "a lower learning_rate or another key" if stepped else "another learner"
-    return TrainingError(f"training diverged: {evidence}. Try {advice} ({learner!r})")
-
-
-def require_finite(learner: Learner, values: np.ndarray) -> None:
-    if not np.isfinite(values).all():
-        raise diverged(learner, "it reached a value that is not finite")

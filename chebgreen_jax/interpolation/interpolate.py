@@ -21,6 +21,8 @@ from .weights import stencil
 
 @eqx.filter_jit
 def _interpolate(library: Library, theta: Float[Array, " d"], scheme: Scheme) -> GreenModel:
+    # A library that `jit` closes over is a constant, which XLA would slowly fold at compile time.
+    library = jax.lax.optimization_barrier(library)
     if not library.components:
         return scheme.combine(library, stencil(library, theta))
     # A system's models each have their own units, and must be combined in the same ones.

@@ -7,7 +7,8 @@ from jaxtyping import Array, Float
 
 from ..chebyshev import legendre
 from ..chebyshev.chebfun import Chebfun
-from ..model import GreenModel, model_of_matrix, response_matrix
+from ..model import GreenModel, matrix_of, model_of
+from ..response import ResponseMatrix
 from ..support import lapack
 from ..support.arrays import adjoint
 from ..support.checks import positive_number
@@ -42,7 +43,7 @@ class Operator(Scheme):
         """
         size, floor = library.size, self.floor * _weakest_scale(library)
         domain, rank, system = library.domain, library.rank, bool(library.components)
-        matrices = jnp.stack([response_matrix(model, size) for model in library.models])
+        matrices = jnp.stack([matrix_of(model, size).augmented() for model in library.models])
         matrices = matrices.reshape(len(library), -1, matrices.shape[-1])
         m, n = matrices.shape[1], matrices.shape[2] - 1
 
@@ -56,7 +57,7 @@ class Operator(Scheme):
 
         def solved(total: Array) -> GreenModel:
             matrix = lapack.solve_for_last(total.T, m).reshape(size, -1, n + 1)
-            return model_of_matrix(matrix, domain, rank, system)
+            return model_of(ResponseMatrix.of_augmented(matrix), domain, rank, system)
 
         model = of_weighted_sum(solved, inverted, matrices, stencil)
         # The homogeneous parts may be longer than the kernels; the rest is interpolated linearly.

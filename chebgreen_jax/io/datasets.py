@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..dataset import Dataset
-from ..forcing import LOADS
+from ..spaces.space import LOADS
 from ..support.checks import one_of
 from .arrays import container_kind, npz_entries
 from .columns import by_column, monotonic, paired, require_no_shared_index

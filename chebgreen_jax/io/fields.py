@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Inexact
 
-from ..forcing import LOADS
+from ..spaces.space import LOADS
 from ..support.checks import number_array, one_of, real_array
 from ..support.limits import MAX_SENSORS, check_extent
 from .arrays import Entry

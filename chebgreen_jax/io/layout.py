@@ -1,5 +1,6 @@
 """The arrays that stand for a model, its error bars and its equation in a saved file."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..equation.value import DifferentialEquation
 from ..model import GreenModel
 from ..support.checks import number_array, real_array
 from ..support.limits import MAX_CHEBFUN_SIZE, MAX_COMPONENTS, MAX_RANK, MAX_SIZE
-from ..uncertainty import SPREAD_SAMPLES, SPREAD_SIZE, Uncertainty
+from ..uncertainty.value import Uncertainty
 from .arrays import Entry
 
 Entries = dict[str, Entry]
@@ -94,12 +95,13 @@ def read_uncertainty(entries: Entries, model: Any) -> Uncertainty | None:
     if not isinstance(model, GreenModel) or not any(n.startswith("uncertainty/") for n in entries):
         return None
     outputs, inputs = model.components or (1, 1)
-    sizes = range(SPREAD_SIZE, MAX_SIZE + SPREAD_SIZE + 1)
-    rows = _read(entries, "uncertainty/rows", (_up_to(100_000), sizes, outputs))
-    spread = SPREAD_SAMPLES, SPREAD_SIZE, outputs, SPREAD_SIZE * inputs + 1
+    # Only the shapes' agreement is required, and not the sizes that this release would write.
+    sizes, many = _up_to(MAX_CHEBFUN_SIZE), _up_to(100_000)
+    rows = _read(entries, "uncertainty/rows", (many, sizes, outputs))
+    n = math.prod(entry(entries, "uncertainty/spread").shape[1:2])
     return Uncertainty(
         model,
-        _read(entries, "uncertainty/spread", spread),
+        _read(entries, "uncertainty/spread", (many, _up_to(MAX_SIZE), outputs, n * inputs + 1)),
         rows,
         _read(entries, "uncertainty/columns", (len(rows), rows.shape[1] * inputs + 1)),
         _read(entries, "uncertainty/amplitudes", (inputs,)),

@@ -14,7 +14,7 @@ from ..interpolation.library import Library
 from ..model import GreenModel
 from ..support.checks import real_array, require_double_precision
 from ..support.limits import MAX_MODELS
-from ..uncertainty import Uncertainty
+from ..uncertainty.value import Uncertainty
 from ..version import package_version
 from . import layout
 from .arrays import Entry, npz_entries
@@ -46,6 +46,7 @@ def fit_record(result: FitResult) -> dict[str, Any]:
         "settings": settings,
         "errors": {name: getattr(result, name) for name in errors},
         "warnings": list(result.warnings),
+        "warning_codes": [getattr(warning, "code", None) for warning in result.warnings],
         "fit_notes": list(result.notes),
         "rejected": 0 if result.rejected is None else int(result.rejected.sum()),
         "equation": None if result.equation is None else layout.equation_record(result.equation),

@@ -24,6 +24,10 @@ class Posterior(NamedTuple):
     whitener: Inexact[Array, "p p"]
     noise: Float[Array, ""]  # the variance of a reading of unit weight
     freedom: Float[Array, ""]  # how many unknowns the data determine
+    # Factors on the deviation for shapes of forcing, and for places, that were never tried. They
+    # were set on trials, and are there because the prior was fitted elsewhere.
+    doubt: Any = (1.3, 1.7)
+    incomplete: Any = False  # whether a part of the map was fitted apart, and is not counted
 
 
 def _system(

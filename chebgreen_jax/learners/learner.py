@@ -1,113 +1,114 @@
-"""What a learner must provide, and the two ways to drive one."""
+"""What a learner provides. Only `name` and `train` are required; the rest have defaults."""
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jax.sharding import Mesh
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from ..dataset import Dataset
-from ..support.stages import quick_compilation, stage
+from ..diagnosis import Concern
+from ..equation.value import DifferentialEquation
+from ..forcing import Forcing
 from .evidence import Posterior
-from .surface import Surface
+from .homogeneous import totals_differ
+from .map import Map
+from .sharding import train_on_mesh
 from .task import Task
+from .units import Units
 
-_MAX_ROUNDS = 50
+Report = Callable[[Float[np.ndarray, " steps"]], None]  # gets the losses of each round
+
+_FEWEST_PAIRS = 3
+_FEWEST_SENSORS = 4
+
+
+class Remarks(eqx.Module):
+    """What only the learner knows about its map."""
+
+    equation: DifferentialEquation | None = None
+    warnings: tuple[Concern, ...] = eqx.field(static=True, default=())
+    exempt: tuple[str, ...] = eqx.field(static=True, default=())  # codes that cannot apply to it
+    # A learner to compare with, if the posterior says little about forcings that were not tried.
+    second_opinion: "Learner | None" = None
 
 
 class Learned(NamedTuple):
-    surface: Surface
-    posterior: Posterior | None
+    map: Map
+    posterior: Posterior | None  # without one, no reading is judged and there are no error bars
     history: Float[Array, " steps"]
-    finding: Any = None  # what an eager search found, beyond the surface
+    remarks: Remarks = Remarks()
 
 
 class Learner(eqx.Module):
-    """Settings only, all static. Training is `start`, then `rounds` × `advance`, then `finish`."""
+    """Settings only, all static."""
 
     name: eqx.AbstractClassVar[str]
-    # A parametric kernel needs few readings, and holds even where no forcing probed it.
-    parametric: ClassVar[bool] = False
-    # Its posterior is given features that it fitted, and so says little of what was not probed.
-    trains_features: ClassVar[bool] = False
-    # The paper's recipe takes the data as they come: no screening, weights or error bars.
-    literal: ClassVar[bool] = False
+    remedy: ClassVar[str] = "another learner"  # what to try if it diverges
+
+    @abc.abstractmethod
+    def train(self, task: Task, key: PRNGKeyArray) -> Learned:
+        """A pure function, for `jit`, `vmap` and `grad`."""
+
+    def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
+        """`train`, eagerly. So it can report each round, and choose shapes."""
+        learned = self.train(task, key)
+        report(np.asarray(learned.history))
+        return learned
 
     @property
-    def rounds(self) -> int:
+    def rounds(self) -> int | None:
+        """How often `learn` reports, if that is known."""
         return 1
 
+    def learn_on_mesh(
+        self, datasets: Iterable[list[Task]], key: PRNGKeyArray, mesh: Mesh
+    ) -> Iterator[tuple[int, list[Learned]]]:
+        """Those datasets that it can share out over devices: each one's index, and its outputs."""
+        return train_on_mesh(self, datasets, key, mesh)
+
+    def select(self, attempt: "Callable[[Learner], Any]") -> Any:
+        """The fit to keep, where `attempt(learner)` makes a whole one."""
+        return attempt(self)
+
     def check(self, data: Dataset, boundary: str) -> None:
-        """Refuse data that it cannot take."""
+        """Refuse a kind of data that it cannot take."""
 
-    @abc.abstractmethod
-    def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
-        """What stays fixed during training, and the first state."""
+    def check_enough(
+        self, data: Dataset, usable: Bool[np.ndarray, "outputs pairs x"], forcing: np.ndarray
+    ) -> None:
+        """Refuse training pairs, with this forcing and these readings, that could not teach it."""
+        for output, read in enumerate(usable):
+            which = f" of output {output}" * bool(data.components)
+            pairs, sensors = read.any(axis=1).sum(), read.any(axis=0).sum()
+            if pairs < _FEWEST_PAIRS:
+                raise ValueError(
+                    f"too few samples{which}: {len(data)}, of which {len(data) - len(read)} held "
+                    f"out for validation and {pairs} left with readings; training needs at least "
+                    f"{_FEWEST_PAIRS}. Equation() needs only one"
+                )
+            if min(sensors, len(data.s)) < _FEWEST_SENSORS:
+                raise ValueError(
+                    f"too few sensors: {len(data.s)} for the forcing and {sensors} with readings"
+                    f"{which}; each needs at least {_FEWEST_SENSORS}"
+                )
+        if (same := np.atleast_1d((forcing == forcing[0]).all(axis=(0, 1)))).any():
+            which = f" in input {same.argmax()}" * bool(data.components)
+            raise ValueError(
+                f"every training forcing is the same{which}, so the data cannot reveal a kernel"
+            )
 
-    @abc.abstractmethod
-    def advance(
-        self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
-    ) -> tuple[Any, Float[Array, " steps"]]:
-        """The next state, and the loss at each step of the round."""
+    def spares(self, share: float) -> int:
+        """How many pairs it gives up for validation, when asked for this many."""
+        return max(1, round(share))
 
-    @abc.abstractmethod
-    def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, Posterior | None]: ...
+    def finds_homogeneous(self, forcing: Forcing, used: Any) -> Any:
+        """One if, from these pairs, it can tell the homogeneous part from the kernel; else zero."""
+        return np.float64(1) if forcing.positions is None else totals_differ(forcing, used)
 
-    def correction(self, task: Task, predicted: Any) -> Any:
-        """A response matrix to add to the surface's, fitted to what that missed."""
-        return None
-
-    def learn_purely(self, task: Task, key: PRNGKeyArray) -> Learned:
-        fixed, state = self.start(task, key)
-        state, losses = jax.lax.scan(
-            lambda state, index: self.advance(task, fixed, state, index),
-            state,
-            jnp.arange(self.rounds),
-        )
-        return Learned(*self.finish(task, fixed, state), losses.ravel())
-
-    def rehearse(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
-        """Call the stages of `learn` in a `rehearsal`, for the shapes of what `finish` gives."""
-        fixed, state = _start(self, task, key)
-        self._round(task, fixed, state, np.int64(0))
-        return _finish(self, task, fixed, state)
-
-    def _round(self, task: Task, fixed: Any, state: Any, index: np.int64) -> Any:
-        with quick_compilation(self.rounds == 1):  # a long run repays the compiler's effort
-            return _advance(self, task, fixed, state, index)
-
-    def learn(self, task: Task, key: PRNGKeyArray, report: Callable[..., None]) -> Learned:
-        """The same a round at a time, so that it can `report` its losses and be interrupted."""
-        fixed, state = _start(self, task, key)
-        history = []
-        for index in np.arange(self.rounds):
-            state, losses = self._round(task, fixed, state, index)
-            history.append(np.asarray(losses))
-            report(history[-1])
-        surface, posterior = _finish(self, task, fixed, state)
-        return Learned(surface, posterior, jax.device_put(np.concatenate(history)))
-
-
-@stage
-def _start(learner: Learner, task: Task, key: PRNGKeyArray) -> Any:
-    return learner.start(task, key)
-
-
-@stage(light=True)
-def _advance(learner: Learner, task: Task, fixed: Any, state: Any, index: Array) -> Any:
-    return learner.advance(task, fixed, state, index)
-
-
-@stage
-def _finish(learner: Learner, task: Task, fixed: Any, state: Any) -> Any:
-    return learner.finish(task, fixed, state)
-
-
-def equal_rounds(steps: int, shortest: int) -> int:
-    """The most rounds, none shorter than asked, that divide the steps evenly."""
-    most = max(1, min(_MAX_ROUNDS, steps // shortest))
-    return max(count for count in range(1, most + 1) if steps % count == 0)
+    def adapted(self, task: Task, data: Dataset, units: Units, hidden: Any) -> Task:
+        """The task as it wants it. It must not fit the readings that are `hidden`."""
+        return task

@@ -6,10 +6,8 @@ z = (G(x, s₁), …, G(x, sₘ), h(x), −1), with one run of nodes for each in
 cost of training depends on neither the number of pairs nor the number of forcing sensors.
 """
 
-import itertools
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,14 +15,15 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev import split
-from ..chebyshev.factorizations import qr
 from ..chebyshev.legendre import gauss, gauss_projection, legendre_basis, legendre_table
 from ..forcing import Forcing
-from ..support.arrays import adjoint, map_blocks, nonzero, resized, safe_sqrt, squared, sum_blocks
+from ..support.arrays import adjoint, map_blocks, nonzero, safe_sqrt, sum_blocks
+from .condensing import pairs_of
 from .task import Task
 
 NODES_A_SIDE = 40
-_CROWD, _CROWD_NODES, _CROWDED_SPAN = 32, 11, 0.032
+# For this many sensors within this span, the weights A are interpolated from a few nodes.
+_CROWD, _CROWDED_SPAN, _CROWD_NODES = 32, 0.032, 11
 
 
 def nodes(x: Float[Array, " rows"]) -> Float[Array, "rows nodes"]:
@@ -68,42 +67,6 @@ def _interpolated(fn: Callable[[Array], Array], x: Float[Array, " rows"]) -> Arr
     return jnp.tensordot(basis.T @ gauss_projection(_CROWD_NODES, _CROWD_NODES), values, 1)
 
 
-class _Pairs(NamedTuple):
-    forcing: Forcing
-    constant: Inexact[Array, " samples"]  # what h(x) is multiplied by
-    response: Inexact[Array, "samples x"]
-    weights: Float[Array, "#samples x"]
-    subsets: Sequence[slice]
-
-
-def _condensed(task: Task, subsets: Sequence[slice]) -> _Pairs:
-    """As few pairs as a forcing has numbers, with the same loss. Needs `Task.condensable`.
-
-    With [F 1] = QR over the weighted pairs, R and Q*u stand for them. One more pair, with no
-    forcing, holds the rest of u.
-    """
-    values, roots = task.forcing.values, jnp.sqrt(task.pair_weights)[:, None]
-    table = roots * jnp.column_stack([values.reshape(len(values), -1), jnp.ones(len(values))])
-    tables, responses = [], []
-    for subset in subsets:
-        part, response = table[subset], (roots * task.response)[subset]
-        if len(part) > part.shape[1]:
-            q, r = qr(part)
-            seen = adjoint(q) @ response
-            rest = safe_sqrt(squared(response).sum(axis=0) - squared(seen).sum(axis=0))
-            part, response = resized(r, len(r) + 1), jnp.vstack([seen, rest])
-        tables.append(part)
-        responses.append(response)
-    table, edges = jnp.vstack(tables), itertools.accumulate(map(len, tables), initial=0)
-    return _Pairs(
-        Forcing(table[:, :-1].reshape(-1, *values.shape[1:]), task.forcing.positions),
-        task.offset * table[:, -1],
-        jnp.vstack(responses),
-        task.weights.sum(axis=0, keepdims=True),
-        [slice(*edge) for edge in itertools.pairwise(edges)],
-    )
-
-
 def over_sensors(
     task: Task, subsets: Sequence[slice], fn: Callable[[Array, Array], Array], *, summed: bool
 ) -> Array:
@@ -111,10 +74,7 @@ def over_sensors(
 
     `forms` has shape (subsets, rows, m, m): H at those sensors, for each subset of the pairs.
     """
-    constant = jnp.full(len(task.response), task.offset)
-    pairs = _Pairs(task.forcing, constant, task.response, task.weights, subsets)
-    if task.condensable:
-        pairs = _condensed(task, subsets)
+    pairs = pairs_of(task, subsets)
 
     def block(x: Array, response: Array, weights: Array) -> Array:
         forced = design(pairs.forcing, x).reshape(*response.shape, -1)

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact, Shaped
+from jaxtyping import Array, Bool, Float, Inexact, Shaped
 
 AnyArray = Array | np.ndarray
 
@@ -18,6 +18,12 @@ def resized(array: Shaped[AnyArray, "..."], *lengths: int) -> Any:
     if not any(after for _, after in padding):
         return array
     return array.__array_namespace__().pad(array, padding + [(0, 0)] * (array.ndim - len(lengths)))
+
+
+def joined(arrays: list[Any], axis: int) -> Any:
+    """`concatenate`, in NumPy if all the arrays are NumPy's."""
+    on_host = all(isinstance(array, np.ndarray) for array in arrays)
+    return (np if on_host else jnp).concatenate(arrays, axis=axis)
 
 
 def roomy(length: int) -> int:
@@ -59,6 +65,11 @@ def safe_norm(values: Inexact[AnyArray, "..."], axis: Any = None) -> Float[Array
     """The 2-norm at any scale. Its gradient at zero is zero."""
     unit = peak(values, axis)
     return jnp.squeeze(unit, axis) * safe_sqrt(jnp.sum(squared(values / unit), axis))
+
+
+def median_of(values: Float[Array, " n"], used: Bool[Array, " n"]) -> Float[Array, ""]:
+    ascending, count = jnp.sort(jnp.where(used, values, jnp.inf)), used.sum()
+    return (ascending[(count - 1) // 2] + ascending[count // 2]) / 2
 
 
 def phase(values: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:

@@ -14,8 +14,18 @@ class AccuracyWarning(UserWarning):
     """A result was returned, but there is a named reason to distrust it."""
 
 
+class TrainingError(RuntimeError):
+    """Training diverged, and there is no model to return."""
+
+
 def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def require_eager(message: str, *arguments: Any) -> None:
+    """Refuse traced arguments, and any call under `jit`, where even a constant is traced."""
+    if is_traced((arguments, jax.device_put(0.0))):
+        raise ValueError(message)
 
 
 def concrete(value: Any) -> Shaped[np.ndarray, "..."] | None:

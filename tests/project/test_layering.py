@@ -9,10 +9,11 @@ PACKAGE = Path(__file__).resolve().parents[2] / "chebgreen_jax"
 ROOMS = [
     {"support", "precision", "version"},
     {"chebyshev"},
-    {"manifold"},
-    {"model", "dataset", "forcing", "metrics", "uncertainty", "equation"},
+    {"manifold", "spaces"},
+    {"model", "response", "dataset", "forcing", "metrics", "diagnosis", "uncertainty", "equation"},
     {"problems"},
     {"learners"},
+    {"noise"},
     {"fitting"},
     {"interpolation"},
     {"io"},
@@ -20,6 +21,7 @@ ROOMS = [
 ]
 LEVEL = {name: index for index, room in enumerate(ROOMS) for name in room}
 LEARNERS = {"network", "spectral", "equation"}
+SECOND_OPINION = "network", "spectral"
 
 
 def imports(parts):
@@ -39,4 +41,13 @@ def test_imports_point_down(room):
         for target in imports(parts):
             assert LEVEL[target[0]] <= LEVEL[room], (parts, target)
             if room == target[0] == "learners" and {parts[1], target[1]} <= LEARNERS:
-                assert parts[1] == target[1], (parts, target)
+                assert parts[1] == target[1] or (parts[1], target[1]) == SECOND_OPINION, parts
+
+
+def test_only_learners_know_which_learner_it_is():
+    for path in [*PACKAGE.glob("fitting/*.py"), *PACKAGE.glob("noise/*.py"), PACKAGE / "api.py"]:
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        named = {
+            t[-1] for t in imports(parts) if t[0] == "learners" and t[1] in {*LEARNERS, "auto"}
+        }
+        assert named == ({"Network"} if path.stem == "training" else set()), path  # the default

@@ -1,33 +1,30 @@
 """The learner that finds a differential equation."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jax.sharding import Mesh
+from jaxtyping import PRNGKeyArray
 
-from ...chebyshev.sampled import sensor_projection
 from ...dataset import Dataset
 from ...equation import ends as end_conditions
 from ...equation.ends import MAX_ORDER
-from ...support import lapack
-from ...support.arrays import resized
+from ...forcing import Forcing
 from ...support.checks import concrete, whole_number
-from ..evidence import Posterior
-from ..learner import Learned, Learner
-from ..surface import Surface
-from ..task import FORCING_SIZE, Task
-from . import parameters, starts
-from .finding import Finding
-from .refine import loss_of, prepare, refine
+from ..learner import Learned, Learner, Report
+from ..task import Task
+from . import slots
+from .fitter import Fitter
+from .remarks import posterior_of, remarks_on
 from .search import Search
 from .structure import Family, Structure
-from .surface import EquationSurface
 
-_PURE_SIZE, _PURE_STEPS = 128, 60
+# `train` cannot adapt these to the data, so they are generous.
+_SIZE, _STEPS, _TOLERANCE = 128, 60, 1e-13
 
 
 class Equation(Learner):
@@ -51,7 +48,6 @@ class Equation(Learner):
     """
 
     name: ClassVar[str] = "equation"
-    parametric: ClassVar[bool] = True
     order: int | None = eqx.field(static=True)
     degree: int | None = eqx.field(static=True)
     ends: Any = eqx.field(static=True)
@@ -65,11 +61,11 @@ class Equation(Learner):
         ends: Any = None,
         forcing_order: int = 0,
     ) -> None:
-        top = parameters.MAX_DEGREE
+        top = slots.MAX_DEGREE
         self.order = None if order is None else whole_number("order", order, 1, MAX_ORDER)
         self.degree = None if degree is None else whole_number("degree", degree, 0, top)
         self.ends = None if ends is None else end_conditions.checked_name(ends)
-        most = min(self.order or MAX_ORDER, parameters.MAX_FORCING_ORDER)
+        most = min(self.order or MAX_ORDER, slots.MAX_FORCING_ORDER)
         self.forcing_order = whole_number("forcing_order", forcing_order, 0, most)
         if not self._families("unknown"):
             raise ValueError(
@@ -79,7 +75,7 @@ class Equation(Learner):
 
     def _families(self, boundary: str, origin: float = 0.0) -> list[Family]:
         orders = [self.order] if self.order else range(self.forcing_order + 1, MAX_ORDER + 1)
-        degree = parameters.MAX_DEGREE if self.degree is None else self.degree
+        degree = slots.MAX_DEGREE if self.degree is None else self.degree
         return [
             Family(ends, degree, self.forcing_order, origin)
             for order in orders
@@ -108,79 +104,48 @@ class Equation(Learner):
                 f"{unknowns + 2} are needed. Measure more, or state a lower order or degree"
             )
 
-    def rehearse(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
-        search = Search(task, self.forcing_order, lambda _: None)
-        local, conditions = search.rehearse(self._families(task.boundary)[0])
-        surface = EquationSurface(
-            local.theta, jax.device_put(conditions), self.forcing_order, search.size
-        )
-        return surface, Posterior(local.hessian, local.loss, local.loss)
+    def check_enough(self, data: Dataset, usable: np.ndarray, forcing: np.ndarray) -> None:
+        if not forcing.any():
+            raise ValueError("every training forcing is zero, so the data cannot reveal a kernel")
+        self._require_readings(int(usable.sum()))
 
-    def learn(self, task: Task, key: PRNGKeyArray, report: Callable[..., None]) -> Learned:
-        search = Search(task, self.forcing_order, report)
-        self._require_readings(search.readings)
-        best = search.best(self._families(task.boundary, float(task.origin)))
-        if best is None:
-            raise ValueError("no equation gives a finite response to these data; try Spectral()")
-        ends, (noise, given, doubt) = best.structure.family.ends, search.errors(best)
-        conditions = parameters.conditions_of(ends)
-        theta, conditions = jax.device_put((best.local.theta, conditions))
-        surface = EquationSurface(theta, conditions, self.forcing_order, search.size)
-        whitener = resized(np.vstack([given, doubt]).conj() / noise**0.5, parameters.COUNT)
-        posterior = Posterior(
-            *jax.device_put((whitener, np.array(noise), np.array(1.0 * len(given))))
-        )
-        finding = Finding(ends, best.local.theta, given, self.forcing_order)
-        return Learned(surface, posterior, jax.device_put(np.array(search.history)), finding)
+    def spares(self, share: float) -> int:
+        """None from a handful, where each pair may tell what no other does."""
+        return int(share + 1e-9)
 
-    def _stated(self, task: Task) -> Structure:
+    def finds_homogeneous(self, forcing: Forcing, used: Any) -> Any:
+        """Always, since the equation ties it to the kernel."""
+        return np.float64(1)
+
+    def train(self, task: Task, key: PRNGKeyArray) -> Learned:
+        """The one fit that a search would make if it had a single structure to choose from."""
         if self.order is None or self.degree is None or self.ends is None:
             raise ValueError(
                 "train cannot choose an equation's terms: state order, degree and ends, or use fit"
             )
+        family, fitter = self._families(task.boundary)[0], Fitter(task, self.forcing_order, _SIZE)
         degrees = {("a", k): self.degree for k in range(self.order + 1)}
-        return Structure.of(self._families(task.boundary)[0], degrees, standing=True)
+        structure = Structure.of(family, degrees, standing=True)
+        guesses, losses = fitter.guesses(family, standing=True, thin=False)
+        only = fitter.fitted(structure, guesses[jnp.argmin(losses)], _STEPS, _TOLERANCE)
+        return Learned(fitter.map_of(only), None, jnp.ravel(only.minimum.loss))
 
-    def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
-        structure = self._stated(task)
-        problem = prepare(task, self.order, _PURE_SIZE, self.forcing_order)
-        task, still = jax.lax.stop_gradient((task, problem))
-        projection = sensor_projection(task.x, FORCING_SIZE, task.sensors)
-        free = structure.directions[parameters.LOAD : parameters.VALUES.stop].any(axis=1)
-        thetas, losses = starts.scaled(
-            still,
-            parameters.conditions_of(structure.family.ends),
-            starts.shapes(task, projection, self.order, self.degree),
-            free * 1.0,
-            starts.wanted(structure.family.ends, thin=False),
+    def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
+        search = Search(task, self.forcing_order, report)
+        self._require_readings(search.criterion.readings)
+        best = search.best(self._families(task.boundary, float(task.origin)))
+        stated = task.boundary != "unknown" or self.ends is not None
+        return Learned(
+            search.fitter.map_of(best),
+            posterior_of(best, search.criterion),
+            jax.device_put(np.array(search.history)),
+            remarks_on(best, search.criterion, stated),
         )
-        return problem, thetas[jnp.argmin(losses)]
 
-    def advance(
-        self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
-    ) -> tuple[Any, Float[Array, " steps"]]:
-        structure, still = self._stated(task), jax.lax.stop_gradient((fixed, state))
-        conditions = parameters.conditions_of(structure.family.ends)
-        local = refine(still[0], conditions, still[1], structure.directions, _PURE_STEPS, 1e-13)
-        return local.theta, local.loss[None]
+    @property
+    def rounds(self) -> None:
+        return None
 
-    def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, None]:
-        """The minimum is differentiated implicitly, by a Newton step of length zero."""
-        structure, theta = self._stated(task), jax.lax.stop_gradient(state)
-        conditions, directions = (
-            parameters.conditions_of(structure.family.ends),
-            structure.directions,
-        )
-        if jnp.iscomplexobj(theta):
-            directions = np.hstack([directions, 1j * directions])
-        zero = jnp.zeros(directions.shape[1])
-
-        @jax.grad
-        def slope(step: Array, problem: Any) -> Array:
-            return loss_of(problem, conditions, theta + directions @ step)
-
-        hessian = jax.jacfwd(slope)(zero, jax.lax.stop_gradient(fixed))
-        hessian += jnp.diag(1e-12 * jnp.diagonal(hessian) + 1e-100)
-        pull = slope(zero, fixed)
-        theta -= directions @ lapack.solve(hessian, pull - jax.lax.stop_gradient(pull))
-        return EquationSurface(theta, conditions, self.forcing_order, _PURE_SIZE), None
+    def learn_on_mesh(self, datasets: Iterable, key: PRNGKeyArray, mesh: Mesh) -> Iterator:
+        """None, since a search is eager."""
+        return iter(())

@@ -15,8 +15,8 @@ from ...support.arrays import adjoint, nonzero
 from ...support.stages import stage
 from ..gaps import bridged
 from ..task import Task
-from .parameters import COUNT, LOAD, SHAPE, VALUES, Conditions, series
 from .refine import Problem
+from .slots import COUNT, LOAD, SHAPE, VALUES, Conditions, series
 
 _TESTS, _WEAK_SIZE, _WEAK_DEGREES = 24, 40, 3
 _DECAYS = 2.0 ** np.arange(8)
@@ -83,7 +83,7 @@ def shapes(
     """Monic operators: the weak form's; some that decay without ringing; then u⁽ᵐ⁾ ± κᵐu for rates
     κ up to what the sensors see.
     """
-    order = jnp.asarray(order)
+    order, (task, projection) = jnp.asarray(order), jax.lax.stop_gradient((task, projection))
     top = jnp.clip(np.pi / 2 * task.weights.any(axis=0).sum(), 6.0, 16.0)
     rates = (top * (np.arange(_RATES) + 0.5) / _RATES) ** order
     scan = jnp.zeros((2 * _RATES, COUNT)).at[:, order * SHAPE[1]].set(1)
@@ -114,19 +114,20 @@ def scaled(
     """Each start with its best gain, load and end values, in which predictions are linear; and
     its loss. `free` says which of the last five may be used. Only those `tried` are.
     """
+    problem = jax.lax.stop_gradient(problem)
     ready, standing = problem.ready, np.arange(LOAD, VALUES.stop)
     size, weights = ready.sides.shape[1], problem.weights
-    sides = jax.vmap(lambda theta: galerkin.standing_side(ready.terms(theta, conditions), size))(
-        jnp.eye(COUNT)[standing]
-    )
+    sides = jax.vmap(
+        lambda constants: galerkin.standing_side(ready.terms(constants, conditions), size)
+    )(jnp.eye(COUNT)[standing])
 
-    def fitted(theta: Array) -> tuple[Array, Array]:
-        terms = ready.terms(theta, conditions)
+    def fitted(constants: Array) -> tuple[Array, Array]:
+        terms = ready.terms(constants, conditions)
         right = jnp.hstack([ready.right_side(terms), sides.T * free])
         z, unforced = jnp.split(
             lapack.solve(galerkin.left_side(ready.basis, terms), right), [weights.shape[1]], 1
         )
-        forced, unforced = ready.read(theta, terms, z), ready.sensing @ unforced
+        forced, unforced = ready.read(constants, terms, z), ready.sensing @ unforced
         tables = jnp.stack([forced, problem.response])
         across = adjoint(unforced) @ jnp.sum(weights * tables, axis=2).T
         among = (tables.conj() * weights).reshape(2, -1) @ tables.reshape(2, -1).T
@@ -135,11 +136,15 @@ def scaled(
         right = jnp.append(among[0, 1], across[:, 1])
         found = _solved(gram, right)
         loss, gain = (among[1, 1] - jnp.vdot(right, found)).real, nonzero(found[0])
-        theta = (theta / gain).at[standing].set(found[1:] / jnp.append(gain, np.ones(MAX_ORDER)))
-        return theta, jnp.where(jnp.isfinite(loss), loss, jnp.inf)
+        constants = (
+            (constants / gain).at[standing].set(found[1:] / jnp.append(gain, np.ones(MAX_ORDER)))
+        )
+        return constants, jnp.where(jnp.isfinite(loss), loss, jnp.inf)
 
     def each(start: tuple[Array, Array]) -> tuple[Array, Array]:
-        wanted, theta = start
-        return jax.lax.cond(wanted, fitted, lambda theta: (theta, jnp.array(np.inf)), theta)
+        wanted, constants = start
+        return jax.lax.cond(
+            wanted, fitted, lambda constants: (constants, jnp.array(np.inf)), constants
+        )
 
     return jax.lax.map(each, (jnp.asarray(tried), starts))

@@ -10,8 +10,8 @@ from jaxtyping import Float
 from numpy.polynomial import chebyshev
 
 from ...equation.ends import Ends
-from . import parameters
-from .parameters import COUNT, FORCING, LOAD, SPRINGS, VALUES
+from . import slots
+from .slots import COUNT, FORCING, LOAD, SPRINGS, VALUES
 
 # A group of terms is ("a", k), for aₖ; ("flux", m), for (p u⁽ᵐᐟ²⁾)⁽ᵐᐟ²⁾ with p varying, as in a rod
 # or a beam; or ("one", index), for a single number. Its span is the lowest and highest power of x.
@@ -58,8 +58,12 @@ class Structure:
 
     @functools.cached_property
     def directions(self) -> Float[np.ndarray, "count unknowns"]:
-        """Columns that span the parameters it allows."""
+        """Columns that span the constants that it allows."""
         return np.hstack([_columns(*item, self.family.origin) for item in sorted(self.spans)])
+
+    @property
+    def unknowns(self) -> int:
+        return self.directions.shape[1]
 
     @functools.cached_property
     def cost(self) -> float:
@@ -71,7 +75,7 @@ class Structure:
             kind == "one" and SPRINGS.start <= i < SPRINGS.stop for (kind, i), _ in self.spans
         )
         curved = sum(max(highest - max(lowest, 1), 0) for _, (lowest, highest) in self.spans)
-        return self.directions.shape[1] + 0.6 * springs - 0.45 * curved
+        return self.unknowns + 0.6 * springs - 0.45 * curved
 
     def changed(self, changes: dict[Group, Span | None]) -> "Structure":
         spans = {**dict(self.spans), **changes}
@@ -82,7 +86,7 @@ class Structure:
         at_ends = {("one", index) for index in range(VALUES.start, SPRINGS.stop)}
         return Structure(family, frozenset(item for item in self.spans if item[0] not in at_ends))
 
-    def moves(self) -> Iterator[dict[Group, Span | None]]:
+    def changes(self) -> Iterator[dict[Group, Span | None]]:
         """Each changes one group."""
         family, spans, order = self.family, dict(self.spans), self.family.ends.order
         for index in family.optional_numbers:
@@ -105,7 +109,7 @@ def _columns(group: Group, span: Span, origin: float) -> Float[np.ndarray, "coun
         return np.eye(COUNT)[:, [index]]
     columns = np.zeros((highest - lowest + 1, COUNT))
     for column, degree in zip(columns, range(lowest, highest + 1), strict=True):
-        series, p = parameters.series(column), np.eye(degree + 1)[degree]
+        series, p = slots.series(column), np.eye(degree + 1)[degree]
         if kind == "flux":
             for times, factor in enumerate({2: (1, 1), 4: (1, 2, 1)}[index]):
                 part = chebyshev.chebder(p, times)

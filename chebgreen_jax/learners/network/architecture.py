@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float, Inexact, PRNGKeyArray
 
 from ...chebyshev.legendre import legendre_basis
 from ...support.arrays import resized
-from ..surface import NodalSurface
+from ..nodal import Surface
 from ..task import Task
 from .rational import RationalNetwork, rational_network
 
@@ -74,7 +74,7 @@ def _with_constant(hidden: Float[Array, "width points"]) -> Float[Array, "width+
     return jnp.pad(hidden, ((0, 1), (0, 0)), constant_values=1)
 
 
-class NetworkSurface(NodalSurface):
+class NetworkSurface(Surface):
     """The networks are real. For complex data their outputs are real parts, then imaginary ones."""
 
     kernel_network: RationalNetwork
@@ -134,8 +134,8 @@ class NetworkSurface(NodalSurface):
         networks = self.kernel_network, self.homogeneous_network
         return [part[-1] for n in networks for part in (n.weights, n.biases)]
 
-    def with_last_layers(self, weights: Inexact[Array, " weights"]) -> "NetworkSurface":
-        """Each head of each input in turn, then the homogeneous network, then `mending`."""
+    def with_unknowns(self, weights: Inexact[Array, " weights"]) -> "NetworkSurface":
+        """The last layers: each head of each input in turn, then h's; then `mending`."""
         assert self.mendable is not None
         weights, mending = jnp.split(weights, [len(weights) - len(self.mendable)])
         layer = weights.reshape(-1, len(self.kernel_network.weights[-1]) + 1).T
@@ -146,15 +146,6 @@ class NetworkSurface(NodalSurface):
         return dataclasses.replace(
             eqx.tree_at(NetworkSurface._last_layers, self, parts), mending=mending
         )
-
-    def linear(
-        self,
-        unknowns: Inexact[Array, " unknowns"],
-        x: Float[Array, " rows"],
-        s: Float[Array, "rows n"],
-    ) -> tuple[Inexact[Array, "rows inputs n"], Inexact[Array, " rows"]]:
-        other = self.with_last_layers(unknowns)
-        return other.kernel(x, s), other.homogeneous(x)
 
 
 def initial_surface(

@@ -13,16 +13,19 @@ from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
 from ...chebyshev.split import ROW_BLOCK
 from ...support.arrays import nonzero, sum_blocks
 from ...support.checks import one_of, positive_number, whole_number
-from .. import evidence, rows
-from ..evidence import Posterior
-from ..learner import Learner, equal_rounds
-from ..surface import Surface
+from .. import evidence, homogeneous, rows
+from ..learner import Learned, Learner, Remarks
+from ..nodal import NodalMap
+from ..spectral.spectral import Spectral
+from ..stepped import SteppedLearner
 from ..task import Task
 from . import soap
 from .architecture import NetworkSurface, initial_surface, packed, unpacked, weight_mask
 from .paper import PaperNetwork
 from .wavenumber import dominant_wavenumber
 
+# What a baseline leaves is rough, and chasing it would shake the kernel. So the homogeneous network
+# then works in a unit this much larger, and is pulled that much more gently.
 _GENTLE = 10.0
 # Response sensors a step, and steps between updates of the optimiser's bases. With 5 and 20 a
 # step is a quarter quicker, but clean data from a hundred sensors are fitted several times worse.
@@ -36,14 +39,15 @@ _HIDDEN_LAYERS_SHARE = 2.25
 
 class _Fixed(NamedTuple):
     forms: Inexact[Array, "x m m"]
-    batches: Int[Array, "rounds steps batch"]
-    rates: Float[Array, "rounds steps"]
+    batches: Int[Array, "steps batch"]
+    rates: Float[Array, " steps"]
     decay: Float[Array, "layers n n"]
     like: NetworkSurface
-    offset_scale: Float[Array, ""]
+    baseline: Inexact[Array, " degrees"]
+    offset_scale: Float[Array, ""]  # the unit of the homogeneous network's output
 
 
-class Network(Learner):
+class Network(SteppedLearner):
     """Rational networks for the kernel and the homogeneous part, on the paper's loss.
 
     Choose it for kernels that polynomials fit badly when the data are noisy, or to stay with the
@@ -56,7 +60,6 @@ class Network(Learner):
     """
 
     name: ClassVar[str] = "network"
-    trains_features: ClassVar[bool] = True
     width: int = eqx.field(static=True, default=48, kw_only=True)
     depth: int = eqx.field(static=True, default=2, kw_only=True)
     steps: int = eqx.field(static=True, default=6000, kw_only=True)
@@ -81,73 +84,71 @@ class Network(Learner):
         """
         return PaperNetwork(steps, learning_rate, block)
 
-    @property
-    def rounds(self) -> int:
-        return equal_rounds(self.steps, shortest=50)
-
     def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
+        task, baseline = homogeneous.without_baseline(task)
         surface_key, batch_key = jax.random.split(key)
         surface = initial_surface(
             surface_key, task, dominant_wavenumber(task), self.width, self.depth
         )
         # One sensor from each of `_BATCH` strata of equal weight: an unbiased, even sample.
-        draws = jax.random.uniform(batch_key, (self.rounds, self.steps // self.rounds, _BATCH))
+        draws = jax.random.uniform(batch_key, (self.steps, _BATCH))
         shares = jnp.cumsum(task.x_weights * task.weights.any(axis=0))
         batches = jnp.searchsorted(shares, shares[-1] * (jnp.arange(_BATCH) + draws) / _BATCH)
-        # What a baseline leaves is rough, and chasing it would shake the kernel: so pull gently.
-        offset_scale = task.offset_scale + _GENTLE * task.baseline.any()
+        offset_scale = homogeneous.likely_size(task) + _GENTLE * baseline.any()
         # The homogeneous network sees its target over that scale, and so that much less noise.
         mask = weight_mask(surface, 1 / jnp.maximum(offset_scale, 1) ** 2)
-        decay = _PRIOR_PRECISION * task.noise / task.count * mask
+        decay = _PRIOR_PRECISION * task.noise**2 / task.count * mask
         forms = rows.over_sensors(task, [slice(None)], lambda _, forms: forms[0], summed=False)
-        counts = jnp.arange(self.steps).reshape(self.rounds, -1)
+        counts = jnp.arange(self.steps)
         schedule = optax.cosine_decay_schedule(self.learning_rate, self.steps, alpha=1e-3)
         rates = (schedule(counts) * soap.unbiasing(counts + 1)).astype(self.precision)
-        fixed = _Fixed(forms, batches, rates, decay.astype(self.precision), surface, offset_scale)
-        parameters = packed(surface).astype(self.precision)
+        decay, parameters = decay.astype(self.precision), packed(surface).astype(self.precision)
+        fixed = _Fixed(forms, batches, rates, decay, surface, baseline, offset_scale)
         return fixed, (parameters, soap.start(parameters, _REFRESH))
 
-    def advance(
+    def step(
         self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
-    ) -> tuple[Any, Float[Array, " steps"]]:
-        def step(state: Any, plan: tuple[Array, Array]) -> tuple[Any, Array]:
-            (parameters, moments), (batch, rate) = state, plan
-            x, forms = task.x[batch], fixed.forms[batch]
+    ) -> tuple[Any, Float[Array, ""]]:
+        (parameters, moments), batch = state, fixed.batches[index]
+        x, forms, unit = task.x[batch], fixed.forms[batch], fixed.offset_scale
 
-            def values(surface: NetworkSurface) -> tuple[Array, Array]:
-                return surface.kernel(x, rows.nodes(x)).reshape(len(x), -1), surface.homogeneous(x)
+        def values(surface: NetworkSurface) -> tuple[Array, Array]:
+            return surface.kernel(x, rows.nodes(x)).reshape(len(x), -1), surface.homogeneous(x)
 
-            (kernel, homogeneous), pull_back = jax.vjp(values, unpacked(parameters, fixed.like))
-            z = jnp.column_stack([kernel, fixed.offset_scale * homogeneous, -jnp.ones(len(x))])
-            slope = jnp.einsum("rmn,rn->rm", forms, z) * (task.sensors / 2)
-            # The mean residual drives the homogeneous part, and the rest drives the kernel. So a
-            # large offset in the response cannot shake the kernel.
-            mean, offsets = slope[:, -2], forms[:, -2].conj()
-            rest = (slope - (mean / nonzero(offsets[:, -2]))[:, None] * offsets)[:, :-2]
-            pulls = 4 / len(x) * rest, mean / (len(x) * fixed.offset_scale)
-            (gradient,) = pull_back(tuple(pull.conj().astype(kernel.dtype) for pull in pulls))
-            gradient = packed(gradient) + fixed.decay * parameters
-            gradient *= jax.lax.rsqrt(jnp.maximum(jnp.sum(gradient**2), 1))  # clip its norm at one
-            direction, moments = soap.step(gradient, moments)
-            loss = 2 * jnp.mean(jnp.sum(z.conj() * slope, axis=1).real)
-            return (parameters - rate * direction, moments), loss
+        (kernel, unforced), pull_back = jax.vjp(values, unpacked(parameters, fixed.like))
+        z = jnp.column_stack([kernel, unit * unforced, -jnp.ones(len(x))])
+        slope = jnp.einsum("rmn,rn->rm", forms, z) * (task.sensors / 2)
+        # The mean residual drives the homogeneous part, and the rest drives the kernel. So a
+        # large offset in the response cannot shake the kernel.
+        mean, offsets = slope[:, -2], forms[:, -2].conj()
+        rest = (slope - (mean / nonzero(offsets[:, -2]))[:, None] * offsets)[:, :-2]
+        pulls = 4 / len(x) * rest, mean / (len(x) * unit)
+        (gradient,) = pull_back(tuple(pull.conj().astype(kernel.dtype) for pull in pulls))
+        gradient = packed(gradient) + fixed.decay * parameters
+        gradient *= jax.lax.rsqrt(jnp.maximum(jnp.sum(gradient**2), 1))  # clip its norm at one
+        direction, moments = soap.step(gradient, moments)
+        loss = 2 * jnp.mean(jnp.sum(z.conj() * slope, axis=1).real)
+        return (parameters - fixed.rates[index] * direction, moments), loss
 
-        return jax.lax.scan(step, state, (fixed.batches[index], fixed.rates[index]))
-
-    def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, Posterior]:
-        surface = unpacked(state[0].astype(float), fixed.like)
-        surface = dataclasses.replace(surface, mendable=task.baseline != 0)
+    def finish(self, task: Task, fixed: Any, state: Any, history: Array) -> Learned:
+        surface, inputs = unpacked(state[0].astype(float), fixed.like), task.forcing.inputs
+        surface = dataclasses.replace(surface, mendable=fixed.baseline != 0)
 
         def block(x: Array, forms: Array) -> Array:
             return rows.projected(forms, *surface.features(x, rows.nodes(x)), summed=True)
 
         form = sum_blocks(block, task.x, fixed.forms, block=ROW_BLOCK)
-        # Each output has its own penalty, so one that the data do not support is switched off.
-        outputs = (len(form) - 1 - len(task.baseline)) // (self.width + 1)
-        counts = [self.width + 1] * outputs + [len(task.baseline)]
-        design = jnp.asarray(np.repeat(np.eye(outputs + 1), counts, axis=0))
-        start = jnp.full(outputs + 1, jnp.log(task.count) + 2)
+        # Each head has its own penalty, so one that the data do not support is switched off.
+        heads = (len(form) - 1 - len(fixed.baseline)) // (self.width + 1)
+        counts = [self.width + 1] * heads + [len(fixed.baseline)]
+        design = jnp.asarray(np.repeat(np.eye(heads + 1), counts, axis=0))
+        start = jnp.full(heads + 1, jnp.log(task.count) + 2)
         variances = evidence.prior_variances(form, task.count, design, start, iterations=20)
         weights, posterior = evidence.posterior(form, variances, task.count)
-        posterior = posterior._replace(noise=_HIDDEN_LAYERS_SHARE * posterior.noise)
-        return surface.with_last_layers(weights), posterior
+        return Learned(
+            NodalMap.of(surface.with_unknowns(weights), fixed.baseline, inputs),
+            posterior._replace(noise=_HIDDEN_LAYERS_SHARE * posterior.noise),
+            history,
+            # The posterior takes the hidden layers as given, though unprobed they can do anything.
+            Remarks(second_opinion=Spectral(degree=24 if inputs < 3 else 12, correct=False)),
+        )

@@ -1,5 +1,6 @@
 """The paper's recipe, unchanged but for the order in which its sums are taken."""
 
+import dataclasses
 from functools import partial
 from typing import Any, ClassVar
 
@@ -10,16 +11,20 @@ import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from ...dataset import Dataset
-from ...support.arrays import sum_blocks
+from ...forcing import Forcing
+from ...spaces import space_of
+from ...support.arrays import resized, sum_blocks
 from ...support.checks import positive_number, whole_number
 from ..envelopes import distance_function
-from ..learner import Learner, equal_rounds
-from ..surface import NodalSurface, Surface
-from ..task import Task
+from ..learner import Learned
+from ..nodal import NodalMap, Surface
+from ..stepped import SteppedLearner
+from ..task import Task, pair_sizes
+from ..units import Units
 from .rational import RationalNetwork, rational_network
 
 
-class PaperSurface(NodalSurface):
+class PaperSurface(Surface):
     kernel_network: RationalNetwork
     homogeneous_network: RationalNetwork
     dirichlet: bool = eqx.field(static=True)
@@ -47,22 +52,16 @@ def paper_loss(
     response: Float[Array, "rows samples"],
 ) -> Float[Array, ""]:
     """Some response sensors' share of  Σᵢ ‖uᵢ − h − ∫ G fᵢ‖² / (N‖uᵢ‖²)."""
-    assert task.lumped is not None and task.lumped.positions is not None
-    s, masses = task.lumped.positions, task.lumped.values[..., 0]
+    s, masses = jnp.asarray(task.forcing.positions), task.forcing.values[..., 0]
     kernel = surface.kernel(x, jnp.broadcast_to(s, (len(x), len(s))))[:, 0]
     prediction = kernel @ masses.T + surface.homogeneous(x)[:, None]
     return jnp.sum(weights * (prediction - response) ** 2)
 
 
-def paper_weights(task: Task) -> Float[Array, "x samples"]:
-    return jnp.outer(task.x_weights, task.paper_weights) * (task.weights.T > 0)
-
-
-class PaperNetwork(Learner):
+class PaperNetwork(SteppedLearner):
     """See `Network.paper`."""
 
     name: ClassVar[str] = "paper"
-    literal: ClassVar[bool] = True
     steps: int = eqx.field(static=True)
     learning_rate: float = eqx.field(static=True)
     block: int | None = eqx.field(static=True)
@@ -73,10 +72,6 @@ class PaperNetwork(Learner):
         if self.block is not None:
             whole_number("block", self.block, 1)
 
-    @property
-    def rounds(self) -> int:
-        return equal_rounds(self.steps, shortest=1)
-
     def check(self, data: Dataset, boundary: str) -> None:
         complex_data = jnp.iscomplexobj(data.forcing) or jnp.iscomplexobj(data.response)
         if data.components or complex_data or data.loads != "sampled":
@@ -84,6 +79,20 @@ class PaperNetwork(Learner):
                 "Network.paper() takes real, sampled forcings and one input and output, as the "
                 "paper does; use Network() or Spectral()"
             )
+
+    def adapted(self, task: Task, data: Dataset, units: Units, hidden: Any) -> Task:
+        """Every reading is believed, and the integral is the dataset's quadrature."""
+        space, shape = space_of(data.domain), task.response.shape
+        masses = resized(data.forcing * data.s_weights, shape[0])[..., None] / units.inputs
+        read = resized(~(jnp.isnan(data.response) | hidden), *shape)
+        response = jnp.where(read, resized(data.response, *shape) / units.outputs, 0)
+        sizes, typical = pair_sizes(response, read, task.x_weights)
+        return dataclasses.replace(
+            task,
+            forcing=Forcing.of(masses, space.to_reference(data.s), space, "point", 0),
+            response=response,
+            weights=read * task.x_weights / (read.any(axis=1).sum() * typical * sizes[:, None]),
+        )
 
     def _optimiser(self) -> optax.GradientTransformation:
         schedule = optax.exponential_decay(self.learning_rate, self.steps, decay_rate=0.1)
@@ -98,20 +107,14 @@ class PaperNetwork(Learner):
         )
         return None, (surface, self._optimiser().init(surface))  # type: ignore[arg-type]
 
-    def advance(
+    def step(
         self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
-    ) -> tuple[Any, Float[Array, " steps"]]:
-        rows = min(self.block or len(task.x), len(task.x))
-        readings = task.x, paper_weights(task), task.response.T
+    ) -> tuple[Any, Float[Array, ""]]:
+        (surface, moments), rows = state, min(self.block or len(task.x), len(task.x))
+        part = partial(jax.value_and_grad(paper_loss), surface, task)
+        loss, gradient = sum_blocks(part, task.x, task.weights.T, task.response.T, block=rows)
+        updates, moments = self._optimiser().update(gradient, moments)
+        return (optax.apply_updates(surface, updates), moments), loss
 
-        def epoch(state: Any, _: None) -> tuple[Any, Array]:
-            surface, moments = state
-            part = partial(jax.value_and_grad(paper_loss), surface, task)
-            loss, gradient = sum_blocks(part, *readings, block=rows)
-            updates, moments = self._optimiser().update(gradient, moments)
-            return (optax.apply_updates(surface, updates), moments), loss
-
-        return jax.lax.scan(epoch, state, length=self.steps // self.rounds)
-
-    def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, None]:
-        return state[0], None
+    def finish(self, task: Task, fixed: Any, state: Any, history: Array) -> Learned:
+        return Learned(NodalMap.of(state[0], jnp.zeros(1), 1), None, history)

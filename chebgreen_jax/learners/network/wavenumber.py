@@ -16,7 +16,7 @@ _SLOWEST = 3.5
 
 def dominant_wavenumber(task: Task) -> Float[Array, ""]:
     """The peak of the forced responses' power spectrum, or zero if they do not oscillate."""
-    mean = task.offset * mean_response(task.response, task.weights)
+    mean = task.homogeneous * mean_response(task.response, task.weights)
     forced = (task.response - mean) * (task.weights > 0) * task.x_weights
     phases = task.x[:, None] * _CANDIDATES
     power = task.pair_weights @ sum(squared(forced @ wave(phases)) for wave in (jnp.cos, jnp.sin))

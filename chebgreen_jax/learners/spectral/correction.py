@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
+from ...response import ResponseMatrix
 from ...support import lapack
 from ...support.arrays import adjoint, nonzero, safe_sqrt, squared
 from ...support.looping import looped
@@ -24,13 +25,14 @@ _REQUIRED_GAIN = 0.8  # left-out squared error, over that of predicting zero
 _thin_svd = looped(partial(jnp.linalg.svd, full_matrices=False))
 
 
-@stage(light=True)
+@stage(effort="least")
 def fit_correction(
     task: Task, predicted: Inexact[Array, "samples x"], projection: Float[Array, "x size"]
-) -> Inexact[Array, "size columns"]:
-    """A response matrix. `projection` takes values at the sensors to Legendre coordinates."""
+) -> ResponseMatrix:
+    """`projection` takes values at the sensors to Legendre coordinates."""
     roots = safe_sqrt(task.pair_weights)[:, None]
-    inputs = task.forcing.with_constant(projection.shape[1]) * roots
+    coordinates = task.forcing.coordinates(projection.shape[1]).reshape(len(roots), -1)
+    inputs = jnp.hstack([coordinates * roots, roots])
     inputs /= (scale := jnp.sqrt(squared(inputs).sum()))
     waves = cosines(len(task.x), task.sensors)
     outputs = bridged(task.response - predicted, task.weights > 0) * roots @ waves
@@ -50,7 +52,7 @@ def fit_correction(
 
     weights = jax.lax.scan(add, jnp.zeros_like(right), (choices, in_octave.T))[0]
     weights = adjoint(inputs) @ weights if wide else weights
-    return (weights @ (waves.T @ projection)).T / scale
+    return ResponseMatrix.of_augmented((weights @ (waves.T @ projection)).T[:, None] / scale)
 
 
 def _best_penalties(

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Inexact, Int
 
 from ...chebyshev.transforms import chebyshev_basis
 from ..envelopes import tent
-from ..surface import NodalSurface
+from ..nodal import Surface
 
 _MINOR_DEGREE = 10
 
@@ -153,20 +153,14 @@ def _triangle_terms(degree: int) -> Terms:
     return Terms(i, columns, family, i + j, traits, np.array(mirror))
 
 
-class PolynomialSurface(NodalSurface):
+class PolynomialSurface(Surface):
     combinations: Inexact[Array, " terms"]  # see `Terms.mixed`
     boundary: str = eqx.field(static=True)
     degree: int = eqx.field(static=True)
     inputs: int = eqx.field(static=True)
 
-    def linear(
-        self,
-        unknowns: Inexact[Array, " terms"],
-        x: Float[Array, " rows"],
-        s: Float[Array, "rows n"],
-    ) -> tuple[Inexact[Array, "rows inputs n"], Inexact[Array, " rows"]]:
-        other = PolynomialSurface(unknowns, self.boundary, self.degree, self.inputs)
-        return other.kernel(x, s), other.homogeneous(x)
+    def with_unknowns(self, unknowns: Inexact[Array, " terms"]) -> Surface:
+        return PolynomialSurface(unknowns, self.boundary, self.degree, self.inputs)
 
     def _along_x(self, x: Float[Array, " rows"]) -> Inexact[Array, "rows q"]:
         used = terms(self.boundary, self.degree, self.inputs)

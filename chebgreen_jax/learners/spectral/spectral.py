@@ -7,15 +7,19 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Inexact, PRNGKeyArray
 
 from ...chebyshev.sampled import sensor_projection
 from ...dataset import Dataset
+from ...response import ResponseMatrix
+from ...support.arrays import resized
 from ...support.checks import positive_number, whole_number
-from .. import evidence, rows
+from ...support.stages import stage
+from .. import evidence, homogeneous, rows
 from ..evidence import Posterior
-from ..learner import Learner
-from ..surface import Surface
+from ..learner import Learned, Learner
+from ..map import responses
+from ..nodal import NodalMap
 from ..task import FORCING_SIZE, Task
 from .correction import fit_correction
 from .polynomials import (
@@ -66,58 +70,74 @@ class Spectral(Learner):
                 f"the limit is {_MOST_UNKNOWNS:,}. Lower the degree"
             )
 
-    def _terms(self, task: Task) -> Terms:
-        return terms(task.boundary, self.degree, task.forcing.inputs)
-
-    def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
-        """The normal equations of all pairs, and of every fourth.
-
-        Summing over pairs first, sensor by sensor, makes them cheap.
-        """
-        used = self._terms(task)
-
-        def block(x: Array, forms: Array) -> Array:
-            basis = s_basis(task.boundary, self.degree, x, rows.nodes(x))
-            project = partial(
-                rows.projected, kernel=basis, homogeneous=jnp.ones((len(x), 1)), summed=False
-            )
-            along = x_basis(task.boundary, doubled_degree(self.degree), x)
-            return jnp.einsum("rk,trcd->tcdk", along, jax.vmap(project)(forms))
-
-        def assemble(moments: Array) -> Array:
-            full = jnp.tensordot(moments, x_products(task.boundary, self.degree), 1)
-            p, q = used.p, used.q
-            gram = used.mixed(used.mixed(full[q[:, None], q, p[:, None], p]).T).T
-            right = used.mixed(full[q, -1, p, 0])[:, None]
-            return jnp.vstack(
-                [jnp.hstack([gram, right]), jnp.append(right.conj(), full[-1, -1, 0, 0])]
-            )
-
-        moments = rows.over_sensors(task, [slice(None), slice(0, None, 4)], block, summed=True)
-        return jax.lax.map(assemble, moments), jnp.ones(len(used.p))
-
-    def advance(
-        self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
-    ) -> tuple[Any, Float[Array, " steps"]]:
-        used, (form, held_out) = self._terms(task), fixed
-        if self.ridge is None:
-            variances = _damped(_likeliest_variances(task, used, form), used, form, held_out)
-        else:
-            variances = jnp.exp(-1.0 * used.order) / self.ridge
-        return variances, _loss(form, evidence.ridge_solve(form, variances))[None]
-
-    def finish(self, task: Task, fixed: Any, state: Any) -> tuple[Surface, Posterior]:
-        weights, posterior = evidence.posterior(fixed[0], state, task.count)
-        surface = PolynomialSurface(weights, task.boundary, self.degree, task.forcing.inputs)
-        return surface, posterior
-
-    def correction(self, task: Task, predicted: Any) -> Any:
-        # Point loads span nothing between their positions.
-        if not self.correct or task.forcing.positions is not None:
-            return None
-        return fit_correction(
-            task, predicted, sensor_projection(task.x, FORCING_SIZE, task.sensors)
+    def train(self, task: Task, key: PRNGKeyArray) -> Learned:
+        form, held_out, baseline, likely_size = _normal_equations(self, task)
+        used = task.boundary, self.degree, task.forcing.inputs
+        variances = _variances(form, held_out, task.count, likely_size, used=used, ridge=self.ridge)
+        # Point loads span nothing between their positions, so there is nothing to correct from.
+        correct = self.correct and task.forcing.positions is None
+        size = FORCING_SIZE if correct else len(baseline)
+        map, posterior, loss = _solution(
+            form, variances, task.count, baseline, used=used, size=size
         )
+        if correct:
+            projection = sensor_projection(task.x, FORCING_SIZE, task.sensors)
+            correction = fit_correction(task, responses(map, task.forcing, task.x), projection)
+            map, posterior = _corrected(map, posterior, correction)
+        return Learned(map, posterior, loss)
+
+
+@stage
+def _normal_equations(learner: Spectral, task: Task) -> tuple[Array, ...]:
+    """Those of all pairs and of every fourth; then the baseline, and the size of what it leaves.
+
+    Summing over pairs first, sensor by sensor, makes them cheap.
+    """
+    (task, baseline), degree = homogeneous.without_baseline(task), learner.degree
+    used = terms(task.boundary, degree, task.forcing.inputs)
+
+    def block(x: Array, forms: Array) -> Array:
+        basis = s_basis(task.boundary, degree, x, rows.nodes(x))
+        project = partial(
+            rows.projected, kernel=basis, homogeneous=jnp.ones((len(x), 1)), summed=False
+        )
+        along = x_basis(task.boundary, doubled_degree(degree), x)
+        return jnp.einsum("rk,trcd->tcdk", along, jax.vmap(project)(forms))
+
+    def assemble(moments: Array) -> Array:
+        full = jnp.tensordot(moments, x_products(task.boundary, degree), 1)
+        p, q = used.p, used.q
+        gram = used.mixed(used.mixed(full[q[:, None], q, p[:, None], p]).T).T
+        right = used.mixed(full[q, -1, p, 0])[:, None]
+        return jnp.vstack([jnp.hstack([gram, right]), jnp.append(right.conj(), full[-1, -1, 0, 0])])
+
+    moments = rows.over_sensors(task, [slice(None), slice(0, None, 4)], block, summed=True)
+    return *jax.lax.map(assemble, moments), baseline, homogeneous.likely_size(task)
+
+
+@stage(static_argnames=("used", "ridge"))
+def _variances(
+    form: Array, held_out: Array, count: Array, likely_size: Array, *, used: tuple, ridge: Any
+) -> Float[Array, " terms"]:
+    chosen = terms(*used)
+    if ridge is not None:
+        return jnp.exp(-1.0 * chosen.order) / ridge
+    return _damped(_likeliest_variances(chosen, form, count, likely_size), chosen, form, held_out)
+
+
+@stage(static_argnames=("used", "size"))
+def _solution(
+    form: Array, variances: Array, count: Array, baseline: Array, *, used: tuple, size: int
+) -> tuple[NodalMap, Posterior, Float[Array, " 1"]]:
+    weights, posterior = evidence.posterior(form, variances, count)
+    map = NodalMap.of(PolynomialSurface(weights, *used), resized(baseline, size), used[-1])
+    return map, posterior, _loss(form, weights)[None]
+
+
+@stage(effort="least")
+def _corrected(map: NodalMap, posterior: Posterior, correction: ResponseMatrix) -> tuple:
+    posterior = posterior._replace(incomplete=correction.kernel.any())
+    return NodalMap(map.surface, map.added + correction), posterior
 
 
 def _loss(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Float[Array, ""]:
@@ -126,16 +146,16 @@ def _loss(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Flo
 
 
 def _likeliest_variances(
-    task: Task, used: Terms, form: Inexact[Array, "m m"]
+    used: Terms, form: Inexact[Array, "m m"], count: Array, likely_size: Array
 ) -> Float[Array, " terms"]:
     """Each family of terms has a size, and a rate of decay with degree that starts at e⁻ᵈ."""
     families = used.family.max() + 1
     member = np.eye(families)[used.family]
     design = np.column_stack([member, member * used.order[:, None] / 4, used.traits])
-    sizes = jnp.full(families, jnp.log(task.count) + 2)
-    sizes = sizes.at[-1].add(2 * jnp.log1p(task.offset_scale))  # the homogeneous family
+    sizes = jnp.full(families, jnp.log(count) + 2)
+    sizes = sizes.at[-1].add(2 * jnp.log1p(likely_size))  # the homogeneous family
     start = jnp.concatenate([sizes, np.full(families, -4.0), np.zeros(used.traits.shape[1])])
-    return evidence.prior_variances(form, task.count, jnp.asarray(design), start, iterations=10)
+    return evidence.prior_variances(form, count, jnp.asarray(design), start, iterations=10)
 
 
 def _damped(

@@ -1,4 +1,4 @@
-"""Every number that an equation of the family can have, as one vector."""
+"""Where each constant of an equation sits in one vector, which has room for all there can be."""
 
 import functools
 from typing import Any, NamedTuple
@@ -34,28 +34,30 @@ def conditions_of(ends: Ends) -> Conditions:
     return Conditions(np.asarray(ends.order), *ends.rows(), np.asarray(ends.name == "rest"))
 
 
-def series(theta: Any) -> Any:
-    return theta[..., :LOAD].reshape(*theta.shape[:-1], *SHAPE)
+def series(constants: Any) -> Any:
+    return constants[..., :LOAD].reshape(*constants.shape[:-1], *SHAPE)
 
 
-def forcing_factors(theta: Inexact[Array, " count"], forcing_order: int) -> Inexact[Array, " j"]:
-    return jnp.append(1, theta[FORCING][:forcing_order])
+def forcing_factors(
+    constants: Inexact[Array, " count"], forcing_order: int
+) -> Inexact[Array, " j"]:
+    return jnp.append(1, constants[FORCING][:forcing_order])
 
 
 def terms_of(
-    theta: Inexact[Array, " count"], conditions: Conditions, size: int, forcing_order: int
+    constants: Inexact[Array, " count"], conditions: Conditions, size: int, forcing_order: int
 ) -> galerkin.Terms:
     return galerkin.Terms(
-        series(theta) @ np.polynomial.chebyshev.chebvander(galerkin.points(size), MAX_DEGREE).T,
-        forcing_factors(theta, forcing_order),
-        theta[LOAD],
-        conditions.plain + conditions.springs * theta[SPRINGS, None, None],
-        theta[VALUES],
+        series(constants) @ np.polynomial.chebyshev.chebvander(galerkin.points(size), MAX_DEGREE).T,
+        forcing_factors(constants, forcing_order),
+        constants[LOAD],
+        conditions.plain + conditions.springs * constants[SPRINGS, None, None],
+        constants[VALUES],
         jnp.asarray(conditions.rest),
     )
 
 
-def stiffness(theta: Inexact[np.ndarray, " count"], order: int) -> float:
+def fastest_rate(constants: Inexact[np.ndarray, " count"], order: int) -> float:
     """About the fastest rate, of growth or oscillation, among the solutions."""
-    values = np.abs(np.polynomial.chebyshev.chebval(np.linspace(-1, 1, 33), series(theta).T))
+    values = np.abs(np.polynomial.chebyshev.chebval(np.linspace(-1, 1, 33), series(constants).T))
     return max((values[k] / values[order]).max() ** (1 / (order - k)) for k in range(order))

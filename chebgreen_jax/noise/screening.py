@@ -27,6 +27,10 @@ class Suspects(NamedTuple):
     spikes: Mask
     dead: Bool[np.ndarray, " x"]  # sensors that do not follow the forcing
 
+    @classmethod
+    def none(cls, pairs: int, sensors: int) -> "Suspects":
+        return cls(np.zeros((pairs, sensors), bool), np.zeros(sensors, bool))
+
     @property
     def readings(self) -> Mask:
         return self.spikes | self.dead

@@ -33,7 +33,7 @@ def _roughness(
     return jnp.where(whole, differences, 0), whole
 
 
-@stage(light=True)
+@stage(effort="least")
 def noise_deviations(
     x: Float[AnyArray, " x"],
     values: Inexact[AnyArray, "samples x"],

@@ -1,0 +1,52 @@
+"""The error bars of all outputs together."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ..noise import error_bars
+from ..noise.comparison import Comparison
+from ..noise.probing import onto_part, unloaded_part
+from ..response import ResponseMatrix
+from ..spaces import space_of
+from ..support.arrays import squared
+from ..uncertainty.errors import SPREAD_SIZE, Errors, Grain
+from ..uncertainty.expected import likely_errors, varied_forcings
+from ..uncertainty.value import Uncertainty, uncertainty_of
+from .compression import Compressed
+from .learning import Learning
+
+
+class Bars(NamedTuple):
+    uncertainty: Uncertainty
+    familiar_error: float  # the error that it implies for forcings like those of the data
+
+
+def bars_of(learning: Learning, fits: Sequence[Comparison], compressed: Compressed) -> Bars | None:
+    if any(fit.learned.posterior is None for fit in fits):
+        return None
+    request, units, (model, whole, kept) = learning.request, learning.prepared.units, compressed
+    space, training = space_of(request.data.domain), request.training(learning.learner)
+    forcings = fits[0].forcing[training]
+    # A point load has no mean square, so it is smoothed first.
+    smooth = forcings[:, : SPREAD_SIZE if request.data.loads == "point" else None]
+    amplitudes = np.sqrt(squared(smooth).sum(axis=1).mean(axis=0) / space.reference.measure)
+    varied = varied_forcings(space, amplitudes)
+    unloaded = onto_part(space, unloaded_part(request.data, training))
+    rng = np.random.default_rng(np.asarray(jax.random.key_data(request.key)).ravel())
+    spreads, grains = [], []
+    for output, fit in enumerate(fits):
+        matrix, refit = whole.output(output), functools.partial(learning.by_another, output, fit)
+        spreads.append(error_bars.sampled_errors(fit, matrix, unloaded, refit, rng))
+        for grain in (
+            error_bars.compression_errors(matrix, kept.output(output), varied),
+            error_bars.bias_errors(fit, matrix, spreads[-1], training),
+        ):
+            grains.append(grain._replace(rows=grain.rows * np.eye(len(fits))[output]))
+    errors = Errors(ResponseMatrix.of_outputs(spreads), Grain.total(grains))
+    restored = kept.in_units(*units), errors.in_units(*units), amplitudes * units.inputs
+    familiar = float(likely_errors(whole, errors, forcings).mean())
+    return Bars(uncertainty_of(model, *restored), familiar)

@@ -1,0 +1,190 @@
+"""Every warning that a fit can give, but for those that a learner makes itself."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from ..dataset import Dataset
+from ..diagnosis import Concern, Diagnosis, diagnose
+from ..noise.probing import forcing_covariance, unloaded_part
+from ..spaces import space_of
+from .bars import Bars
+from .edges import moving_edges
+from .quality import Assessment
+
+Cases = Iterator[dict[str, Any]]
+
+_EXPLAINED = 3e-4  # a smooth misfit that the solver and the interpolation of forcings can leave
+_SUSPICIOUS_DEGREE = 7  # of a coefficient, which is then likely to be imitating a jump
+_NOTABLE_COMPRESSION = 1e-3
+_FEW_SHAPES = 4
+_UNSURE, _MUCH_LESS_SURE = 0.02, 5.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Evidence:
+    data: Dataset
+    boundary: str
+    training: Int[np.ndarray, " pairs"]
+    outputs: Sequence[Assessment]
+    bars: Bars | None
+
+
+def _each_output(test: Callable[[Evidence, Assessment], Cases]) -> Callable[[Evidence], Cases]:
+    def every(evidence: Evidence) -> Cases:
+        for index, output in enumerate(evidence.outputs):
+            name = f"output {index}: " * bool(evidence.data.components)
+            yield from (blanks | {"output": name} for blanks in test(evidence, output))
+
+    return every
+
+
+@_each_output
+def _equation_misfits(_: Evidence, output: Assessment) -> Cases:
+    if (equation := output.fit.learned.remarks.equation) is None:
+        return
+    if output.validation.misfits or output.fit.misfit.smooth > _EXPLAINED**2:
+        yield {"sign": "what it leaves is not white noise"}
+    elif (degree := max(a.size for a in equation.coefficients) - 1) >= _SUSPICIOUS_DEGREE:
+        yield {"sign": f"it needs a coefficient of degree {degree}"}
+
+
+def _one_hot(evidence: Evidence) -> Cases:
+    data = evidence.data
+    loaded = np.atleast_3d(np.asarray(data.forcing) != 0).sum(axis=1).max()
+    if data.loads == "sampled" and len(data.s) >= 4 and loaded <= 1:
+        yield {}
+
+
+def _uncovered(sensors: Any, domain: Any) -> Cases:
+    if (part := space_of(domain).covered_part(np.asarray(sensors))) is not None:
+        yield {"part": part.described(), "domain": space_of(domain).described()}
+
+
+def _forcing_uncovered(evidence: Evidence) -> Cases:
+    if evidence.data.loads == "sampled":
+        yield from _uncovered(evidence.data.s, evidence.data.domain)
+
+
+@_each_output
+def _response_uncovered(evidence: Evidence, output: Assessment) -> Cases:
+    sensors = np.asarray(evidence.data.x)[output.fit.believed.any(axis=0)]
+    return _uncovered(sensors, evidence.data.domain)
+
+
+@_each_output
+def _edge_moves(evidence: Evidence, output: Assessment) -> Cases:
+    if evidence.boundary == "dirichlet":
+        yield from ({"edge": name} for name in moving_edges(output)[:1])
+
+
+@_each_output
+def _compression_dominates(_: Evidence, output: Assessment) -> Cases:
+    quality = output.validation
+    if quality.compression_error > max(quality.uncompressed_error, _NOTABLE_COMPRESSION):
+        yield dataclasses.asdict(quality)
+
+
+@_each_output
+def _misfits(_: Evidence, output: Assessment) -> Cases:
+    if output.validation.misfits:
+        yield dataclasses.asdict(output.validation)
+
+
+def _claims(bars: Bars) -> dict[str, Any]:
+    return {"expected": float(bars.uncertainty.expected_error), "familiar": bars.familiar_error}
+
+
+def _part_unprobed(evidence: Evidence) -> Cases:
+    if evidence.bars and (part := unloaded_part(evidence.data, evidence.training)):
+        yield _claims(evidence.bars) | {"part": part.described(roughly=True)}
+
+
+def _few_shapes(evidence: Evidence) -> Cases:
+    if evidence.bars is None or any(_part_unprobed(evidence)):
+        return
+    fit, claims = evidence.outputs[0].fit, _claims(evidence.bars)
+    variances = np.linalg.eigvalsh(forcing_covariance(fit))
+    shapes = int((variances > 1e-4 * variances[-1]).sum())
+    unsure = claims["expected"] > max(_UNSURE, _MUCH_LESS_SURE * claims["familiar"])
+    if unsure or shapes <= _FEW_SHAPES * fit.task.forcing.inputs:
+        yield claims | {"shapes": f"{shapes:,} independent shape" + "s" * (shapes != 1)}
+
+
+_MEASURE_MORE = (
+    "On varied forcings the error may be {expected:.2%}, against {familiar:.2%} on ones like "
+    "these; uncertainty.suggest, or chebgreen suggest, says what to measure next"
+)
+NO_EQUATION = Diagnosis(
+    "no-equation",
+    _equation_misfits,
+    "no equation of the family fits to the noise: the nearest is given, but {sign}. The operator "
+    "may be fractional or nonlinear, a coefficient may jump, or the readings may drift. Do not "
+    "take its terms for the physics; Auto() compares it with the other learners",
+)
+_FORCING_COVERAGE = Diagnosis(
+    "forcing-coverage",
+    _forcing_uncovered,
+    "the forcing sensors span only {part} of the domain {domain}; beyond them the forcing is a "
+    "guess",
+)
+DIAGNOSES = (
+    NO_EQUATION,
+    Diagnosis(
+        "point-loads",
+        _one_hot,
+        "each forcing is zero at all sensors but one, and was read as samples of a smooth "
+        'function. For weights, hammers or probes use loads="point" (--loads point)',
+    ),
+    _FORCING_COVERAGE,
+    Diagnosis(
+        "not-dirichlet",
+        _edge_moves,
+        '{output}boundary="dirichlet" contradicts the data: the response at the {edge} varies with '
+        'the forcing. Use boundary="unknown"',
+    ),
+    Diagnosis(
+        "response-coverage",
+        _response_uncovered,
+        "{output}the response sensors span only {part} of the domain {domain}; beyond them the "
+        "response is a guess",
+    ),
+    Diagnosis(
+        "compression",
+        _compression_dominates,
+        "{output}compression dominates the error: it adds {compression_error:.2%} to the learner's "
+        "{uncompressed_error:.2%}. Raise size and rank",
+    ),
+    Diagnosis(
+        "misfit",
+        _misfits,
+        "{output}the misfit, {uncompressed_error:.2%}, is well above the noise, which explains "
+        "{noise_floor:.2%}. The system may be nonlinear, the readings drifting, the forcing noisy, "
+        "the pairs too few or the learner too weak for this kernel",
+    ),
+    Diagnosis(
+        "unprobed-part",
+        _part_unprobed,
+        "no forcing probed the part {part} of the domain. " + _MEASURE_MORE,
+    ),
+    Diagnosis(
+        "few-shapes",
+        _few_shapes,
+        "the forcings span only {shapes}, so the response to any other was not probed. "
+        + _MEASURE_MORE,
+    ),
+)
+
+
+def warnings_from(evidence: Evidence) -> tuple[Concern, ...]:
+    remarks = [output.fit.learned.remarks for output in evidence.outputs]
+    table = [row for row in DIAGNOSES if not all(row.code in each.exempt for each in remarks)]
+    return (*diagnose(table, evidence), *(own for each in remarks for own in each.warnings))
+
+
+def forcing_coverage(s: Any, domain: Any) -> tuple[Concern, ...]:
+    """That one row, for forcings that are given to a model later."""
+    return diagnose([_FORCING_COVERAGE._replace(test=_uncovered)], s, domain)

@@ -1,0 +1,99 @@
+"""Learn each output, judge its readings by what was learned, and learn again if that changed."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Inexact
+
+from ..learners.learner import Learned, Learner
+from ..learners.map import responses
+from ..learners.task import FORCING_SIZE, Task
+from ..noise.comparison import Comparison, Noise
+from ..noise.estimate import revised
+from ..noise.screening import Mask
+from ..spaces import space_of
+from ..support.checks import TrainingError
+from ..uncertainty.errors import SPREAD_SIZE
+from .prepare import Prepared, prepare
+from .request import Request
+
+Progress = Callable[[str], None]  # told of each round of training
+
+_MOST_FITS = 3
+
+
+@dataclasses.dataclass(frozen=True)
+class Learning:
+    """One learner at work on one request."""
+
+    request: Request
+    learner: Learner
+    progress: Progress
+
+    @functools.cached_property
+    def hidden(self) -> Mask:
+        """The readings of the held-out pairs."""
+        hidden = np.ones(self.request.data.response.shape[:2], bool)
+        hidden[self.request.training(self.learner)] = False
+        return hidden
+
+    @functools.cached_property
+    def prepared(self) -> Prepared:
+        request, suspects = self.request, [each.readings for each in self.request.suspects]
+        return prepare(request.data, self.learner, request.boundary, self.hidden, suspects)
+
+    @functools.cached_property
+    def _coordinates(self) -> Inexact[np.ndarray, "samples n inputs"]:
+        return self.prepared.coordinates(max(FORCING_SIZE, self.request.size + SPREAD_SIZE))
+
+    def settled(self, output: int, first: Learned | None = None) -> Comparison:
+        """`first` is what the output's first task teaches, if that is at hand."""
+        task, noise = self.prepared.tasks[output], Noise(self.request.suspects[output])
+        fit = self._compared(output, task, noise, first or self._learn(self.learner, task))
+        for fits in range(1, _MOST_FITS + 1):
+            noise, again = revised(fit, self.hidden, self._beside_loads())
+            if not again or fits == _MOST_FITS:
+                break
+            fit = self.without(self.hidden, output, noise)
+        return dataclasses.replace(fit, noise=noise)
+
+    def without(self, hidden: Mask, output: int, noise: Noise) -> Comparison:
+        task = self.prepared.task(output, noise, hidden)
+        return self._compared(output, task, noise, self._learn(self.learner, task))
+
+    def by_another(self, output: int, fit: Comparison, learner: Learner) -> Comparison:
+        learned = learner.learn(fit.task, self.request.key, lambda _: None)
+        return self._compared(output, fit.task, fit.noise, learned)
+
+    def _learn(self, learner: Learner, task: Task) -> Learned:
+        def report(losses: np.ndarray) -> None:
+            _require_finite(learner, losses)
+            self.progress(f"training, loss {losses.mean():.1e}")
+
+        return learner.learn(task, self.request.key, report)
+
+    def _compared(self, output: int, task: Task, noise: Noise, learned: Learned) -> Comparison:
+        response = self.prepared.table(self.request.data.response, output)
+        predicted = np.asarray(responses(learned.map, self.prepared.forcing, task.x))
+        predicted = predicted[: len(response), : response.shape[1]]
+        _require_finite(self.learner, predicted)
+        return Comparison(task, learned, noise, self._coordinates, response, predicted)
+
+    def _beside_loads(self) -> Mask:
+        """The readings at the sensors around a point load."""
+        data, near = self.request.data, np.zeros_like(self.hidden)
+        if data.loads == "point":
+            pairs, places = np.nonzero(np.atleast_3d(np.asarray(data.forcing)).any(axis=2))
+            near[pairs[:, None], space_of(data.domain).neighbours(data.x, data.s)[places]] = True
+        return near
+
+
+def diverged(learner: Learner, evidence: str) -> TrainingError:
+    return TrainingError(f"training diverged: {evidence}. Try {learner.remedy} ({learner!r})")
+
+
+def _require_finite(learner: Learner, values: np.ndarray) -> None:
+    if not np.isfinite(values).all():
+        raise diverged(learner, "it reached a value that is not finite")

@@ -1,0 +1,129 @@
+"""One fit, by one learner."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from ..diagnosis import Concern
+from ..equation.value import DifferentialEquation, in_units
+from ..learners.learner import Learned, Learner
+from ..noise.comparison import Comparison
+from ..noise.screening import Mask
+from ..uncertainty.errors import SPREAD_SIZE
+from .bars import bars_of
+from .compression import Compressed, compress
+from .diagnoses import NO_EQUATION, Evidence, warnings_from
+from .learning import Learning, Progress, diverged
+from .notes import notes_on
+from .quality import Assessment, assess, averaged
+from .request import Request
+from .result import FitResult
+
+_DIVERGED = 3.0  # predicting zero scores 1, so a training error far above that is no fit at all
+_FEWEST_PAIRS = 10  # for a fold to hold out whole pairs; from fewer, it holds out single readings
+
+
+def fit_with(
+    learner: Learner, request: Request, progress: Progress, first: Sequence[Learned] = ()
+) -> "Attempt":
+    """`first` has what each output's first task teaches, if that was learned elsewhere."""
+    data, outputs = request.data, range(len(request.suspects))
+    # Prepare.
+    request.check(learner)
+    learning = Learning(request, learner, progress)
+    units = learning.prepared.units
+    # Learn and estimate the noise, in turn.
+    fits = [learning.settled(output, first[output] if first else None) for output in outputs]
+    # Compress.
+    maps, shape = [fit.learned.map for fit in fits], (request.size, request.rank, SPREAD_SIZE)
+    compressed = compress(maps, units, data.domain, bool(data.components), *shape)
+    # Diagnose.
+    assessments = [_assessed(learning, fits[output], compressed, output) for output in outputs]
+    bars = bars_of(learning, fits, compressed)
+    evidence = Evidence(data, request.boundary, request.training(learner), assessments, bars)
+    return Attempt(learning, fits, _result(learning, compressed, evidence))
+
+
+def _assessed(
+    learning: Learning, fit: Comparison, compressed: Compressed, output: int
+) -> Assessment:
+    data, training = learning.request.data, learning.request.training(learning.learner)
+    sigma = None if data.sigma is None else learning.prepared.table(data.sigma, output)
+    assessment = assess(fit, compressed.kept.output(output), sigma, training)
+    if (error := assessment.training.uncompressed_error) > _DIVERGED:
+        raise diverged(learning.learner, f"the training error is {error:.0%}")
+    return assessment
+
+
+def _result(learning: Learning, compressed: Compressed, evidence: Evidence) -> FitResult:
+    request, learner, data = learning.request, learning.learner, evidence.data
+    fits, held_out = [output.fit for output in evidence.outputs], request.held_out(learner)
+    training = averaged([output.training for output in evidence.outputs])
+    validation = averaged([output.validation for output in evidence.outputs])
+    uncertainty = evidence.bars.uncertainty if evidence.bars else None
+    rejected = np.stack([~(fit.believed | np.isnan(fit.response)) for fit in fits], axis=-1)
+    warnings = warnings_from(evidence)
+    return FitResult(
+        model=compressed.model,
+        history=jax.device_put(np.mean([np.asarray(fit.learned.history) for fit in fits], axis=0)),
+        training_error=training.error,
+        validation_error=validation.error if held_out.size else None,
+        noise_level=training.noise_level,
+        noise_floor=validation.noise_floor,
+        compression_error=validation.compression_error,
+        held_out=tuple(held_out.tolist()),
+        warnings=warnings,
+        settings={
+            "learner": learner.name,
+            **dataclasses.asdict(learner),
+            "boundary": request.boundary,
+            "quadrature": data.quadrature,
+            "loads": data.loads,
+            "samples": len(data),
+            "held_out": len(held_out),
+            "size": request.size,
+            "rank": request.rank,
+            "seed": request.seed,
+        },
+        notes=tuple(notes_on(data, fits)),
+        rejected=rejected.reshape(data.response.shape),
+        uncertainty=uncertainty,
+        expected_error=None if uncertainty is None else float(uncertainty.expected_error),
+        equation=_equation(learning, fits[0], warnings),
+    )
+
+
+def _equation(
+    learning: Learning, fit: Comparison, warnings: Sequence[Concern]
+) -> DifferentialEquation | None:
+    if (equation := fit.learned.remarks.equation) is None:
+        return None
+    ((response,), (forcing,)), domain = learning.prepared.units, learning.request.data.domain
+    fits = all(warning.code != NO_EQUATION.code for warning in warnings)
+    return in_units(equation, domain, float(response), float(forcing), fits)
+
+
+@dataclasses.dataclass(frozen=True)
+class Attempt:
+    """A finished fit, which a learner that selects among others can put to the test."""
+
+    learning: Learning
+    fits: list[Comparison]
+    result: FitResult
+
+    def fold(self, index: int, folds: int) -> Mask:
+        """Whole pairs where there are enough, since a pair's readings may share an error."""
+        pairs, sensors = self.learning.hidden.shape
+        place = np.argsort(self.learning.request.shuffled)[:, None]
+        return (place + np.arange(sensors) * (pairs < _FEWEST_PAIRS)) % folds == index
+
+    def squares(self, fold: Mask, judge: "Attempt", *, refit: bool) -> Float[np.ndarray, " n"]:
+        """On those of a fold's readings that the judge believed; with `refit`, held out."""
+        fits = self.fits
+        if refit:
+            fits = [self.learning.without(fold, i, fit.noise) for i, fit in enumerate(fits)]
+        pairs = zip(fits, judge.fits, strict=True)
+        return np.concatenate([fit.relative_squares(other.believed, fold) for fit, other in pairs])

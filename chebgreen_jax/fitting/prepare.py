@@ -1,0 +1,136 @@
+"""The way in: from a dataset to a task for each output. Only here are units taken off."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Inexact
+
+from ..dataset import Dataset, by_output
+from ..forcing import Forcing
+from ..learners.condensing import worth_condensing
+from ..learners.learner import Learner
+from ..learners.task import FORCING_SIZE, Task
+from ..learners.units import Units, units_of
+from ..noise.comparison import Noise
+from ..noise.weights import weights_of
+from ..spaces import space_of
+from ..support.arrays import resized, roomy
+from ..support.checks import is_traced, on_host
+from ..support.stages import stage
+
+
+@dataclasses.dataclass(frozen=True)
+class Prepared:
+    """A dataset in `units`. `tasks` are the first ones, before any fit has judged the readings."""
+
+    data: Dataset
+    learner: Learner
+    units: Units
+    forcing: Forcing
+    tasks: list[Task]
+
+    def table(self, values: Any, output: int) -> Inexact[np.ndarray, "samples x"]:
+        """One output of the dataset's responses or deviations."""
+        return by_output(values)[output] / self.units.outputs[output]
+
+    def coordinates(self, size: int) -> Inexact[np.ndarray, "samples size inputs"]:
+        """Of the forcings, as a model of this size would take them."""
+        forcing = self.forcing
+        if forcing.positions is None and size > FORCING_SIZE:
+            forcing = _divided(_forcing_of(self.data, size), self.units.inputs)
+        return np.asarray(_coordinates(forcing, size))[: len(self.data)]
+
+    def task(self, output: int, noise: Noise, hidden: Any) -> Task:
+        """With weights from what is now believed, and without the readings that are `hidden`."""
+        sigma, inflation = noise.shared or (None, 1.0)
+        if sigma is None and self.data.sigma is not None:
+            sigma = self.table(self.data.sigma, output)
+        readings = self.table(self.data.response, output), hidden | noise.set_aside.readings, sigma
+        boundary = self.tasks[output].boundary
+        task = _task(self.data, self.learner, boundary, self.forcing, *readings, inflation)
+        return self.learner.adapted(task, self.data, self.units, hidden)
+
+
+def prepare(
+    data: Dataset, learner: Learner, boundary: str, hidden: Any, suspects: Sequence[Any]
+) -> Prepared:
+    """Pure. `hidden`, and each output's `suspects`, mark readings to leave out."""
+    forcing, responses = _forcing_of(data, FORCING_SIZE), by_output(data.response)
+    sigmas = [None] * len(responses) if data.sigma is None else by_output(data.sigma)
+    tasks = [
+        _task(data, learner, boundary, forcing, response, hidden | suspect, sigma, 1.0)
+        for response, suspect, sigma in zip(responses, suspects, sigmas, strict=True)
+    ]
+    units = jax.tree.map(on_host, units_of(tasks))
+    forcing = _divided(forcing, units.inputs)
+    for output, (task, unit) in enumerate(zip(tasks, units.outputs, strict=True)):
+        response, noise = _divided((task.response, task.noise), unit)
+        task = dataclasses.replace(task, forcing=forcing, response=response, noise=noise)
+        tasks[output] = learner.adapted(task, data, units, hidden)
+    return Prepared(data, learner, units, forcing, tasks)
+
+
+def _padded(table: Any) -> Any:
+    return resized(table, roomy(len(table)), roomy(table.shape[1]))
+
+
+def _forcing_of(data: Dataset, size: int) -> Forcing:
+    space, table = space_of(data.domain), on_host(data.forcing)
+    t = space.padded(space.to_reference(data.s), roomy(len(data.s)))
+    table = _padded(table.reshape(*table.shape[:2], -1))
+    return Forcing.of(table, t, space, data.loads, size, np.int64(len(data.s)))
+
+
+def _task(
+    data: Dataset,
+    learner: Learner,
+    boundary: str,
+    forcing: Forcing,
+    response: Any,
+    left_out: Any,
+    sigma: Any,
+    inflation: float,
+) -> Task:
+    space, sensors = space_of(data.domain), len(data.x)
+    x = space.padded(space.to_reference(data.x), roomy(sensors))
+    x_weights = space.reference.sensor_weights(x, data.quadrature, sensors)
+    kept = _padded((response == response) & ~np.asarray(left_out))
+    response = _padded(response).astype(np.result_type(response.dtype, forcing.values.dtype))
+    response = response.__array_namespace__().where(kept, response, 0)
+    sigma = None if sigma is None else _padded(sigma)
+    # Condensing is exact, but its derivative is ill-conditioned.
+    condensable = (
+        sigma is None and not is_traced((data, forcing)) and worth_condensing(forcing, kept)
+    )
+    arrays = {
+        "x": x,
+        "x_weights": x_weights,
+        "sensors": np.int64(sensors),
+        "origin": space.to_reference(np.zeros(x.shape[1:])),
+        "response": response,
+        "count": kept.sum() / inflation,
+        "homogeneous": learner.finds_homogeneous(forcing, kept.any(axis=1)),
+    }
+    weights = weights_of(x, x_weights, sensors, response, kept, sigma)
+    return Task(
+        **jax.device_put(arrays),
+        **weights._asdict(),
+        forcing=forcing,
+        boundary=boundary,
+        condensable=condensable,
+    )
+
+
+@stage(effort="least")
+def _divided(arrays: Any, unit: Array) -> Any:
+    if isinstance(arrays, Forcing):
+        return arrays.scaled(1 / unit)
+    return jax.tree.map(lambda array: array / unit, arrays)
+
+
+@stage(effort="least", static_argnames="size")
+def _coordinates(forcing: Forcing, size: int) -> Array:
+    return forcing.coordinates(size)

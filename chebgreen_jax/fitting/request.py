@@ -1,0 +1,90 @@
+"""A checked request to fit, and the pairs that it holds out."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from ..dataset import Dataset, by_output, with_changes
+from ..learners.learner import Learner
+from ..learners.task import BOUNDARIES
+from ..model import size_and_rank
+from ..noise.screening import Suspects, suspects
+from ..support.arrays import roomy
+from ..support.checks import one_of, require_double_precision
+from ..support.stages import stage
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    data: Dataset
+    boundary: str
+    key: PRNGKeyArray
+    validation: float
+    size: int
+    rank: int
+    shuffled: Int[np.ndarray, " samples"]  # the pairs, in the order in which they are held out
+    suspects: tuple[Suspects, ...]  # for each output
+
+    def held_out(self, learner: Learner) -> Int[np.ndarray, " held"]:
+        share = self.validation * len(self.data)
+        # Each point load tells what no other does, so none is spared from a handful.
+        rounded_down = self.data.loads == "point" or not share
+        return np.sort(
+            self.shuffled[: int(share + 1e-9) if rounded_down else learner.spares(share)]
+        )
+
+    def training(self, learner: Learner) -> Int[np.ndarray, " pairs"]:
+        return np.delete(np.arange(len(self.data)), self.held_out(learner))
+
+    def check(self, learner: Learner) -> None:
+        """Refuse data from which this learner could learn nothing."""
+        data, training = self.data, self.training(learner)
+        learner.check(data, self.boundary)
+        suspect = np.stack([each.readings for each in self.suspects])
+        usable = ~(np.isnan(by_output(data.response)) | suspect)[:, training]
+        for output in np.flatnonzero(~usable.any(axis=(1, 2))) if training.size else ():
+            which = f" of output {output}" * bool(data.components)
+            raise ValueError(f"no readings{which} are left to fit: all are missing or set aside")
+        learner.check_enough(data, usable, np.asarray(data.forcing)[training])
+
+    @property
+    def seed(self) -> int | None:
+        """The n for which `jax.random.key(n)` is the key, or None if there is none."""
+        words = np.asarray(jax.random.key_data(self.key))
+        seed = int(words[:2].astype(">u4").view(">i8")[0]) if words.size >= 2 else 0
+        remade = jax.random.key(seed)
+        typed = jnp.issubdtype(self.key.dtype, jax.dtypes.prng_key)
+        same = np.array_equal(jax.random.key_data(remade), words)
+        return seed if same and (not typed or self.key.dtype == remade.dtype) else None
+
+
+@stage(effort="least", static_argnames="count")
+def _uniform(key: PRNGKeyArray, count: int) -> Float[Array, " count"]:
+    return jax.random.uniform(key, (count,))
+
+
+def checked_request(
+    data: Any, boundary: str, domain: Any, key: Any, validation: float, size: int, rank: int | None
+) -> Request:
+    require_double_precision()
+    if not isinstance(data, Dataset):
+        raise TypeError(f"data must be a Dataset, got {type(data).__name__}")
+    if domain is not None:
+        data = with_changes(data, domain=domain)
+    size, rank = size_and_rank(size, rank, data.components)
+    one_of("boundary", boundary, BOUNDARIES)
+    key = jax.random.key(0) if key is None else key
+    if not isinstance(key, jax.Array):
+        raise TypeError(f"key must be a JAX key, such as jax.random.key(0); got {key!r}")
+    if not 0 <= validation < 1:
+        raise ValueError(f"validation must be a fraction in [0, 1), got {validation}")
+    responses = by_output(data.response)
+    order = np.argsort(np.asarray(_uniform(key, roomy(len(data))))[: len(data)])
+    # A pair with no reading could not judge the fit, so it is the last to be held out.
+    order = order[np.argsort(np.isnan(responses).all(axis=(0, 2))[order], kind="stable")]
+    screened = tuple(suspects(np.asarray(data.x), response) for response in responses)
+    return Request(data, boundary, key, validation, size, rank, order, screened)

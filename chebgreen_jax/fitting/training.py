@@ -1,0 +1,116 @@
+"""Training as a pure function."""
+
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float, Inexact, PRNGKeyArray
+
+from ..chebyshev.domain import Domain
+from ..dataset import Dataset
+from ..forcing import Forcing
+from ..learners.learner import Learned, Learner
+from ..learners.map import Map, Points
+from ..learners.network.network import Network
+from ..learners.task import BOUNDARIES, FORCING_SIZE, Task
+from ..learners.units import Units
+from ..model import DEFAULT_SIZE, GreenModel, apply_to_forcing, size_and_rank
+from ..spaces import space_of
+from ..support.checks import number_array, one_of
+from .compression import compress
+from .prepare import prepare
+
+
+class Trained(eqx.Module):
+    """A learner's result before compression. `history` is the training loss at each step."""
+
+    maps: tuple[Map, ...]  # one an output
+    units: Units
+    history: Float[Array, " steps"]
+    domain: Domain = eqx.field(static=True)
+    components: tuple[int, ...] = eqx.field(static=True)
+
+    def __call__(self, x: Any, s: Any) -> Inexact[Array, "..."]:
+        """The kernel, broadcasting like NumPy."""
+        points, shape = space_of(self.domain).locate(x=x, s=s)
+        return self._in_units(_kernels(self.maps, *points)).reshape(shape + self.components)
+
+    def continued(self, x: Any, s: Any) -> Complex[Array, "..."]:
+        """A network's kernel at complex points, on the side of the diagonal of their real parts."""
+        points = number_array("x", x) + 0j, number_array("s", s) + 0j
+        x, s = jnp.broadcast_arrays(*map(space_of(self.domain).to_reference, points))
+        values = jnp.stack([each.continued(x.ravel(), s.ravel()) for each in self.maps], axis=1)
+        return self._in_units(values).reshape(x.shape + self.components)
+
+    def _in_units(self, kernel: Inexact[Array, "points outputs inputs"]) -> Array:
+        outputs, inputs = self.units
+        return kernel * (outputs[:, None] / inputs / space_of(self.domain).stretch)
+
+    def predict(
+        self, forcing: Any, *, s: Any, x: Any = None, loads: str = "sampled"
+    ) -> Inexact[Array, "..."]:
+        """As `GreenModel.predict`."""
+        respond = partial(_respond, self.maps, self.units)
+        return apply_to_forcing(respond, self, FORCING_SIZE, forcing, s, x, loads)
+
+    def compress(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
+        """Project in L² on `size` polynomials each way, and keep the `rank` largest modes."""
+        size, rank = size_and_rank(size, rank, self.components)
+        return compress(
+            self.maps, self.units, self.domain, bool(self.components), size, rank, 0
+        ).model
+
+    def __repr__(self) -> str:
+        return (
+            f"Trained(domain={space_of(self.domain).described()}, steps={self.history.shape[-1]})"
+        )
+
+
+@jax.jit
+def _kernels(
+    maps: tuple[Map, ...], x: Points, s: Points
+) -> Inexact[Array, "points outputs inputs"]:
+    return jnp.stack([each.kernel(x, s) for each in maps], axis=1)
+
+
+@jax.jit
+def _respond(
+    maps: tuple[Map, ...], units: Units, forcing: Forcing, x: Points
+) -> Inexact[Array, "samples x outputs"]:
+    scaled = forcing.scaled(1 / units.inputs)
+    return jnp.stack([each.respond(scaled, x) for each in maps], axis=-1) * units.outputs
+
+
+def checked_learner(learner: Any) -> Learner:
+    if learner is None:
+        return Network()
+    if not isinstance(learner, Learner):
+        raise TypeError(
+            "learner must be Network(), Network.paper(), Spectral(), Equation() or, for fit, "
+            f"Auto(); got {learner!r}"
+        )
+    return learner
+
+
+@jax.jit
+def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> Learned:
+    return learner.train(task, key)._replace(posterior=None)  # so that it is not computed
+
+
+def train(
+    data: Dataset, learner: Learner | None = None, *, boundary: str = "unknown", key: PRNGKeyArray
+) -> Trained:
+    """Learn from every reading in `data`, as a pure function for `jit`, `vmap` and `grad`.
+
+    It does not split, screen, report or check the outcome. For ordinary use call `fit`.
+    """
+    learner = checked_learner(learner)
+    learner.check(data, one_of("boundary", boundary, BOUNDARIES))
+    prepared = prepare(data, learner, boundary, False, [False] * (data.components or (1,))[0])
+    maps, _, histories, _ = zip(
+        *(_train(learner, task, key) for task in prepared.tasks), strict=True
+    )
+    history, units = jnp.mean(jnp.stack(histories), axis=0), jax.device_put(prepared.units)
+    return Trained(maps, units, history, data.domain, data.components)

@@ -1,0 +1,106 @@
+"""An equation's predictions, as a function of its constants."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Inexact
+
+from ...chebyshev.domain import REFERENCE
+from ...chebyshev.legendre import legendre_basis
+from ...chebyshev.transforms import chebyshev_basis
+from ...equation import galerkin
+from ...forcing import Forcing
+from ...response import ResponseMatrix
+from ...spaces.interval import Interval
+from ...support import lapack
+from ...support.arrays import map_blocks
+from ..map import Map
+from ..task import FORCING_SIZE, Task
+from .slots import MAX_DEGREE, Conditions, series, terms_of
+
+
+class Experiments(NamedTuple):
+    """Forcings and sensors, made ready for all equations of one order."""
+
+    basis: galerkin.Basis
+    sides: Inexact[Array, "j size samples"]  # see `galerkin.forced_sides`
+    dropped: Inexact[Array, "j x samples"]  # see `galerkin.dropped`
+    sensing: Float[Array, "x unknowns"]  # z ↦ u at the sensors
+    polynomials: Float[Array, "degrees x"]
+
+    def terms(self, constants: Inexact[Array, " count"], conditions: Conditions) -> galerkin.Terms:
+        return terms_of(constants, conditions, self.sides.shape[1], len(self.sides) - 1)
+
+    def right_side(self, terms: galerkin.Terms) -> Inexact[Array, "unknowns samples"]:
+        standing = galerkin.standing_side(terms, self.sides.shape[1])
+        return galerkin.forced_side(terms, self.sides) + standing[:, None]
+
+    def read(
+        self,
+        constants: Inexact[Array, " count"],
+        terms: galerkin.Terms,
+        z: Inexact[Array, "unknowns samples"],
+    ) -> Inexact[Array, "x samples"]:
+        leading = series(constants)[self.basis.order] @ self.polynomials
+        return self.sensing @ z + jnp.tensordot(terms.forcing, self.dropped, 1) / leading[:, None]
+
+    def predict(
+        self, constants: Inexact[Array, " count"], conditions: Conditions
+    ) -> Inexact[Array, "x samples"]:
+        terms = self.terms(constants, conditions)
+        z = lapack.solve(galerkin.left_side(self.basis, terms), self.right_side(terms))
+        return self.read(constants, terms, z)
+
+
+def experiments(
+    forcing: Forcing, x: Float[Array, " x"], order: Array, size: int, forcing_order: int
+) -> Experiments:
+    basis = galerkin.make_basis(order, size)
+    sides = galerkin.forced_sides(forcing.coordinates(size)[..., 0].T, forcing_order + 1)
+    sensing = legendre_basis(x, len(basis.series)).T @ basis.series
+    dropped = galerkin.dropped(basis, forcing, sides, x)
+    return Experiments(basis, sides, dropped, sensing, chebyshev_basis(x, MAX_DEGREE + 1))
+
+
+class EquationMap(Map):
+    constants: Any  # see `slots`
+    conditions: Conditions
+    forcing_order: int = eqx.field(static=True)
+    resolution: int = eqx.field(static=True)  # polynomials enough for the data; a model gets more
+
+    def _experiments(self, forcing: Forcing, x: Float[Array, " x"], size: int) -> Experiments:
+        order = jnp.asarray(self.conditions.order)
+        return experiments(forcing, x, order, max(size, self.resolution), self.forcing_order)
+
+    def kernel(self, x: Array, s: Array) -> Array:
+        def block(x: Array, s: Array) -> Array:
+            # A unit load at each s, and then no load, for the homogeneous part.
+            loads = Forcing(jnp.eye(len(s) + 1, len(s))[..., None], s, Interval(REFERENCE))
+            table = self.respond(loads, x)
+            return (jnp.diagonal(table) - table[-1])[:, None]
+
+        return map_blocks(block, x, s, block=512)
+
+    def respond(self, forcing: Forcing, x: Array) -> Array:
+        ready = self._experiments(forcing, x, FORCING_SIZE)
+        return ready.predict(self.constants, self.conditions).T
+
+    def _matrix(self, constants: Inexact[Array, " count"], size: int) -> ResponseMatrix:
+        resolution = max(size + 16, self.resolution)
+        basis = galerkin.make_basis(jnp.asarray(self.conditions.order), resolution)
+        terms = terms_of(constants, self.conditions, resolution, self.forcing_order)
+        return galerkin.response_matrix(basis, terms, size)
+
+    def matrix(self, size: int) -> ResponseMatrix:
+        return self._matrix(self.constants, size)
+
+    def scores(self, task: Task, residual: Array, mix: Array, unknowns: int) -> Array:
+        ready = self._experiments(task.forcing, task.x, 0)
+        pulls = (task.weights * residual).conj().T
+        pull_back = jax.vjp(lambda c: ready.predict(c, self.conditions), self.constants)[1]
+        return jax.lax.map(lambda signs: pull_back(pulls * signs)[0].conj(), mix)
+
+    def changes(self, task: Task, steps: Array, size: int) -> ResponseMatrix:
+        return jax.lax.map(jax.linearize(lambda c: self._matrix(c, size), self.constants)[1], steps)

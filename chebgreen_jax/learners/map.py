@@ -1,0 +1,56 @@
+"""What a learner learns: the map from a forcing to one output, in a `Task`'s units."""
+
+import abc
+
+import equinox as eqx
+from jaxtyping import Array, Complex, Float, Inexact
+
+from ..forcing import Forcing
+from ..response import ResponseMatrix
+from ..support.stages import stage
+from .task import Task
+
+Points = Float[Array, "points ..."]  # of the reference space
+NOT_RATIONAL = "only a rational network extends to the complex plane; train a Network()"
+
+
+class Map(eqx.Module):
+    """`scores` and `changes` are its Jacobian J, by the unknowns of its `Posterior`."""
+
+    @abc.abstractmethod
+    def kernel(self, x: Points, s: Points) -> Inexact[Array, "points inputs"]: ...
+
+    def continued(
+        self, x: Complex[Array, " points"], s: Complex[Array, " points"]
+    ) -> Complex[Array, "points inputs"]:
+        raise ValueError(NOT_RATIONAL)
+
+    @abc.abstractmethod
+    def respond(self, forcing: Forcing, x: Points) -> Inexact[Array, "samples x"]: ...
+
+    @abc.abstractmethod
+    def matrix(self, size: int) -> ResponseMatrix: ...
+
+    @abc.abstractmethod
+    def scores(
+        self,
+        task: Task,
+        residual: Inexact[Array, "samples x"],
+        mix: Float[Array, "k samples"],
+        unknowns: int,
+    ) -> Inexact[Array, "k unknowns"]:
+        """Combinations of the pairs' J*Wr, for the task's weights W and this residual r."""
+
+    @abc.abstractmethod
+    def changes(self, task: Task, steps: Inexact[Array, "k unknowns"], size: int) -> ResponseMatrix:
+        """What each step in the unknowns does to `matrix`."""
+
+
+@stage
+def responses(map: Map, forcing: Forcing, x: Points) -> Inexact[Array, "samples x"]:
+    return map.respond(forcing, x)
+
+
+@stage(effort="least", static_argnames="size")
+def response_matrix(map: Map, size: int) -> ResponseMatrix:
+    return map.matrix(size)

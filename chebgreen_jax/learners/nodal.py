@@ -1,0 +1,117 @@
+"""A map on an interval whose kernel is known by its values, and integrated by `chebyshev.split`."""
+
+import abc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Inexact
+
+from ..chebyshev import split
+from ..chebyshev.legendre import legendre_basis
+from ..forcing import Forcing
+from ..response import ResponseMatrix
+from ..support.arrays import map_blocks, sum_blocks
+from . import rows
+from .map import NOT_RATIONAL, Map
+from .task import Task
+
+_POOLED_SENSORS = 96
+
+
+class Surface(eqx.Module):
+    """A kernel and a homogeneous part, as formulas."""
+
+    @abc.abstractmethod
+    def kernel(
+        self, x: Float[Array, " rows"], s: Float[Array, "rows n"]
+    ) -> Inexact[Array, "rows inputs n"]:
+        """At (x[i], s[i, j])."""
+
+    @abc.abstractmethod
+    def homogeneous(self, x: Float[Array, " rows"]) -> Inexact[Array, " rows"]: ...
+
+    def with_unknowns(self, unknowns: Inexact[Array, " unknowns"]) -> "Surface":
+        """It must be linear in them. Only a surface with a `Posterior` needs this."""
+        raise NotImplementedError
+
+    def continued(self, x: Array, s: Array) -> Array:
+        raise ValueError(NOT_RATIONAL)
+
+    def at_nodes(self, x: Float[Array, " rows"]) -> tuple[Array, Array]:
+        return self.kernel(x, rows.nodes(x)), self.homogeneous(x)
+
+
+class NodalMap(Map):
+    """A surface, plus a matrix that was fitted apart from it and has no unknowns."""
+
+    surface: Surface
+    added: ResponseMatrix
+
+    @classmethod
+    def of(cls, surface: Surface, baseline: Inexact[Array, " n"], inputs: int) -> "NodalMap":
+        kernel = jnp.zeros((len(baseline), 1, len(baseline), inputs), baseline.dtype)
+        return cls(surface, ResponseMatrix(kernel, baseline[:, None]))
+
+    def kernel(self, x: Array, s: Array) -> Array:
+        def block(x: Array, s: Array) -> Array:
+            left, right = (legendre_basis(t, self.added.size) for t in (x, s))
+            added = jnp.einsum("pz,pqi,qz->zi", left, self.added.kernel[:, 0], right)
+            return self.surface.kernel(x, s[:, None])[..., 0] + added
+
+        return map_blocks(block, x, s, block=2048)
+
+    def continued(self, x: Array, s: Array) -> Array:
+        return self.surface.continued(x, s)
+
+    def _rows(self, x: Float[Array, " rows"], size: int) -> tuple[Array, Array]:
+        """The coordinates of each G(x, ·), and h(x)."""
+        kernel, homogeneous = map_blocks(self.surface.at_nodes, x, block=split.ROW_BLOCK)
+        return split.row_coordinates(x, kernel, size), homogeneous
+
+    def respond(self, forcing: Forcing, x: Array) -> Array:
+        def at_loads(x: Array) -> tuple[Array, Array]:
+            s = jnp.broadcast_to(jnp.asarray(forcing.positions), (len(x), forcing.values.shape[1]))
+            return self.surface.kernel(x, s).mT, self.surface.homogeneous(x)
+
+        if forcing.positions is None:
+            kernel, homogeneous = self._rows(x, forcing.values.shape[1])
+        else:
+            kernel, homogeneous = map_blocks(at_loads, x, block=split.ROW_BLOCK)
+        size = self.added.size
+        added = self.added(forcing.coordinates(size))[:, 0].T @ legendre_basis(x, size)
+        return jnp.tensordot(forcing.values, kernel, ((1, 2), (1, 2))) + homogeneous + added
+
+    def matrix(self, size: int) -> ResponseMatrix:
+        parts = self._rows(split.projection_rows(size), size)
+        own = ResponseMatrix(*(split.project_rows(part, size)[:, None] for part in parts))
+        return own + self.added.resized(size)
+
+    def scores(self, task: Task, residual: Array, mix: Array, unknowns: int) -> Array:
+        """Errors that a pair's readings share are smooth, so neighbouring sensors are pooled."""
+        pools = min(len(task.x), _POOLED_SENSORS)
+        span = jnp.maximum(task.sensors, pools)
+        middles = task.x[(2 * np.arange(pools) + 1) * span // (2 * pools)]
+        member = (2 * np.arange(len(task.x)) + 1) * pools // (2 * span)
+        pooled = jax.ops.segment_sum((task.weights * residual).T, member, pools)
+
+        def block(x: Array, pooled: Array) -> Array:
+            pulls = jnp.einsum("kp,rp->rkp", mix, pooled.conj())
+            kernel = jnp.einsum("rkp,rpin->krin", pulls, rows.design(task.forcing, x))
+            zero = jnp.zeros(unknowns, residual.dtype)
+            pull_back = jax.vjp(lambda w: self.surface.with_unknowns(w).at_nodes(x), zero)[1]
+            return jax.vmap(pull_back)((kernel, task.homogeneous * pulls.sum(axis=2).T))[0].conj()
+
+        return sum_blocks(block, middles, pooled, block=split.ROW_BLOCK)
+
+    def changes(self, task: Task, steps: Array, size: int) -> ResponseMatrix:
+        x = split.projection_rows(size)
+        kernel, homogeneous = jax.vmap(lambda w: self.surface.with_unknowns(w).at_nodes(x))(steps)
+        parts = (
+            jnp.einsum("krin,rnq->rkqi", kernel, rows.node_coordinates(size)),
+            task.homogeneous * homogeneous.T,
+        )
+        return ResponseMatrix(
+            *(split.project_rows(part, size).swapaxes(0, 1)[:, :, None] for part in parts)
+        )

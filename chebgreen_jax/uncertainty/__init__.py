@@ -1,0 +1,1 @@
+"""How far a model may be from the truth."""

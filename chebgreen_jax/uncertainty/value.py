@@ -1,0 +1,109 @@
+"""The error bars that users hold."""
+
+import functools
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Inexact, PRNGKeyArray
+
+from ..dataset import checked_forcing
+from ..model import GreenModel, apply_to_forcing, matrix_of, model_of
+from ..response import ResponseMatrix
+from ..spaces import space_of
+from ..support.checks import on_host, whole_number
+from ..support.limits import MAX_SIZE
+from .errors import Errors, Grain, kernel_deviations, random_error, response_deviations
+from .expected import likely_errors, varied_forcings
+from .suggestions import least_certain
+
+
+class Uncertainty(eqx.Module):
+    """A Gaussian distribution of models about `model`. Every method can be traced.
+
+    `expected_error` is the likely `response_error` on new, varied forcings whose root mean
+    squares are `amplitudes`, as a fraction. `spread`, `rows` and `columns` hold the distribution
+    as it is saved; the manual's page on file formats describes them.
+    """
+
+    model: GreenModel
+    spread: Inexact[Array, "samples n outputs width"]
+    rows: Float[Array, "terms size outputs"]
+    columns: Float[Array, "terms length"]
+    amplitudes: Float[Array, " inputs"]
+    expected_error: Float[Array, ""]
+
+    def __call__(self, x: Any, s: Any) -> Float[Array, "..."]:
+        """The standard deviation of `model(x, s)`."""
+        space = space_of(self.model.domain)
+        points, shape = space.locate(x=x, s=s)
+        deviations = kernel_deviations(errors_of(self), *points, space=space.reference)
+        return deviations.reshape(shape + self.model.components) / space.stretch
+
+    def predict(
+        self, forcing: Any, *, s: Any, x: Any = None, loads: str = "sampled"
+    ) -> Float[Array, "..."]:
+        """The standard deviation of `model.predict`, without the noise of a new reading."""
+        errors = errors_of(self)
+        respond = functools.partial(response_deviations, errors)
+        return apply_to_forcing(respond, self.model, errors.size, forcing, s, x, loads)
+
+    def draw(self, key: PRNGKeyArray) -> GreenModel:
+        """A plausible model. Map a function over draws to put an error bar on its result.
+
+        It has a larger size than `model`, and full rank, to hold what compression dropped.
+        """
+        return _draw(self, key)
+
+    def suggest(self, count: int = 1, *, s: Any, loads: str = "sampled") -> Float[Array, "..."]:
+        """The forcings, at `s`, whose responses are least certain: those to measure next.
+
+        They have shape (count, len(s)), or (count, len(s), inputs) for a system, and are about
+        as strong as the forcings so far. Point loads come one to a forcing.
+        """
+        space, inputs = space_of(self.model.domain), self.model.components[1:]
+        spread, ((t,), shape) = errors_of(self).spread, space.locate(s=s)
+        _, stored, _ = checked_forcing(np.zeros(shape + inputs), s, loads, space.domain, inputs)
+        most = len(t) if loads == "point" else min(len(t), spread.size)
+        count = whole_number("count", count, 1, most * spread.inputs)
+        matrix, places = matrix_of(self.model, spread.size), space.to_reference(stored)
+        forcings = least_certain(matrix, spread, self.amplitudes, places, space, count, loads)
+        return forcings[:, jnp.argsort(jnp.argsort(t))].reshape(count, len(t), *inputs)
+
+    def __repr__(self) -> str:
+        error = ", ".join(f"{e:.3%}" for e in np.ravel(self.expected_error))
+        domain = space_of(self.model.domain).described()
+        return f"Uncertainty(domain={domain}, expected error={error})"
+
+
+def errors_of(uncertainty: Uncertainty) -> Errors:
+    spread, rows, columns = map(
+        on_host, (uncertainty.spread, uncertainty.rows, uncertainty.columns)
+    )
+    grain = Grain(rows, columns[:, :-1].reshape(*rows.shape[:2], -1), columns[:, -1])
+    return Errors(ResponseMatrix.of_augmented(spread), grain)
+
+
+def uncertainty_of(
+    model: GreenModel,
+    matrix: ResponseMatrix,
+    errors: Errors,
+    amplitudes: Float[np.ndarray, " inputs"],
+) -> Uncertainty:
+    """The inverse of `errors_of`, given the model's matrix. It is eager."""
+    forcings = varied_forcings(space_of(model.domain), amplitudes)
+    expected = np.asarray(likely_errors(matrix, errors, forcings).mean())
+    rows, columns, homogeneous = errors.grain.resized(max(errors.size, model.size))
+    columns = np.column_stack([columns.reshape(len(rows), -1), homogeneous])
+    arrays = errors.spread.augmented(), rows, columns, amplitudes, expected
+    return Uncertainty(model, *jax.device_put(arrays))
+
+
+@jax.jit
+def _draw(uncertainty: Uncertainty, key: PRNGKeyArray) -> GreenModel:
+    model, error = uncertainty.model, random_error(errors_of(uncertainty), key)
+    size = min(max(model.size, error.size), MAX_SIZE)
+    matrix, rank = matrix_of(model, size) + error.resized(size), min(model.components, default=1)
+    return model_of(matrix, model.domain, size * rank, bool(model.components))
