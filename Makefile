@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Two workers on two cores lose more to BLAS's waiting threads than they gain.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 READY := $(VENV)/.installed
 CHECKER := beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True))
 
@@ -21,10 +21,10 @@ demo: $(READY)
 
 # The jaxtyping flag checks every annotated shape at run time.
 test: $(READY)
-	$(PYTEST) --ignore tests/full_size --jaxtyping-packages='chebgreen_jax,$(CHECKER)' $(ARGS)
+	$(PYTEST) --ignore tests/full_size -m 'not full' --jaxtyping-packages='chebgreen_jax,$(CHECKER)' $(ARGS)
 
 test-full: $(READY)
-	$(PYTEST) tests/full_size $(ARGS)
+	$(PYTEST) -m 'full or hypothesis' --hypothesis-profile thorough $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

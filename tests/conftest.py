@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -7,27 +8,61 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+TESTS = Path(__file__).resolve().parent
+QUICK_COMPILER = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+
 matplotlib.use("Agg")
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
-)
-settings.load_profile("seeded")
+for profile, examples in {"quick": 20, "thorough": 100}.items():
+    settings.register_profile(
+        profile,
+        max_examples=examples,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+    )
+settings.load_profile("quick")
+
+
+def pytest_configure():
+    if "XLA_FLAGS" not in os.environ:
+        # XLA aborts on a flag that it does not know, so another process tries them first.
+        trial = [sys.executable, "-c", "import jax; jax.jit(abs)(1.0)"]
+        environment = os.environ | {"XLA_FLAGS": QUICK_COMPILER}
+        refused = subprocess.run(trial, env=environment, capture_output=True, check=False)
+        os.environ["XLA_FLAGS"] = "" if refused.returncode else QUICK_COMPILER
+
+
+def group_of(path):
+    """The tests of a room share compilations, so one worker runs them all."""
+    room = path.relative_to(TESTS).parts[0]
+    return path.stem if room == "full_size" else room
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group_of(item.path)))
+        if item.path.parent.name == "full_size":
+            item.add_marker(pytest.mark.full)
+
+
+@pytest.fixture(scope="session")
+def current_group():
+    return [None]
 
 
 @pytest.fixture(scope="module", autouse=True)
-def compiler_effort(request):
+def compiler_effort(request, current_group):
     """Most tests are tiny and spend their time compiling. Those that are not set FULL_SIZE."""
+    if current_group != [group := group_of(request.path)]:
+        current_group[0] = group
+        jax.clear_caches()  # to bound the memory
     jax.config.update("jax_disable_most_optimizations", not hasattr(request.module, "FULL_SIZE"))
-    yield
-    jax.clear_caches()
 
 
 def outside_folder(name, variable, sample):
-    default = Path(__file__).resolve().parents[2] / "shared" / name
+    default = TESTS.parents[1] / "shared" / name
     folder = Path(os.environ.get(variable, default))
     if not (folder / sample).exists():
         pytest.skip(f"the {name} data are absent; set {variable}")

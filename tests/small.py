@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 import chebgreen_jax as cg
+from chebgreen_jax.fitting.prepare import prepare
 
 PROBLEM = cg.problems.AdvectionDiffusion(2.0)
 NETWORK, SPECTRAL = cg.Network(width=16, steps=600), cg.Spectral(degree=12)
@@ -27,6 +28,12 @@ def generator():
 def changed(data, **fields):
     given = {name: getattr(data, name) for name in ("x", "s", "forcing", "response")}
     return cg.Dataset(**given | fields)
+
+
+def task_of(data, learner=SPECTRAL, boundary="unknown", hidden=False):
+    """The first output's task, and the units that it is in."""
+    prepared = prepare(data, learner, boundary, hidden, [False] * (data.components or (1,))[0])
+    return prepared.tasks[0], prepared.units
 
 
 def fit(data, learner, *, sound=True, **options):

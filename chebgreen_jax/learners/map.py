@@ -10,7 +10,7 @@ from ..response import ResponseMatrix
 from ..support.stages import stage
 from .task import Task
 
-Points = Float[Array, "points ..."]  # of the reference space
+Points = Float[Array, "_ ..."]  # of the reference space
 NOT_RATIONAL = "only a rational network extends to the complex plane; train a Network()"
 
 

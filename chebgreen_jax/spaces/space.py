@@ -10,7 +10,7 @@ from ..support.arrays import AnyArray
 
 LOADS = ("sampled", "point", "steps")
 
-Points = Float[AnyArray, "points ..."]  # one point a row
+Points = Float[AnyArray, "_ ..."]  # one point a row
 
 
 class Space(abc.ABC):

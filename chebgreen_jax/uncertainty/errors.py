@@ -80,7 +80,7 @@ def _root_sum_of_squares(product: str, first: Any, second: Any) -> Array:
 
 
 def _deviation(
-    samples: Inexact[Array, " samples *shape"], terms: Float[Array, " terms *shape"]
+    samples: Inexact[Array, " samples *#shape"], terms: Float[Array, " terms *#shape"]
 ) -> Float[Array, "*shape"]:
     unit = jnp.maximum(peak(samples), jnp.max(jax.lax.stop_gradient(terms)))
     return unit * safe_sqrt(squared(samples / unit).mean(0) + squared(terms / unit).sum(0))

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from budget import full
 from closed_forms import poisson
 from numpy.testing import assert_allclose
 
@@ -22,6 +23,7 @@ def spike(x, width=0.005):
     return np.exp(-(((x - 0.55) / width) ** 2))
 
 
+@pytest.mark.full
 def test_narrow_features_are_seen():
     assert_allclose(cg.Chebfun.from_function(lambda x: 1 + spike(x), UNIT)(0.55), 2)
     f = cg.Chebfun.from_function(lambda x: bump(abs(x - 10)), (-20, 20), tolerance=1e-8)
@@ -42,6 +44,7 @@ def test_finest_sets_what_is_sure_to_be_seen():
         cg.Chebfun.from_function(needle, UNIT, max_size=17, finest=1e-5)
 
 
+@pytest.mark.full
 def test_the_response_to_a_narrow_load():
     def load(x):
         return 1 + spike(x, 0.004) / (0.004 * np.pi**0.5)
@@ -51,7 +54,7 @@ def test_the_response_to_a_narrow_load():
     assert_allclose(model.solve(load)(0.8), expected, rtol=2e-3)
 
 
-@pytest.mark.parametrize("scale", [1e-170, 1e-100, 1e160])
+@pytest.mark.parametrize("scale", [1e-170, full(1e-100), full(1e160)])
 def test_norms_and_their_derivatives_scale_exactly(scale):
     # Each is ‖1 + t·x‖ on [−1, 1], which is √(2 + 2t²/3).
     def norms(t):

@@ -3,8 +3,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.special
+from budget import examples, full
 from closed_forms import advection, poisson
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial import Chebyshev
 from numpy.testing import assert_allclose
@@ -14,7 +15,7 @@ import chebgreen_jax as cg
 DOMAIN = (0.5, 3.0)
 X = np.linspace(*DOMAIN, 7)
 series = st.integers(0, 2**32 - 1).map(lambda seed: np.random.default_rng(seed).normal(size=12))
-few = settings(max_examples=15)
+few = examples(15)
 
 
 def test_roots_of_a_long_series():
@@ -42,6 +43,7 @@ def test_extrema_and_roots_agree_with_numpy(c):
     assert_allclose([f.argmax(), f.argmin()], places[[p(places).argmax(), p(places).argmin()]])
 
 
+@pytest.mark.full
 def test_extrema_differentiate_inside_and_at_an_end():
     def peak(t):  # of x·exp(−tx), at 1/t, or else at the right end
         f = cg.Chebfun.from_function(lambda x: x * jnp.exp(-t * x), DOMAIN, size=25)
@@ -90,7 +92,7 @@ def test_quasimatrix_least_squares_svd_and_derivative():
     )
 
 
-@pytest.mark.parametrize("expanded", [False, True], ids=["chebfun2", "sve"])
+@pytest.mark.parametrize("expanded", [False, full(True)], ids=["chebfun2", "sve"])
 def test_calculus_in_two_variables(expanded):
     def fn(x, s):
         return x**2 * s + 1j * s**3

@@ -58,6 +58,9 @@ def test_fit_tables_then_score_and_plot(chebgreen, files):
     printed = json.loads(
         chebgreen("fit", *tables, "--learner", "spectral", "--seed", 4, "--size", 48, "--json")[1]
     )
+    assert printed["warning_codes"] == printed["warnings"] == []
+    cut = chebgreen("fit", *tables, "--learner", "spectral", "--size", 48, "--rank", 2, "--json")
+    assert json.loads(cut[1])["warning_codes"] == ["compression"]
     assert printed["expected_error"] == record["errors"]["expected_error"]
     assert f"expected error     {printed['expected_error']:.4%}" in chebgreen("show", "m.npz")[1]
     assert chebgreen("suggest", "m.npz", "-o", "next.csv", "--count", 2, "--like", "f.csv")[0] == 0
@@ -144,6 +147,7 @@ def real_process(*arguments, **variables):
     return done.stdout
 
 
+@pytest.mark.full
 def test_the_compilation_cache_is_filled_repaired_and_optional(files, tmp_path):
     command = "-m", "chebgreen_jax", "predict", "m1.npz", "one.csv", "-o", "out.csv"
     real_process(*command, XDG_CACHE_HOME=str(tmp_path))

@@ -6,12 +6,16 @@ import numpy as np
 import pytest
 from closed_forms import advection, airy_kernel
 from numpy.testing import assert_allclose
-from small import SEED, changed, generator, sample
+from scipy.integrate import solve_ivp
+from scipy.interpolate import CubicSpline
+from small import SEED, changed, generator, sample, task_of
 from small import fit as checked_fit
 
 import chebgreen_jax as cg
+from chebgreen_jax.equation.ends import Ends
+from chebgreen_jax.learners.equation.search import Search
+from chebgreen_jax.learners.equation.structure import Family, Structure
 
-FULL_SIZE = True  # a search runs long enough to repay the compiler
 X = np.linspace(0, 1, 16)
 SMALL = {"samples": 12, "x": 16, "s": 60}
 
@@ -48,6 +52,7 @@ def test_the_equation_is_saved_drawn_and_differentiable(airy, tmp_path):
     assert_allclose(jax.jit(jax.value_and_grad(value))(1.0), [expected, -expected], rtol=1e-5)
 
 
+@pytest.mark.full
 def test_one_clean_pair():
     result = fit(sample(**SMALL | {"samples": 1}))
     assert cg.kernel_error(result.model, advection(2.0)) < 0.003
@@ -70,6 +75,7 @@ def test_a_robin_end_a_load_and_units():
         assert_allclose(model.homogeneous(1.0), 2 - 3.25, rtol=1e-3)
 
 
+@pytest.mark.full
 def test_a_start_from_rest_under_steps_with_the_response_cut_short():
     # 2u′ + u/2 = f + 5, so a step h at s adds 2h(1 − exp(−(t − s)/4)) to the resting 10.
     t, s, heights = 12 * X, np.linspace(0, 20, 60), np.repeat(generator().normal(size=6), 10)
@@ -86,6 +92,7 @@ def test_a_start_from_rest_under_steps_with_the_response_cut_short():
 
 
 @pytest.mark.parametrize("ends", ["pinned", ("clamped", "free")])
+@pytest.mark.full
 def test_a_tapered_beam_from_point_loads_with_a_gap_and_a_spike(ends):
     beam, s = cg.problems.Beam(lambda x: 1 + x, ends=ends), np.linspace(0.1, 0.9, 9)
     u = np.array(beam.kernel(X, s[:, None]))
@@ -98,13 +105,44 @@ def test_a_tapered_beam_from_point_loads_with_a_gap_and_a_spike(ends):
     )  # a tip bears no moment
 
 
+@pytest.mark.full
 def test_a_nonlinear_system_is_not_presented_as_found():
     data = sample(**SMALL)
     result = fit(changed(data, response=data.response + data.response**2), sound=False)
-    assert "no equation of the family fits" in result.warnings[0]
+    assert result.warnings[0].code == "no-equation"
     assert str(result.equation).startswith("no equation fits")
 
 
+def test_a_third_order_system_that_starts_with_given_values():
+    # u‴ + 6u″ + 11u′ + 6u = f, with (u, u′, u″) = (0.1, 0, 0) at the start.
+    data = sample(cg.problems.Poisson(), **SMALL)
+    system = np.array([[0, 1, 0], [0, 0, 1], [-6, -11, -6]])
+
+    def response(f):
+        def slope(t, y):
+            return system @ y + [0, 0, f(t)]
+
+        return solve_ivp(slope, (0, 4), [0.1, 0, 0], t_eval=4 * X, rtol=1e-9, atol=1e-12).y[0]
+
+    responses = [response(CubicSpline(4 * data.s, f)) for f in np.asarray(data.forcing)]
+    data = cg.Dataset(4 * X, 4 * data.s, data.forcing, responses)
+    equation = fit(data, cg.Equation(degree=0, ends="initial")).equation
+    assert (equation.order, equation.ends) == (3, "initial")
+    assert_allclose([a(1.0) for a in equation.coefficients], [6, 11, 6, 1], rtol=1e-3)
+    assert_allclose(equation.end_values, [0.1, 0, 0], atol=1e-4)
+
+
+def test_the_search_drops_terms_that_are_not_there_and_adds_those_that_are():
+    task, _ = task_of(sample(noise=0.01, **SMALL), cg.Equation())
+    search = Search(task, 0, lambda losses: None)
+    family = Family(Ends(2, ("fixed", "fixed")), degree=8, forcing_order=0, origin=0.0)
+    wrong = Structure.of(family, {("a", 2): 2, ("a", 0): 1}, standing=True)
+    guesses, losses = search.fitter.guesses(family, standing=True, thin=False)
+    found = search.stepwise(search.fitter.fitted(wrong, guesses[np.argmin(losses)], 10, 1e-3))
+    assert dict(found.structure.spans) == {("a", 2): (0, 0), ("a", 1): (0, 0)}
+
+
+@pytest.mark.full
 def test_auto_stops_at_an_equation_and_otherwise_compares():
     auto = cg.Auto(learners=(cg.Equation(order=2, degree=0), cg.Spectral(degree=8)))
     result = fit(sample(noise=0.01, **SMALL), auto)

@@ -1,24 +1,21 @@
-"""The two kernel learners, and the shell around them."""
+"""The two kernel learners."""
 
-import functools
-
-import equinox as eqx
 import jax
 import numpy as np
 import pytest
+from budget import full
 from closed_forms import advection, poisson
 from numpy.testing import assert_allclose, assert_array_equal
+from pairs import DATA, NOISY, changed, error, unspoiled
 from small import LEARNERS, NETWORK, SEED, SPECTRAL, fit, generator, sample
 from small import changed as changed_from
 
 import chebgreen_jax as cg
 
 each_learner = pytest.mark.parametrize("learner", LEARNERS.values(), ids=LEARNERS)
-DATA = sample()
-
-
-def changed(**fields):
-    return changed_from(DATA, **fields)
+spectral_first = pytest.mark.parametrize(
+    "learner", [SPECTRAL, full(NETWORK)], ids=["spectral", "network"]
+)
 
 
 @each_learner
@@ -62,6 +59,7 @@ def test_reports_the_noise_and_sees_through_it(learner):
     assert cg.response_error(result.model, sample(seed=1)) < 0.05
 
 
+@pytest.mark.full
 def test_weak_pairs_do_not_drown_the_fit_in_sensor_noise():
     strengths = np.geomspace(1 / 300, 1, len(DATA))[:, None]
     noise = 0.02 * np.std(DATA.response) * generator().normal(size=DATA.response.shape)
@@ -81,13 +79,8 @@ def test_one_wild_reading_does_not_spoil_the_fit(learner, reading):
     assert cg.kernel_error(model, advection(2.0)) < 0.01
 
 
-def test_a_few_noisy_readings_are_not_taken_for_nonlinearity():
-    for seed in range(12):
-        data = sample(seed=seed, samples=20, sensors=16, length_scale=0.15, noise=0.1)
-        assert "nonlinear" not in str(fit(data, SPECTRAL, sound=None).warnings)
-
-
 @each_learner
+@pytest.mark.full
 def test_periodic_models_are_periodic(learner):
     problem = cg.problems.FractionalLaplacian(0.9)
     model = fit(sample(problem, length_scale=0.1), learner, boundary="periodic").model
@@ -95,7 +88,7 @@ def test_periodic_models_are_periodic(learner):
     assert_allclose(model(-np.pi / 2, 0.3), model(np.pi / 2, 0.3), rtol=0.01)
 
 
-@each_learner
+@spectral_first
 def test_a_kernel_that_jumps(learner):
     # u′ = f with u(−1) = 0, for cosines whose integrals are known.
     rng, k = generator(), np.arange(1, 21)
@@ -109,6 +102,7 @@ def test_a_kernel_that_jumps(learner):
     assert_allclose(result.model(np.array([0.5, -0.5]), 0.0), [1, 0], atol=0.05)
 
 
+@pytest.mark.full
 def test_the_network_learns_a_kernel_that_oscillates():
     k = 21.5  # u″ + k²u = f on [0, 1]: more than three wavelengths
     learner = cg.Network(width=24, steps=2000)
@@ -118,79 +112,6 @@ def test_the_network_learns_a_kernel_that_oscillates():
         return -np.sin(k * np.minimum(x, s)) * np.sin(k - k * np.maximum(x, s)) / (k * np.sin(k))
 
     assert cg.kernel_error(model, exact) < 0.05
-
-
-def test_warns_of_nonlinearity_compression_and_coverage():
-    result = fit(changed(response=DATA.response + DATA.response**2), SPECTRAL, sound=False)
-    assert "nonlinear" in str(result.warnings)
-    assert not result.rejected.any()
-    result = fit(DATA, SPECTRAL, rank=3, sound=False)
-    assert "compression dominates" in str(result.warnings)
-    assert_allclose(result.compression_error, result.validation_error, rtol=0.01)
-    assert "span only" in str(fit(DATA, SPECTRAL, domain=(-1, 2), sound=False).warnings)
-
-
-def test_held_out_pairs_are_not_trained_on():
-    first = fit(DATA, SPECTRAL)
-    spoiled = changed(response=DATA.response.at[np.array(first.held_out)].multiply(2))
-    second = fit(spoiled, SPECTRAL, sound=False)
-    assert (first.model.kernel.values == second.model.kernel.values).all()
-    assert_allclose(second.validation_error, 0.5, rtol=0.01)
-
-
-def test_a_fit_of_a_few_less_pairs_and_sensors_compiles_nothing_and_shows_progress(caplog, capsys):
-    fit(DATA, NETWORK)
-    other = sample(seed=2, samples=37, sensors=58)
-    with jax.log_compiles():
-        result = fit(other, NETWORK, key=jax.random.key(3), progress=True, sound=None)
-    assert "Compiling" not in caplog.text
-    assert "100%" in capsys.readouterr().err
-    assert result.history.shape == (600,)
-    assert result.settings["seed"] == 3
-
-
-def test_keys_of_another_generator():
-    result = fit(DATA, SPECTRAL, key=jax.random.key(3, impl="rbg"))
-    assert result.settings["seed"] is None
-    assert cg.kernel_error(result.model, advection(2.0)) < 0.01
-
-
-def test_divergence_is_reported():
-    with pytest.raises(cg.TrainingError, match="diverged"):
-        fit(DATA, cg.Network.paper(steps=3, learning_rate=1e6))
-
-
-@pytest.mark.parametrize(
-    ("action", "cause"),
-    [
-        (lambda: cg.fit(DATA[:3]), "too few samples"),
-        (lambda: cg.fit(changed(response=np.nan * DATA.response)), "no readings are left"),
-        (lambda: cg.fit(changed(loads="steps"), cg.Network.paper()), "sampled forcings"),
-        (lambda: cg.fit(DATA, boundary="neumann"), "boundary must be one of"),
-        (lambda: cg.fit(DATA, validation=1), "fraction"),
-        (lambda: cg.fit(DATA, rank=400), "above size"),
-        (lambda: cg.fit(changed(forcing=0 * DATA.forcing)), "the same"),
-        (lambda: jax.jit(cg.fit)(DATA), "use train"),
-        (lambda: cg.Network(steps=0), "steps"),
-        (lambda: cg.Spectral(degree=100), "limit"),
-    ],
-)
-def test_bad_input(action, cause):
-    with pytest.raises(ValueError, match=cause):
-        action()
-
-
-NOISY = sample(noise=0.05)
-FRESH = sample(seed=1, length_scale=0.01, sensors=250)
-
-
-def error(result):
-    return float(cg.response_error(result.model, FRESH))
-
-
-@functools.cache
-def unspoiled(name):
-    return fit(NOISY, LEARNERS[name])
 
 
 @pytest.mark.parametrize("name", LEARNERS)
@@ -224,6 +145,7 @@ def point_loads(sizes, offset=0.0):
 
 
 @each_learner
+@pytest.mark.full
 def test_point_loads(learner):
     equal = fit(point_loads(1.0), learner, boundary="unknown", sound=None)
     assert cg.kernel_error(equal.model, advection(2.0)) < 0.1
@@ -235,11 +157,6 @@ def test_point_loads(learner):
     assert_allclose(unequal.model.homogeneous(0.0), 0.1, rtol=0.1)
 
 
-def test_point_loads_given_as_samples_get_a_warning():
-    one_hot = changed(forcing=np.eye(40, 60), response=advection(2.0)(DATA.x, DATA.s[:40, None]))
-    assert 'loads="point"' in fit(one_hot, SPECTRAL, sound=False).warnings[0]
-
-
 def test_steps():
     heights, x = generator().normal(size=(40, 60)), np.asarray(DATA.x)
     # −u″ = f: each step adds a parabola, and a line restores the ends.
@@ -249,90 +166,8 @@ def test_steps():
     assert cg.kernel_error(model, lambda x, s: 2 * poisson((x + 1) / 2, (s + 1) / 2)) < 0.01
 
 
-def with_fault(fault):
-    rng, x, f = generator(), np.asarray(DATA.x), np.asarray(DATA.forcing)
-    if fault == "drift":
-        drift = rng.normal(size=(40, 3)) @ np.cos(np.pi / 2 * np.arange(3)[:, None] * (x + 1))
-        return changed(
-            response=NOISY.response + 0.1 * np.abs(DATA.response).mean(1)[:, None] * drift
-        )
-    if fault == "noisy forcing":
-        return changed(forcing=f + 0.1 * rng.normal(size=f.shape), response=NOISY.response)
-    sines = rng.normal(size=(40, 3)) @ np.sin(np.pi / 2 * np.arange(1, 4)[:, None] * (x + 1))
-    f = {"three sines": sines, "left half": f * (x < 0)}[fault]
-    clean = changed(forcing=f, response=exact_model().predict(f, s=x))
-    return cg.problems.add_noise(clean, 0.05, key=jax.random.key(SEED))
-
-
-@functools.cache
-def exact_model():
-    return cg.GreenModel.from_function(advection(2.0), (-1, 1), size=96)
-
-
-@pytest.mark.parametrize("name", LEARNERS)
-@pytest.mark.parametrize(
-    ("fault", "warning"),
-    [
-        (None, None),
-        ("drift", None),
-        ("noisy forcing", None),
-        ("three sines", "span only 3 independent shapes"),
-        ("left half", "no forcing probed the part [-0.0169, 1]"),
-    ],
-)
-def test_error_bars_are_honest(name, fault, warning):
-    learner = LEARNERS[name]
-    result = (
-        fit(with_fault(fault), learner, sound=None, boundary="unknown")
-        if fault
-        else unspoiled(name)
-    )
-    misses = abs(result.model.predict(FRESH.forcing, s=FRESH.s) - FRESH.response)
-    covered = np.mean(misses <= 2 * result.uncertainty.predict(FRESH.forcing, s=FRESH.s))
-    assert 1 / 6 < result.expected_error / error(result) < 6
-    assert covered > 0.5
-    assert (warning in str(result.warnings)) if warning else "probed" not in str(result.warnings)
-
-
-def test_the_claim_on_clean_data_is_that_of_compression():
-    result = fit(DATA, SPECTRAL, rank=10, sound=None)
-    assert_allclose(result.expected_error, error(result), rtol=0.5)
-
-
-def test_draws_scatter_as_the_error_bars_say():
-    bars = unspoiled("spectral").uncertainty
-
-    def probes(key):
-        model = bars.draw(key)
-        return model(0.3, -0.4), model.predict(DATA.forcing[0], s=DATA.s, x=0.2)
-
-    kernel, response = jax.jit(jax.vmap(probes))(jax.random.split(jax.random.key(SEED), 200))
-    expected = bars(0.3, -0.4), bars.predict(DATA.forcing[0], s=DATA.s, x=0.2)
-    assert_allclose([kernel.std(), response.std()], expected, rtol=0.25)
-
-
-@pytest.mark.parametrize("loads", ["sampled", "point", "steps"])
-def test_suggestions_probe_what_was_not(loads):
-    bars = fit(with_fault("left half"), SPECTRAL, sound=False, boundary="unknown").uncertainty
-    s = np.asarray(DATA.s)[::-1]
-    forcings = np.asarray(bars.suggest(2, s=s, loads=loads))
-    assert forcings.shape == (2, 60)
-    assert np.sum(forcings[0, s > 0] ** 2) > 0.8 * np.sum(forcings[0] ** 2)
-
-
-def test_error_bars_are_saved_drawn_and_interpolated(tmp_path):
-    result = unspoiled("spectral")
-    cg.save(tmp_path / "m.npz", result)
-    bars = cg.read_uncertainty(tmp_path / "m.npz")
-    assert eqx.tree_equal(bars, result.uncertainty)
-    assert cg.plots.prediction(bars.model, DATA, uncertainty=bars).collections
-    # Halfway between two independent copies, the error is smaller by √2.
-    library = cg.Library([0, 2], [result.model] * 2)
-    between = cg.interpolate_uncertainty(library, 1, cg.Operator(), uncertainties=[bars, bars])
-    assert_allclose(between.expected_error, bars.expected_error / 2**0.5, rtol=0.25)
-
-
 @each_learner
+@pytest.mark.full
 def test_a_complex_system_whose_units_differ(learner):
     problem, inputs, outputs = (
         cg.problems.CoupledStrings(2.0),
@@ -353,6 +188,7 @@ def test_a_complex_system_whose_units_differ(learner):
     assert len(cg.plots.overview(result.model, uncertainty=result.uncertainty).axes) > 8
 
 
+@pytest.mark.full
 def test_a_network_continues_analytically():
     trained = cg.train(DATA, cg.Network(width=4, depth=1, steps=5), key=jax.random.key(SEED))
     assert_allclose(trained.continued(0.5, -0.2), trained(0.5, -0.2))

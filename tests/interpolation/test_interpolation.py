@@ -4,6 +4,7 @@ import itertools
 import jax
 import numpy as np
 import pytest
+from budget import full
 from closed_forms import advection, airy_kernel, sine_model
 from numpy.testing import assert_allclose
 
@@ -34,9 +35,9 @@ def percent_error(model, problem):
     ("family", "thetas", "target"),
     [
         (Airy, (1, 5, 10), 7),
-        (Airy, (6, 7, 8), 9),
-        (AdvectionDiffusion, (1, 2, 3), 2.5),
-        (Helmholtz, (4, 5.5, 6), 4.8),
+        full(Airy, (6, 7, 8), 9),
+        full(AdvectionDiffusion, (1, 2, 3), 2.5),
+        full(Helmholtz, (4, 5.5, 6), 4.8),
         (Helmholtz, (2, 4, 5), 3.5),
     ],
 )
@@ -133,6 +134,7 @@ def test_zero_models(scheme):
     assert model.kernel.norm() < 1e-12
 
 
+@pytest.mark.full
 def test_thirty_equispaced_nodes_beat_five_on_runges_function():
     def model(theta):
         return sine_model([1 / (1 + 25 * theta**2)])
@@ -212,6 +214,7 @@ def test_bad_input(action, cause):
         action()
 
 
+@pytest.mark.full
 def test_a_damped_resonance_from_three_nodes():
     library = cg.Library([2, 2.8, 4], [Helmholtz(t, 0.1).model(size=48) for t in (2, 2.8, 4)])
     k = np.sqrt(np.pi**2 + 0.1j * np.pi)
@@ -223,6 +226,7 @@ def test_a_damped_resonance_from_three_nodes():
 
 
 @pytest.mark.parametrize(("scheme", "bound"), [(cg.Operator(), 1e-3), (cg.Stiefel(), 0.02)])
+@pytest.mark.full
 def test_a_coupled_system(scheme, bound):
     models = [cg.problems.CoupledStrings(t).model(size=32) for t in (1.0, 1.5, 2.0, 1.7)]
     model = cg.interpolate(cg.Library([1, 1.5, 2], models[:3]), 1.7, scheme)

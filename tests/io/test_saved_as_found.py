@@ -6,7 +6,8 @@ import threading
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from budget import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -143,7 +144,7 @@ def test_a_pipe_is_read_whole(tmp_path):
     assert_array_equal(read_forcing(pipe)["forcing"], [np.arange(2000)])
 
 
-@settings(max_examples=1500)
+@examples(1500)
 @given(
     dialect=st.sampled_from([",.", ";,", "\t.", " ."]),
     header=st.booleans(),

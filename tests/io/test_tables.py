@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from budget import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -118,7 +119,7 @@ def test_transposed_tables_are_read_only_where_their_shapes_settle_it(write):
         cg.read_dataset(forcing=table(9), response=table(9))
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(
     rows=st.integers(2, 5).flatmap(
         lambda n: st.lists(
@@ -143,7 +144,7 @@ def test_any_dialect_round_trips(
     )
 
 
-@settings(max_examples=600)
+@examples(600)
 @given(st.binary(max_size=60) | st.text('01.,;\t -eD"#x\n\r', max_size=60))
 def test_any_bytes_give_finite_numbers_or_one_line_of_complaint(write, content):
     try:

@@ -1,11 +1,10 @@
 import jax
 import numpy as np
 from numpy.testing import assert_allclose
-from small import changed, sample
+from small import changed, sample, task_of
 
 import chebgreen_jax as cg
-from chebgreen_jax.learners.network.paper import paper_loss, paper_weights
-from chebgreen_jax.learners.task import make_task
+from chebgreen_jax.learners.network.paper import paper_loss
 
 
 def test_paper_loss_and_blocks():
@@ -23,11 +22,8 @@ def test_paper_loss_and_blocks():
     homogeneous = whole.predict(0 * f[0], s=x)
     predicted = np.trapezoid(f[:, None] * np.asarray(whole(x[:, None], x)), x) + homogeneous
     expected = np.mean(np.trapezoid((u - predicted) ** 2, x) / np.trapezoid(u**2, x))
-    task = make_task(data, "dirichlet", guarded=False, lumped=True)
-    surface = whole.solutions[0].surface
-    assert_allclose(
-        paper_loss(surface, task, task.x, paper_weights(task), task.response.T), expected
-    )
+    task, surface = task_of(data, cg.Network.paper(), "dirichlet")[0], whole.maps[0].surface
+    assert_allclose(paper_loss(surface, task, task.x, task.weights.T, task.response.T), expected)
     assert [w.shape for w in surface.kernel_network.weights] == [
         (2, 50),
         *[(50, 50)] * 3,

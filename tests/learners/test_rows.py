@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
+from small import changed, task_of
 
 import chebgreen_jax as cg
 from chebgreen_jax.learners import rows
 from chebgreen_jax.learners.envelopes import tent
-from chebgreen_jax.learners.task import make_task
 
 X, S = np.linspace(-1, 1, 12), np.linspace(-0.9, 0.9, 7)
 
@@ -32,7 +32,7 @@ def forms_of(task):
 
 @pytest.mark.parametrize(("loads", "inputs"), [("steps", 1), ("point", 2)])
 def test_condensed_pairs_have_the_loss_of_all(loads, inputs):
-    task = make_task(many_pairs(loads, inputs), "unknown")
+    task, _ = task_of(many_pairs(loads, inputs))
     assert task.condensable
     expected = forms_of(dataclasses.replace(task, condensable=False))
     assert_allclose(forms_of(task), expected, atol=1e-13 * abs(expected).max())
@@ -42,16 +42,16 @@ def test_pairs_are_not_condensed_if_readings_have_weights_of_their_own():
     data = many_pairs("steps", 1)
     one_reading = np.zeros((800, len(X)), bool)
     one_reading[7, 7] = True
-    assert not make_task(data, "unknown", skip=one_reading).condensable
-    assert not make_task(data, "unknown", sigma=1.0 + one_reading).condensable
+    assert not task_of(data, hidden=one_reading)[0].condensable
+    assert not task_of(changed(data, sigma=1.0 + one_reading[..., None]))[0].condensable
 
 
 @pytest.mark.parametrize("spacing", [5e-4, 1e-2], ids=["crowded", "apart"])
 def test_the_design_integrates_poissons_kernel(spacing):
     k, s, x = 150.0, np.linspace(-1, 1, 3000), 0.3 + spacing * jax.numpy.arange(64)
     data = cg.Dataset(X, s, np.cos(k * s), np.ones(len(X)))
-    task = make_task(data, "unknown")
-    design = jax.jit(rows.design)(task.forcing, x)[:, 0, 0] * task.forcing_scale
+    task, units = task_of(data)
+    design = jax.jit(rows.design)(task.forcing, x)[:, 0, 0] * units.inputs
     response = np.sum(design * tent(x[:, None], rows.nodes(x)) / 2, axis=1)
     assert_allclose(k**2 * response, np.cos(k * x) - np.cos(k), atol=1e-5)
 

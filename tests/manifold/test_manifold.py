@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from budget import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -15,7 +16,7 @@ import chebgreen_jax as cg
 from chebgreen_jax.chebyshev.sve import sve_of_factors
 from chebgreen_jax.manifold import exp, match_modes, project, retract_polar, retract_qr
 
-few = settings(max_examples=15)
+few = examples(15)
 # Each new shape compiles afresh, so shapes come from a short list. The last is complex, and
 # has components.
 shapes = st.sampled_from([((3, 1), 0), ((30, 7), 0), ((5, 2, 4), 1j)])
@@ -116,6 +117,7 @@ def geodesic(mass, position, velocity):
 
 @few
 @given(frames())
+@pytest.mark.full
 def test_exp_follows_the_geodesic_equation(frame):
     base, tangent = frame[0], 2 * unit_tangent(*frame[:2])
     basis, shape = cg.Quasimatrix(np.eye(base.size), base.domain), base.coefficients.shape
@@ -156,7 +158,7 @@ def test_matching_undoes_a_scramble(frame, seed):
 
 
 @pytest.mark.parametrize("scheme", [cg.Stiefel(), cg.Stiefel(smooth=True), cg.Operator()], ids=repr)
-@settings(max_examples=4)
+@examples(4)
 @given(frames(), seeds)
 def test_interpolation_reproduces_nodes_and_ignores_orders_and_signs(scheme, frame, seed):
     (base, a, b), rng, thetas = frame, np.random.default_rng(seed), np.array([0.0, 0.5, 1.0])

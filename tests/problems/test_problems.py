@@ -146,6 +146,7 @@ def test_beams_against_closed_forms():
     [problems.Beam(lambda x: 1 + x), problems.CoupledStrings(3.0), problems.Helmholtz(3.0, 0.5)],
     ids=["beam", "coupled", "damped"],
 )
+@pytest.mark.full
 def test_kernels_agree_with_the_solvers_that_do_not_use_them(problem):
     data = problems.sample(problem, key=KEY, samples=2, sensors=60, length_scale=0.1)
     assert cg.response_error(problem.model(size=48), data) < 1e-3

@@ -10,9 +10,17 @@ from interface import command_line, public_names
 
 import chebgreen_jax as cg
 from chebgreen_jax.cli.commands import app
+from chebgreen_jax.uncertainty.errors import SPREAD_SAMPLES, SPREAD_SIZE
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-RELEASED = json.loads((FIXTURES / "interface_v1.json").read_text(encoding="utf-8"))
+
+
+def fixture(name):
+    return json.loads((FIXTURES / name).read_text(encoding="utf-8"))
+
+
+RELEASES = {path.stem: fixture(path.name) for path in sorted(FIXTURES.glob("interface_v*.json"))}
+READINGS = fixture("readings_v2.json")  # what the release that wrote each file read from it
 
 
 def accepts_every_old_call(old, new):
@@ -33,16 +41,19 @@ def test_the_comparison_notices_a_break():
         assert not accepts_every_old_call([a, b], new)
 
 
-def test_released_names_keep_their_signatures():
-    now = public_names()
-    assert [name for name in RELEASED["python"] if name not in now] == []
-    signatures = {name: old for name, old in RELEASED["python"].items() if old is not None}
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_names_keep_their_signatures(release):
+    released, now = RELEASES[release]["python"], public_names()
+    assert [name for name in released if name not in now] == []
+    signatures = {name: old for name, old in released.items() if old is not None}
     assert [n for n, old in signatures.items() if not accepts_every_old_call(old, now[n])] == []
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_released_commands_keep_their_flags(command):
-    old, new = RELEASED["commands"][command], command_line(app)[command]
+@pytest.mark.parametrize(
+    ("release", "command"), [(name, c) for name, each in RELEASES.items() for c in each["commands"]]
+)
+def test_released_commands_keep_their_flags(release, command):
+    old, new = RELEASES[release]["commands"][command], command_line(app)[command]
     assert [p for p in new if not p["flags"]] == [p for p in old if not p["flags"]]
     options = {p["flags"][0]: p for p in new if p["flags"]}
     for option in (p for p in old if p["flags"]):
@@ -64,3 +75,32 @@ def test_saved_files_open_bit_for_bit(path):
     assert read == {(a.shape, a.dtype, a.tobytes()) for a in stored.values()}
     if path.stem.endswith("v1"):
         assert extras == (None, None)
+
+
+@pytest.mark.parametrize("name", READINGS)
+def test_saved_files_mean_what_they_meant(name):
+    path, expected = FIXTURES / f"{name}.npz", READINGS[name]
+    model, bars, equation = cg.load(path), cg.read_uncertainty(path), cg.read_equation(path)
+    s, f = np.linspace(*model.domain, 5), np.ones((5, *model.components[1:]))
+    found = {
+        "kernel": model(s[1], s[2]),
+        "response": model.predict(f, s=s, x=s[1]),
+        "kernel deviation": bars(s[1], s[2]),
+        "response deviation": bars.predict(f, s=s, x=s[1]),
+    }
+    for key, value in found.items():
+        parts = np.ravel([np.real(value), np.imag(value)])
+        np.testing.assert_allclose(parts, expected[key], rtol=1e-9, err_msg=key)
+    assert (equation and str(equation)) == expected["equation"]
+
+
+def test_saved_error_bars_do_not_depend_on_how_new_ones_are_sampled(tmp_path):
+    path = FIXTURES / "fit_v2.npz"
+    with np.load(path) as file:
+        arrays = dict(file)
+    (name,) = [name for name in arrays if name.endswith("spread")]
+    count, size = 2 * SPREAD_SAMPLES, SPREAD_SIZE + 3
+    np.savez(tmp_path / "m.npz", **arrays | {name: np.full((count, size, 1, size + 1), 1e-6)})
+    bars = cg.read_uncertainty(tmp_path / "m.npz")
+    assert bars.spread.shape[:2] == (count, size)
+    assert bars(*bars.model.domain) > 0

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from budget import full
 from closed_forms import sine_model
 from numpy.testing import assert_allclose
 from transformation_table import TRANSFORMATIONS, check, difference, without_batched_lapack
@@ -106,13 +107,22 @@ OPERATIONS = {
 COMPILED = {name: jax.jit(fn) for name, fn in OPERATIONS.items()}
 
 
-@pytest.mark.parametrize("transformation", TRANSFORMATIONS)
-@pytest.mark.parametrize("name", OPERATIONS)
+def case(name, transformation):
+    """The quick suite has every gradient but the slowest, and the schemes' whole rows."""
+    slow = name in ("toolbox", "two variables", "complex blocks", "eigenpairs", "smooth")
+    quick = not slow and (transformation == "reverse" or name in SCHEMES)
+    return (pytest.param if quick else full)(name, transformation)
+
+
+@pytest.mark.parametrize(
+    ("name", "transformation"), [case(name, t) for name in OPERATIONS for t in TRANSFORMATIONS]
+)
 def test_table(name, transformation):
     check(transformation, OPERATIONS[name], COMPILED[name], 0.7)
 
 
 @pytest.mark.parametrize("name", ["qr", "polar", *SCHEMES])
+@pytest.mark.full
 def test_vmap_of_a_gradient(name):
     points = jnp.array([0.7, 1.2])
     slopes = without_batched_lapack(jax.vmap(jax.grad(OPERATIONS[name])), points)(points)
@@ -120,6 +130,7 @@ def test_vmap_of_a_gradient(name):
 
 
 @pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.full
 def test_first_and_second_derivatives_between_nodes_and_at_one(name):
     both = jax.jit(lambda t: jax.jvp(jax.grad(OPERATIONS[name]), (t,), (1.0,)))
     for theta in (0.7, 1.0):
@@ -129,6 +140,7 @@ def test_first_and_second_derivatives_between_nodes_and_at_one(name):
 
 
 @pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.full
 def test_gradient_with_respect_to_the_library(name):
     value = jax.jit(lambda library: probe(cg.interpolate(library, 0.7, SCHEMES[name])))
     rng = np.random.default_rng(1)
@@ -186,6 +198,15 @@ def test_interpolating_repeated_and_zero_values(name):
         jax.value_and_grad(lambda t: cg.interpolate(library, t, SCHEMES[name])(0.3, 0.4))
     )
     assert_allclose(value(0.7)[1], difference(lambda t: value(t)[0], 0.7), rtol=1e-5)
+
+
+@pytest.mark.full
+def test_a_large_library_that_jit_closes_over_raises_no_alarm(capfd):
+    library = cg.Library([1, 5, 10], [cg.problems.Airy(t).model() for t in (1.0, 5.0, 10.0)])
+    lowered = jax.jit(lambda t: cg.interpolate(library, t, cg.Operator())(0.3, 0.6)).lower(7.0)
+    assert "optimization_barrier" in lowered.as_text()  # a fast machine would raise no alarm anyway
+    lowered.compile()
+    assert "Constant folding" not in capfd.readouterr().err
 
 
 def test_vmap_over_an_empty_batch():

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from budget import full
 from numpy.testing import assert_allclose
 from transformation_table import without_batched_lapack
 
@@ -39,7 +40,7 @@ PAIRS = {
 }
 
 
-@pytest.mark.parametrize("name", PAIRS)
+@pytest.mark.parametrize("name", [name if name == "solve" else full(name) for name in PAIRS])
 def test_second_derivatives_of_nested_scans_and_vmaps(name):
     def curvature(routine):
         def step(total, shift):
