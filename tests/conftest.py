@@ -62,8 +62,7 @@ def compiler_effort(request, current_group):
 
 
 def outside_folder(name, variable, sample):
-    default = TESTS.parents[1] / "shared" / name
-    folder = Path(os.environ.get(variable, default))
+    folder = Path(os.environ.get(variable, TESTS.parents[1] / "shared" / name))
     if not (folder / sample).exists():
         pytest.skip(f"the {name} data are absent; set {variable}")
     return folder
