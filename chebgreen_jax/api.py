@@ -28,8 +28,12 @@ from .support.stages import quick_compilation
 
 def _eagerly(*arguments: Any) -> Any:
     """A context outside any mesh that the caller has set, which is for their own arrays."""
-    require_eager("fit needs concrete data; under jit, vmap or grad use train", *arguments)
-    return jax.set_mesh(None)
+    refusal = "fit is eager; under jit, vmap or grad use train"
+    require_eager(refusal, *arguments)
+    try:
+        return jax.set_mesh(None)
+    except ValueError:  # under any transformation, even of other arguments
+        raise ValueError(refusal) from None
 
 
 def _requested(learner: Learner, *options: Any) -> Request:

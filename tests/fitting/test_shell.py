@@ -142,12 +142,10 @@ def test_eager_functions_refuse_jit_even_on_data_that_it_closes_over(action):
         jax.jit(action)()
 
 
-def test_fit_works_on_data_that_grad_and_vmap_close_over():
-    def scaled(t):
-        return t * fit(NOISY, SPECTRAL).model(0.3, 0.6)
-
-    expected = unspoiled("spectral").model(0.3, 0.6)
-    assert_allclose([jax.grad(scaled)(2.0), *jax.vmap(scaled)(np.ones(1))], [expected] * 2)
+def test_fit_refuses_grad_and_vmap_in_its_own_words():
+    for transformed in (jax.grad, jax.vmap):
+        with pytest.raises(ValueError, match="use train"):
+            transformed(lambda t: t.sum() * cg.fit(DATA).model(0.3, 0.6))(np.ones(1))
 
 
 @pytest.mark.parametrize("steps", [7, 6007])
