@@ -18,7 +18,7 @@ from ..noise.comparison import Noise
 from ..noise.weights import weights_of
 from ..spaces import space_of
 from ..support.arrays import resized, roomy
-from ..support.checks import is_traced, on_host
+from ..support.checks import is_traced, on_device, on_host
 from ..support.stages import stage
 
 
@@ -116,7 +116,7 @@ def _task(
     }
     weights = weights_of(x, x_weights, sensors, response, kept, sigma)
     return Task(
-        **jax.device_put(arrays),
+        **on_device(arrays),
         **weights._asdict(),
         forcing=forcing,
         boundary=boundary,

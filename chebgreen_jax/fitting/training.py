@@ -18,7 +18,7 @@ from ..learners.task import BOUNDARIES, FORCING_SIZE, Task
 from ..learners.units import Units
 from ..model import DEFAULT_SIZE, GreenModel, apply_to_forcing, size_and_rank
 from ..spaces import space_of
-from ..support.checks import number_array, one_of
+from ..support.checks import number_array, on_device, one_of
 from .compression import compress
 from .prepare import prepare
 
@@ -112,5 +112,5 @@ def train(
     maps, _, histories, _ = zip(
         *(_train(learner, task, key) for task in prepared.tasks), strict=True
     )
-    history, units = jnp.mean(jnp.stack(histories), axis=0), jax.device_put(prepared.units)
+    history, units = jnp.mean(jnp.stack(histories), axis=0), on_device(prepared.units)
     return Trained(maps, units, history, data.domain, data.components)

@@ -39,6 +39,11 @@ def on_host(value: Any) -> Any:
     return value if known is None else known
 
 
+def on_device(tree: Any) -> Any:
+    """Leaf by leaf, since `vmap` fails on a `device_put` of several."""
+    return jax.tree.map(jax.device_put, tree)
+
+
 def require_double_precision() -> None:
     if jax.dtypes.canonicalize_dtype(float) != np.float64:
         raise ValueError(

@@ -32,8 +32,8 @@ def airy():
 def test_it_finds_the_terms_and_says_so(airy):
     equation = airy.equation
     assert (equation.order, equation.ends, equation.fits) == (2, ("fixed", "fixed"), True)
-    assert cg.kernel_error(airy.model, airy_kernel(5.0)) < 0.02
-    assert abs(equation.coefficients[0](1.0) + 25) < 5 * equation.deviation(0, 1.0) < 1
+    assert cg.kernel_error(airy.model, airy_kernel(5.0)) < 0.008
+    assert abs(equation.coefficients[0](1.0) + 25) < 5 * equation.deviation(0, 1.0) < 0.5
     assert equation.coefficients[1].norm() == 0
     assert str(equation).endswith(") x u = f,  u(0) = 0,  u(1) = 0")
 
@@ -69,10 +69,10 @@ def test_a_robin_end_a_load_and_units():
     slope = -(4 + np.sin(2 * k + phase) / (3 * k) + particular(2) / 2) / 2
     result = fit(cg.Dataset(x, s, np.cos(k * s + phase), particular(x) + slope * x))
     equation = result.equation
-    assert_allclose([equation.coefficients[2](0.5), equation.load], [3, 6], rtol=1e-3)
+    assert_allclose([equation.coefficients[2](0.5), equation.load], [3, 6], rtol=1e-9)
     for model in (result.model, equation.model(size=96)):
-        assert_allclose(model(0.5, 1.5), -0.5 * (1 + 0.25) / 2 / 3, rtol=1e-2)
-        assert_allclose(model.homogeneous(1.0), 2 - 3.25, rtol=1e-3)
+        assert_allclose(model(0.5, 1.5), -0.5 * (1 + 0.25) / 2 / 3, rtol=4e-4)
+        assert_allclose(model.homogeneous(1.0), 2 - 3.25, rtol=1e-9)
 
 
 @pytest.mark.full
@@ -88,7 +88,7 @@ def test_a_start_from_rest_under_steps_with_the_response_cut_short():
     data = cg.Dataset(t, s, heights, exact(t), loads="steps")
     result = fit(data, cg.Equation(degree=0, ends="rest"), sound=None)
     assert result.equation.order == 1
-    assert_allclose(result.model.predict(heights, s=s, loads="steps"), exact(s), atol=0.3)
+    assert_allclose(result.model.predict(heights, s=s, loads="steps"), exact(s), atol=0.25)
 
 
 @pytest.mark.parametrize("ends", ["pinned", ("clamped", "free")])
@@ -108,7 +108,9 @@ def test_a_tapered_beam_from_point_loads_with_a_gap_and_a_spike(ends):
 @pytest.mark.full
 def test_a_nonlinear_system_is_not_presented_as_found():
     data = sample(**SMALL)
-    result = fit(changed(data, response=data.response + data.response**2), sound=False)
+    result = fit(
+        changed(data, response=data.response + data.response**2), cg.Equation(order=2), sound=False
+    )
     assert result.warnings[0].code == "no-equation"
     assert str(result.equation).startswith("no equation fits")
 
@@ -128,8 +130,8 @@ def test_a_third_order_system_that_starts_with_given_values():
     data = cg.Dataset(4 * X, 4 * data.s, data.forcing, responses)
     equation = fit(data, cg.Equation(degree=0, ends="initial")).equation
     assert (equation.order, equation.ends) == (3, "initial")
-    assert_allclose([a(1.0) for a in equation.coefficients], [6, 11, 6, 1], rtol=1e-3)
-    assert_allclose(equation.end_values, [0.1, 0, 0], atol=1e-4)
+    assert_allclose([a(1.0) for a in equation.coefficients], [6, 11, 6, 1], rtol=5e-4)
+    assert_allclose(equation.end_values, [0.1, 0, 0], atol=1.5e-5)
 
 
 def test_the_search_drops_terms_that_are_not_there_and_adds_those_that_are():

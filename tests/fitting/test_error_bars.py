@@ -34,8 +34,10 @@ def test_error_bars_are_honest(name, fault, warning):
     )
     misses = abs(result.model.predict(FRESH.forcing, s=FRESH.s) - FRESH.response)
     covered = np.mean(misses <= 2 * result.uncertainty.predict(FRESH.forcing, s=FRESH.s))
-    assert 1 / 6 < result.expected_error / error(result) < 6
-    assert covered > 0.5
+    # What no forcing probed is known only from the prior, so there the claim is rougher.
+    low, high = (1 / 4, 6) if warning else (0.4, 2.5)
+    assert low < result.expected_error / error(result) < high
+    assert covered > (0.85 if fault is None else 0.65)
     assert (warning in str(result.warnings)) if warning else "probed" not in str(result.warnings)
 
 
@@ -62,7 +64,7 @@ def test_suggestions_probe_what_was_not(loads):
     s = np.asarray(DATA.s)[::-1]
     forcings = np.asarray(bars.suggest(2, s=s, loads=loads))
     assert forcings.shape == (2, 60)
-    assert np.sum(forcings[0, s > 0] ** 2) > 0.8 * np.sum(forcings[0] ** 2)
+    assert np.sum(forcings[0, s > 0] ** 2) > 0.95 * np.sum(forcings[0] ** 2)
 
 
 def test_error_bars_are_saved_drawn_and_interpolated(tmp_path):
@@ -100,7 +102,7 @@ def test_an_input_that_is_first_driven_late(tmp_path):
         sound=None,
     )
     cg.save(tmp_path / "m.npz", result)
-    assert 0 < cg.read_uncertainty(tmp_path / "m.npz").expected_error < 0.1
+    assert 0 < cg.read_uncertainty(tmp_path / "m.npz").expected_error < 0.02
 
 
 @pytest.mark.full
@@ -110,4 +112,4 @@ def test_point_loads_report_their_true_error_at_a_large_size():
     response = sizes[:, None] * advection(2.0)(np.asarray(DATA.x), s[:, None])
     data = cg.Dataset(DATA.x, s, np.diag(sizes), response, loads="point")
     result = fit(data, SPECTRAL, size=512, rank=512, validation=0, sound=None)
-    assert_allclose(result.training_error, cg.response_error(result.model, data), rtol=0.01)
+    assert_allclose(result.training_error, cg.response_error(result.model, data), rtol=1e-6)

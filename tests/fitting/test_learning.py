@@ -12,18 +12,29 @@ from small import changed as changed_from
 
 import chebgreen_jax as cg
 
+KERNEL = advection(2.0)
 each_learner = pytest.mark.parametrize("learner", LEARNERS.values(), ids=LEARNERS)
 spectral_first = pytest.mark.parametrize(
     "learner", [SPECTRAL, full(NETWORK)], ids=["spectral", "network"]
 )
 
 
+def bound(learner, *, network, spectral):
+    return spectral if learner is SPECTRAL else network
+
+
+def assert_near_the_kernel(model, learner, kernel=KERNEL):
+    """At this size, compression alone costs 0.0015."""
+    assert cg.kernel_error(model, kernel) < bound(learner, network=0.008, spectral=0.002)
+
+
 @each_learner
 def test_learns_an_asymmetric_kernel_and_a_homogeneous_part(learner):
     offset = 300 + np.exp(-2 * DATA.x)
     result = fit(changed(response=DATA.response + offset), learner)
-    assert cg.kernel_error(result.model, advection(2.0)) < 0.008
-    assert_allclose(result.model.homogeneous(DATA.x), offset, atol=2e-3)
+    assert_near_the_kernel(result.model, learner)
+    miss = np.abs(result.model.homogeneous(DATA.x) - offset).max()
+    assert miss < bound(learner, network=4e-4, spectral=1e-6)
     assert len(result.held_out) == 2
 
 
@@ -32,7 +43,7 @@ def test_learns_an_asymmetric_kernel_and_a_homogeneous_part(learner):
 def test_units_do_not_matter(learner, unit):
     scaled = cg.Dataset(DATA.x * unit, DATA.s * unit, DATA.forcing / unit, DATA.response * unit)
     model = fit(scaled, learner).model
-    assert cg.kernel_error(model, lambda x, s: unit * advection(2.0)(x / unit, s / unit)) < 0.01
+    assert_near_the_kernel(model, learner, lambda x, s: unit * KERNEL(x / unit, s / unit))
 
 
 @each_learner
@@ -41,20 +52,21 @@ def test_irregular_unsorted_and_different_sensors(learner):
     x, s = (
         rng.permutation(np.linspace(-0.99, 0.99, 60) + rng.uniform(-0.01, 0.01, 60)) for _ in "xs"
     )
-    assert cg.response_error(fit(sample(x=x, s=s), learner).model, sample(seed=1)) < 0.01
+    miss = cg.response_error(fit(sample(x=x, s=s), learner).model, sample(seed=1))
+    assert miss < bound(learner, network=0.007, spectral=3e-4)
 
 
 @each_learner
 def test_zero_responses(learner):
     assert fit(changed(response=0 * DATA.response), learner).model.kernel.norm() == 0
     one_silent = changed(forcing=DATA.forcing.at[3].set(0), response=DATA.response.at[3].set(0))
-    assert cg.kernel_error(fit(one_silent, learner).model, advection(2.0)) < 0.01
+    assert_near_the_kernel(fit(one_silent, learner).model, learner)
 
 
 @each_learner
 def test_reports_the_noise_and_sees_through_it(learner):
     result = fit(sample(noise=0.2), learner)
-    assert_allclose(result.noise_level, 0.2, rtol=0.25)
+    assert_allclose(result.noise_level, 0.2, rtol=0.12)
     assert_allclose(result.validation_error, result.noise_floor, rtol=0.35)
     assert cg.response_error(result.model, sample(seed=1)) < 0.05
 
@@ -76,7 +88,7 @@ def test_weak_pairs_do_not_drown_the_fit_in_sensor_noise():
 @pytest.mark.parametrize("reading", [3.0, -9999.0])
 def test_one_wild_reading_does_not_spoil_the_fit(learner, reading):
     model = fit(changed(response=DATA.response.at[7, 20].set(reading)), learner).model
-    assert cg.kernel_error(model, advection(2.0)) < 0.01
+    assert_near_the_kernel(model, learner)
 
 
 @each_learner
@@ -84,8 +96,9 @@ def test_one_wild_reading_does_not_spoil_the_fit(learner, reading):
 def test_periodic_models_are_periodic(learner):
     problem = cg.problems.FractionalLaplacian(0.9)
     model = fit(sample(problem, length_scale=0.1), learner, boundary="periodic").model
-    assert cg.response_error(model, sample(problem, 1, length_scale=0.1)) < 0.005
-    assert_allclose(model(-np.pi / 2, 0.3), model(np.pi / 2, 0.3), rtol=0.01)
+    miss = cg.response_error(model, sample(problem, 1, length_scale=0.1))
+    assert miss < bound(learner, network=0.002, spectral=6e-4)
+    assert_allclose(model(-np.pi / 2, 0.3), model(np.pi / 2, 0.3), rtol=0.002)
 
 
 @spectral_first
@@ -98,8 +111,8 @@ def test_a_kernel_that_jumps(learner):
     data = changed(forcing=(amplitudes * np.cos(angles)).sum(axis=1), response=response)
     assert "data: the response at the right" in fit(data, learner, sound=False).warnings[0]
     result = fit(data, learner, boundary="unknown", sound=None)
-    assert result.validation_error < 0.02
-    assert_allclose(result.model(np.array([0.5, -0.5]), 0.0), [1, 0], atol=0.05)
+    assert result.validation_error < 0.01
+    assert_allclose(result.model(np.array([0.5, -0.5]), 0.0), [1, 0], atol=0.025)
 
 
 @pytest.mark.full
@@ -111,7 +124,7 @@ def test_the_network_learns_a_kernel_that_oscillates():
     def exact(x, s):
         return -np.sin(k * np.minimum(x, s)) * np.sin(k - k * np.maximum(x, s)) / (k * np.sin(k))
 
-    assert cg.kernel_error(model, exact) < 0.05
+    assert cg.kernel_error(model, exact) < 0.03
 
 
 @pytest.mark.parametrize("name", LEARNERS)
@@ -125,7 +138,7 @@ def test_spikes_dead_sensors_and_gaps_are_set_aside_and_named(name):
     assert_array_equal(result.rejected, (spiked | np.isin(np.arange(60), [20, 45])) & ~missing)
     assert f"{missing.sum()} missing readings" in result.notes[0]
     assert "sensor at 0.525 reads -999 in every pair" in result.notes[1]
-    assert error(result) < 0.06
+    assert error(result) < 0.02
     assert not unspoiled(name).rejected.any()
 
 
@@ -133,7 +146,7 @@ def test_known_deviations_discount_poor_sensors():
     sigma = np.where(np.arange(60) % 2, 1e-5, 0.03)
     response = DATA.response + sigma * generator().normal(size=DATA.response.shape)
     result = fit(changed(response=response, sigma=sigma), SPECTRAL)
-    assert cg.kernel_error(result.model, advection(2.0)) < 0.01
+    assert_near_the_kernel(result.model, SPECTRAL)
 
 
 def point_loads(sizes, offset=0.0):
@@ -148,13 +161,13 @@ def point_loads(sizes, offset=0.0):
 @pytest.mark.full
 def test_point_loads(learner):
     equal = fit(point_loads(1.0), learner, boundary="unknown", sound=None)
-    assert cg.kernel_error(equal.model, advection(2.0)) < 0.1
+    assert cg.kernel_error(equal.model, KERNEL) < bound(learner, network=0.09, spectral=0.007)
     assert equal.model.homogeneous.norm() == 0
     assert "taken as zero" in equal.notes[-1]
     unequal = fit(
         point_loads(np.tile([1.0, 2.0, -1.0], 4), 0.1), learner, boundary="unknown", sound=None
     )
-    assert_allclose(unequal.model.homogeneous(0.0), 0.1, rtol=0.1)
+    assert_allclose(unequal.model.homogeneous(0.0), 0.1, rtol=0.005)
 
 
 def test_steps():
@@ -163,7 +176,7 @@ def test_steps():
     parabolas = np.maximum(x - x[:, None], 0) ** 2 / 2
     u = np.diff(heights, prepend=0) @ (parabolas[:, -1:] * (x + 1) / 2 - parabolas)
     model = fit(changed(forcing=heights, response=u, loads="steps"), SPECTRAL, sound=None).model
-    assert cg.kernel_error(model, lambda x, s: 2 * poisson((x + 1) / 2, (s + 1) / 2)) < 0.01
+    assert cg.kernel_error(model, lambda x, s: 2 * poisson((x + 1) / 2, (s + 1) / 2)) < 0.002
 
 
 @each_learner
@@ -181,9 +194,9 @@ def test_a_complex_system_whose_units_differ(learner):
     result = fit(rescaled(sample(problem, noise=0.02, samples=60)), learner, size=48, sound=None)
     for i, j in [(0, 1), (1, 0)]:
         block, unit = result.model.block(i, j), outputs[i] / inputs[j]
-        assert cg.kernel_error(block, lambda x, s: unit * problem.kernel(x, s)[..., i, j]) < 0.05  # noqa: B023
+        assert cg.kernel_error(block, lambda x, s: unit * problem.kernel(x, s)[..., i, j]) < 0.015  # noqa: B023
     fresh = rescaled(sample(problem, seed=1))
-    assert 1 / 4 < result.expected_error / cg.response_error(result.model, fresh) < 10
+    assert 1 / 2 < result.expected_error / cg.response_error(result.model, fresh) < 6
     assert result.uncertainty.predict(fresh.forcing, s=fresh.s).shape == fresh.response.shape
     assert len(cg.plots.overview(result.model, uncertainty=result.uncertainty).axes) > 8
 

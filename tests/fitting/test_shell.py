@@ -29,7 +29,7 @@ def test_warns_of_nonlinearity_compression_and_coverage():
     assert not result.rejected.any()
     result = fit(DATA, SPECTRAL, rank=3, sound=False)
     assert codes(result) == ["compression"]
-    assert_allclose(result.compression_error, result.validation_error, rtol=0.01)
+    assert_allclose(result.compression_error, result.validation_error, rtol=1e-4)
     result = fit(DATA, SPECTRAL, domain=(-1, 2), sound=False)
     assert {"forcing-coverage", "response-coverage"} <= set(codes(result))
 
@@ -51,7 +51,7 @@ def test_held_out_pairs_are_not_trained_on():
     spoiled = changed(response=DATA.response.at[np.array(first.held_out)].multiply(2))
     second = fit(spoiled, SPECTRAL, sound=False)
     assert (first.model.kernel.values == second.model.kernel.values).all()
-    assert_allclose(second.validation_error, 0.5, rtol=0.01)
+    assert_allclose(second.validation_error, 0.5, rtol=1e-4)
 
 
 def test_a_fit_of_a_few_less_pairs_and_sensors_compiles_nothing_and_shows_progress(caplog, capsys):
@@ -68,7 +68,7 @@ def test_a_fit_of_a_few_less_pairs_and_sensors_compiles_nothing_and_shows_progre
 def test_keys_of_another_generator():
     result = fit(DATA, SPECTRAL, key=jax.random.key(3, impl="rbg"))
     assert result.settings["seed"] is None
-    assert cg.kernel_error(result.model, advection(2.0)) < 0.01
+    assert cg.kernel_error(result.model, advection(2.0)) < 0.002
 
 
 @pytest.mark.full

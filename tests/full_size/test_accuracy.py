@@ -18,7 +18,7 @@ def sample(theta, seed, **options):
 
 
 @pytest.mark.parametrize(
-    ("learner", "bound"), [(cg.Network(), 2e-3), (cg.Spectral(), 2e-4)], ids=["network", "spectral"]
+    ("learner", "bound"), [(cg.Network(), 1e-4), (cg.Spectral(), 5e-5)], ids=["network", "spectral"]
 )
 def test_the_papers_airy_problem(learner, bound):
     model = cg.fit(sample(10.0, 0), learner, boundary="dirichlet").model
@@ -35,30 +35,20 @@ def test_a_poor_fit_near_the_ends_is_not_blamed_on_the_boundary():
 
 @pytest.mark.parametrize(
     ("name", "bound"),
-    [
-        *[
-            (name, 5e-4)
-            for name in (
-                "laplace",
-                "helmholtz",
-                "airy_equation",
-                "advection_diffusion",
-                "periodic_helmholtz",
-            )
-        ],
-        *[
-            (name, 5e-3)
-            for name in (
-                "advection_diffusion_jump",
-                "biharmonic",
-                "boundary_layer",
-                "cusp",
-                "dawson",
-                "identity",
-                "schrodinger",
-            )
-        ],
-    ],
+    {
+        "laplace": 5e-6,
+        "helmholtz": 1e-5,
+        "airy_equation": 2e-5,
+        "advection_diffusion": 2e-7,
+        "periodic_helmholtz": 2e-8,
+        "advection_diffusion_jump": 1e-5,
+        "biharmonic": 1.2e-6,
+        "boundary_layer": 2e-4,
+        "cusp": 2e-3,
+        "dawson": 5e-3,
+        "identity": 1.4e-3,
+        "schrodinger": 4e-4,
+    }.items(),
 )
 def test_spectral_on_public_data(greenlearning, name, bound):
     data = cg.read_dataset(greenlearning / f"{name}.mat")
@@ -70,15 +60,15 @@ def test_the_default_fit_recovers_a_public_homogeneous_solution(greenlearning):
     path = greenlearning / "advection_diffusion.mat"
     data, expected = cg.read_dataset(path), scipy.io.loadmat(path)["U_hom"][:, 0]
     result = cg.fit(data, key=jax.random.key(SEED))
-    assert result.validation_error < 3e-3
-    assert np.linalg.norm(result.model.homogeneous(data.x) - expected) < 5e-3 * np.linalg.norm(
+    assert result.validation_error < 1e-6
+    assert np.linalg.norm(result.model.homogeneous(data.x) - expected) < 1e-7 * np.linalg.norm(
         expected
     )
 
 
 @pytest.mark.parametrize(
     ("learner", "bounds"),
-    [(cg.Spectral(), (1e-4, 0.01)), (cg.Network(), (3e-3, 0.015))],
+    [(cg.Spectral(), (4e-7, 0.01)), (cg.Network(), (1.5e-6, 0.015))],
     ids=["spectral", "network"],
 )
 def test_a_public_system(greenlearning, learner, bounds):
@@ -88,12 +78,15 @@ def test_a_public_system(greenlearning, learner, bounds):
         assert cg.response_error(cg.fit(noisy, learner, validation=0).model, data[80:]) < bound
 
 
-@pytest.mark.parametrize("name", ["periodic_helmholtz", "boundary_layer", "advection_diffusion"])
-def test_auto_finds_a_public_equation(greenlearning, name):
+@pytest.mark.parametrize(
+    ("name", "bound"),
+    [("periodic_helmholtz", 0.003), ("boundary_layer", 0.003), ("advection_diffusion", 0.005)],
+)
+def test_auto_finds_a_public_equation(greenlearning, name, bound):
     data = cg.read_dataset(greenlearning / f"{name}.mat")
     result = cg.fit(cg.problems.add_noise(data[:80], 0.1, key=jax.random.key(SEED)), cg.Auto())
     assert (result.settings["tried"], result.equation.order) == (["equation"], 2)
-    assert cg.response_error(result.model, data[80:]) < 0.005
+    assert cg.response_error(result.model, data[80:]) < bound
 
 
 @pytest.mark.parametrize(
@@ -114,4 +107,4 @@ def test_noise_on_the_forcing():
 
 def test_thousands_of_sensors_and_many_pairs():
     data = sample(5.0, 0, samples=850, x=4200)
-    assert cg.response_error(cg.fit(data, cg.Spectral()).model, sample(5.0, 1)) < 1e-4
+    assert cg.response_error(cg.fit(data, cg.Spectral()).model, sample(5.0, 1)) < 3e-5

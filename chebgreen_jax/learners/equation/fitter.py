@@ -9,7 +9,7 @@ from jaxtyping import Float, Inexact
 
 from ...chebyshev.sampled import sensor_projection
 from ...support.arrays import AnyArray, resized
-from ...support.checks import is_traced, on_host
+from ...support.checks import is_traced, on_device, on_host
 from ..task import FORCING_SIZE, Task
 from . import slots, starts
 from .map import EquationMap
@@ -68,5 +68,5 @@ class Fitter:
 
     def map_of(self, candidate: Candidate) -> EquationMap:
         arrays = candidate.minimum.constants, slots.conditions_of(candidate.ends)
-        constants, conditions = jax.device_put(arrays)
+        constants, conditions = on_device(arrays)
         return EquationMap(constants, conditions, self.forcing_order, self.size)
