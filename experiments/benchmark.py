@@ -1,4 +1,4 @@
-"""Time and memory, beside the first release's. Run it on an idle machine, in a full git clone.
+"""Time and memory, beside the last release's. Run it on an idle machine, in a full git clone.
 
 Each case gets a fresh process and no compilation cache, and the two versions take turns.
 """
@@ -20,7 +20,7 @@ import jax
 from . import benchmark_cases
 from .harness import ROOT, Run
 
-RELEASE = "854e6c0"
+RELEASE = "1c08765"
 ROUNDS = 3
 
 
@@ -119,8 +119,8 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
     if not run.quick:
         for name in ("Equation", "Auto"):
             for shape in ("usual", "ten_times"):
-                results[f"{name.lower()} {shape}"] = bench.case(
-                    "fits", name, {}, paths[shape], True
+                results[f"{name.lower()} {shape}"] = bench.compared(
+                    1, "fits", name, {}, paths[shape], shape == "usual"
                 )
         results["operator_sweep_ten_nodes"] = bench.case("sweep", 320, 100, list(range(1, 11)))
         results["paper_epoch"] = bench.case("paper_epochs", paths["usual"], 4)

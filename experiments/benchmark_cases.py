@@ -1,6 +1,6 @@
 """One timing, printed as JSON. `benchmark` runs each in a fresh process.
 
-They use only what the first release had, so that it can run them too.
+They use only what the last release had, so that it can run them too.
 """
 
 import json

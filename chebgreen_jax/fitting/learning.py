@@ -15,6 +15,7 @@ from ..noise.estimate import revised
 from ..noise.screening import Mask
 from ..spaces import space_of
 from ..support.checks import TrainingError
+from ..support.overlap import overlapped
 from ..uncertainty.errors import SPREAD_SIZE
 from .prepare import Prepared, prepare
 from .request import Request
@@ -72,7 +73,7 @@ class Learning:
             _require_finite(learner, losses)
             self.progress(f"training, loss {losses.mean():.1e}")
 
-        return learner.learn(task, self.request.key, report)
+        return overlapped(learner.learn, task, self.request.key, report)
 
     def _compared(self, output: int, task: Task, noise: Noise, learned: Learned) -> Comparison:
         response = self.prepared.table(self.request.data.response, output)

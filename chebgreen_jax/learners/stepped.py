@@ -76,6 +76,6 @@ def _round(
     )
 
 
-@stage
+@stage(effort="least")
 def _finish(learner: SteppedLearner, task: Task, fixed: Any, state: Any, history: Array) -> Learned:
     return learner.finish(task, fixed, state, history)

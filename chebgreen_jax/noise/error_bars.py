@@ -31,7 +31,7 @@ _ALWAYS_BIAS = 3e-4  # a smooth misfit up to this size is the model's, whatever 
 _SMOOTH_DEGREE = 256  # varied forcings have next to nothing beyond it
 
 
-@stage
+@stage(effort="least")
 def _spread(
     map: Map, posterior: Posterior, task: Task, residual: Array, normal: Array, signs: Array
 ) -> ResponseMatrix:

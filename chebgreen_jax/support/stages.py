@@ -9,6 +9,7 @@ from typing import Any
 import jax
 
 from .checks import is_traced
+from .overlap import called
 
 _SOME: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
@@ -61,8 +62,8 @@ def stage(fn: Callable[..., Any] | None = None, *, effort: str = "some", **optio
 
     @functools.wraps(fn)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        compiled = quick() if _QUICK.get() and not is_traced(arguments) else usual
+        eager = _QUICK.get() and not is_traced(arguments)
         with quick_compilation(False):
-            return compiled(*arguments, **keywords)
+            return (functools.partial(called, quick()) if eager else usual)(*arguments, **keywords)
 
     return call

@@ -1,6 +1,11 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import numpy as np
 import pytest
 
-from chebgreen_jax.support import stages
+from chebgreen_jax.support import overlap, stages
 
 
 @pytest.fixture
@@ -17,3 +22,26 @@ def test_an_option_that_jax_does_not_know_is_left_out(unknown_option, effort):
     with stages.quick_compilation():
         assert stages.stage(lambda x: 2 * x, effort=effort)(3.0) == 6
     assert "xla_backend_optimization_level" in stages._known_options()
+
+
+def test_overlapped_stages_are_traced_before_any_runs_and_compiled_once(caplog, monkeypatch):
+    events, gate = [], threading.Event()
+    monkeypatch.setattr(overlap, "_COMPILERS", ThreadPoolExecutor(1))
+    overlap._COMPILERS.submit(gate.wait, 60)
+
+    @stages.stage
+    def tripled(x):
+        events.append("traced")
+        jax.debug.callback(lambda: events.append("ran"))
+        return {"all": 3 * x, "first": 3 * x[:1]}
+
+    def chain(x):
+        result = tripled(tripled(x)["first"])["all"]
+        gate.set()
+        return result
+
+    with stages.quick_compilation(), jax.log_compiles():
+        assert overlap.overlapped(chain, np.ones(2)).tolist() == [9]
+    jax.effects_barrier()
+    assert events == ["traced", "traced", "ran", "ran"]
+    assert caplog.text.count("Finished XLA compilation of jit(tripled)") == 2

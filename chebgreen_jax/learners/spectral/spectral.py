@@ -125,7 +125,7 @@ def _variances(
     return _damped(_likeliest_variances(chosen, form, count, likely_size), chosen, form, held_out)
 
 
-@stage(static_argnames=("used", "size"))
+@stage(effort="least", static_argnames=("used", "size"))
 def _solution(
     form: Array, variances: Array, count: Array, baseline: Array, *, used: tuple, size: int
 ) -> tuple[NodalMap, Posterior, Float[Array, " 1"]]:

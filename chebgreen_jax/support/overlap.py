@@ -1,0 +1,77 @@
+"""Tracing one stage while those before it compile, which shortens a first fit.
+
+Inside `overlapped`, a stage that must compile returns at once, with `Pending` arrays. They can go
+to other stages, and `np.asarray` waits for them.
+"""
+
+import contextvars
+import dataclasses
+import functools
+import weakref
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+Result = TypeVar("Result")
+
+_ACTIVE = contextvars.ContextVar("overlapped", default=False)
+_COMPILERS = ThreadPoolExecutor(2, "compiler")
+_COMPILATIONS: weakref.WeakKeyDictionary[Any, Future] = weakref.WeakKeyDictionary()
+
+
+@dataclasses.dataclass(frozen=True)
+class Pending:
+    like: jax.ShapeDtypeStruct
+    value: Callable[[], jax.Array]
+
+    def __len__(self) -> int:
+        return self.like.shape[0]
+
+    def __array__(self, *arguments: Any, **keywords: Any) -> np.ndarray:
+        return np.asarray(self.value(), *arguments, **keywords)
+
+
+def _each_pending(fn: Callable[[Pending], Any], tree: Any) -> Any:
+    return jax.tree.map(lambda leaf: fn(leaf) if isinstance(leaf, Pending) else leaf, tree)
+
+
+def _values(tree: Any) -> Any:
+    return _each_pending(lambda pending: pending.value(), tree)
+
+
+def overlapped(fn: Callable[..., Result], *arguments: Any) -> Result:
+    """`fn(*arguments)`, which must do nothing else with what its stages return."""
+    token = _ACTIVE.set(True)
+    try:
+        return _values(fn(*arguments))
+    finally:
+        _ACTIVE.reset(token)
+
+
+def called(jitted: Any, *arguments: Any, **keywords: Any) -> Any:
+    """`jitted(...)`. It runs in this thread, and so under this thread's JAX settings."""
+    if not _ACTIVE.get():
+        return jitted(*arguments, **keywords)
+    traced = jitted.trace(*_each_pending(lambda pending: pending.like, arguments), **keywords)
+    if traced.jaxpr not in _COMPILATIONS:
+        lowered = traced.lower()
+        _COMPILATIONS[traced.jaxpr] = _COMPILERS.submit(lambda: bool(lowered.compile()))
+    compilation = _COMPILATIONS[traced.jaxpr]
+
+    @functools.cache
+    def results() -> list[jax.Array]:
+        values = _values(arguments)
+        compilation.result()
+        return jax.tree.leaves(jitted(*values, **keywords))
+
+    shapes, structure = jax.tree.flatten(traced.out_info)
+    waiting = any(isinstance(leaf, Pending) for leaf in jax.tree.leaves(arguments))
+    if compilation.done() and not waiting:
+        return structure.unflatten(results())
+    return structure.unflatten(
+        Pending(like, lambda index=index: results()[index])  # type: ignore[misc]
+        for index, like in enumerate(shapes)
+    )
