@@ -99,14 +99,32 @@ def fit(
     Warns with `AccuracyWarning` when the result looks unsound, and raises `TrainingError` if
     training diverged.
     """
+    return checked_fit(data, learner, boundary, key, validation, size, rank, domain)(progress)
+
+
+def checked_fit(
+    data: Dataset,
+    learner: Any,
+    boundary: str,
+    key: Any,
+    validation: float,
+    size: int,
+    rank: int | None,
+    domain: Any = None,
+) -> Callable[[bool | None], FitResult]:
+    """Refuses a bad request now, and returns the rest of `fit`, which takes `progress`."""
     with _eagerly(data, key):
-        learner = checked_learner(learner)
-        request = _requested(learner, data, boundary, domain, key, validation, size, rank)
-        with progress_bar(progress, _rounds(learner, [request])) as advance:
-            result = _fitted(learner, request, advance)
-    for concern in result.warnings:
-        warnings.warn(concern, AccuracyWarning, stacklevel=2)
-    return result
+        chosen = checked_learner(learner)
+        request = _requested(chosen, data, boundary, domain, key, validation, size, rank)
+
+    def finish(progress: bool | None) -> FitResult:
+        with _eagerly(), progress_bar(progress, _rounds(chosen, [request])) as advance:
+            result = _fitted(chosen, request, advance)
+        for concern in result.warnings:
+            warnings.warn(concern, AccuracyWarning, stacklevel=3)
+        return result
+
+    return finish
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ import numpy as np
 from .. import api, plots, problems
 from ..fitting.diagnoses import forcing_coverage
 from ..interpolation.errors import interpolate_uncertainty, suggest_theta
-from ..io.datasets import dataset_suffix, read_dataset, read_forcing, write_dataset
+from ..io.datasets import dataset_suffix, read_dataset, read_described, read_forcing, write_dataset
 from ..io.files import checking
 from ..io.storage import Saved, fit_record, read_saved, save
 from ..io.table import write_table
@@ -26,7 +26,8 @@ from ..support.limits import check_extent
 from ..uncertainty.value import Uncertainty
 from . import reports
 from .choice import SCHEMES, estimate_errors, gather
-from .options import check_output, check_table_output, note, parse_theta
+from .options import check_output, check_table_output, parse_theta
+from .printing import note, say
 
 _LEARNERS: dict[str, Callable[..., Any]] = {
     "network": Network,
@@ -86,7 +87,7 @@ def generate(problem: str, output: Path, theta: float | None, seed: int, **optio
     system = build() if name == "poisson" else build(theta)
     data = problems.sample(system, key=jax.random.key(seed), **options)
     write_dataset(output, data)
-    print(f"Wrote {output}: {data}")
+    say(f"Wrote {output}: {data}")
 
 
 def fit(
@@ -108,22 +109,24 @@ def fit(
     chosen = _LEARNERS[learner](**stated)
     if output is not None:
         check_output(output, *(path for path in source.values() if isinstance(path, Path)))
-    pairs = read_dataset(**source)
-    result = api.fit(pairs, chosen, key=jax.random.key(seed), **options)
+    pairs, reading = read_described(**source)
+    finish = api.checked_fit(pairs, chosen, key=jax.random.key(seed), **options)
+    if not as_json:
+        say(reading)  # before the work, so that a misreading shows at once
+    result = finish(None)
     if output is not None:
         save(output, result, theta=node)
     record = fit_record(result)
     if as_json:
         extra = {"theta": node, "output": output and str(output), "samples": len(pairs)}
+        extra["read"] = reading
         errors, notes = record.pop("errors"), record.pop("fit_notes")
-        print(
-            json.dumps(errors | record | reports.shape_of(result.model) | extra | {"notes": notes})
-        )
+        say(json.dumps(errors | record | reports.shape_of(result.model) | extra | {"notes": notes}))
         return
     last = (
         f"Wrote {output}: {result.model}" if output else "Not saved: pass -o FILE to keep the model"
     )
-    print(pairs, *reports.figures(record), last, sep="\n")
+    say(*reports.figures(record), last)
 
 
 def interpolate(models: list[Path], at: str, output: Path, scheme: str) -> None:
@@ -138,21 +141,21 @@ def interpolate(models: list[Path], at: str, output: Path, scheme: str) -> None:
         note(f"note: {at} is outside the models' parameters, so this is extrapolation")
     estimates = estimate_errors(library) if scheme == "auto" else {}
     for name, estimate in estimates.items():
-        print(f"{name:<9} leave-one-out error {estimate:.3%}")
+        say(f"{name:<9} leave-one-out error {estimate:.3%}")
     if estimates:
         scheme = min(estimates, key=estimates.__getitem__)
     elif scheme == "auto":
         scheme = "stiefel"
-        print("No leave-one-out estimate: it needs three models")
+        say("No leave-one-out estimate: it needs three models")
     result = interpolate_uncertainty(library, theta, SCHEMES[scheme], uncertainties=uncertainties)
     following = np.asarray(suggest_theta(library, SCHEMES[scheme]))
     record = {"scheme": scheme, "nodes": library.thetas, "leave_one_out": estimates}
     save(output, result, theta=theta, metadata=record | {"next_theta": following})
     bare = sum(each is None for each in uncertainties)
     caveat = f", leaving out the errors of {bare} model(s) with no error bars" * bool(bare)
-    print(f"expected error {result.expected_error:.3%}{caveat}")
-    print(f"The best theta to measure next is {','.join(f'{value:g}' for value in following)}")
-    print(f"Wrote {output} with the {scheme} scheme: {result.model}")
+    say(f"expected error {result.expected_error:.3%}{caveat}")
+    say(f"The best theta to measure next is {','.join(f'{value:g}' for value in following)}")
+    say(f"Wrote {output} with the {scheme} scheme: {result.model}")
 
 
 def _by_input(path: Path, values: np.ndarray, model: GreenModel) -> np.ndarray:
@@ -200,7 +203,7 @@ def predict(
     for path, table in tables.items():
         write_table(path, x, table)
         what = "responses" if path == output else "deviations"
-        print(f"Wrote {path}: {len(values)} {what} at {len(x)} points")
+        say(f"Wrote {path}: {len(values)} {what} at {len(x)} points")
 
 
 def suggest(
@@ -215,7 +218,7 @@ def suggest(
     s = s if like is None else np.sort(read_forcing(like)["s"])
     forcings = uncertainty.suggest(count, s=s, loads=_loads(loads, saved))
     write_table(output, s, np.asarray(forcings), ("s", "f"))
-    print(f"Wrote {output}: {count} forcings to measure next, at {len(s)} points")
+    say(f"Wrote {output}: {count} forcings to measure next, at {len(s)} points")
 
 
 def score(model: Path, source: dict[str, Any], as_json: bool) -> None:
@@ -224,18 +227,18 @@ def score(model: Path, source: dict[str, Any], as_json: bool) -> None:
         error = float(response_error(green, pairs))
     _warn_of_coverage(pairs.s, pairs.loads, green)
     if as_json:
-        print(json.dumps({"response_error": error, "samples": len(pairs)}))
+        say(json.dumps({"response_error": error, "samples": len(pairs)}))
     else:
-        print(f"response error {error:.4%} on {len(pairs)} pairs")
+        say(f"response error {error:.4%} on {len(pairs)} pairs")
 
 
 def show(model: Path, as_json: bool) -> None:
     saved = read_saved(model)
     if as_json:
-        print(json.dumps(saved.record | reports.shape_of(saved.item)))
+        say(json.dumps(saved.record | reports.shape_of(saved.item)))
         return
     try:
-        print(*reports.description(saved), sep="\n")
+        say(*reports.description(saved))
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{model}: corrupt metadata ({error!r})") from None
 
@@ -250,7 +253,7 @@ def plot(model: Path, output: Path) -> None:
         saved.item, figure=figure, uncertainty=saved.uncertainty, equation=saved.equation
     )
     pictures.save_figure(output, figure)
-    print(f"Wrote {output}")
+    say(f"Wrote {output}")
 
 
 def demo(folder: Path) -> None:

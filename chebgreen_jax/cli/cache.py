@@ -4,10 +4,13 @@ import contextlib
 import glob
 import os
 import re
+import sys
 import tempfile
+import zlib
 from pathlib import Path
 
 _MOST_BYTES = 128 << 20
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
 _TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
 
 
@@ -43,9 +46,24 @@ def _drop_unmarked(folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
 
 
+def _is_damaged(entry: Path) -> bool:
+    """JAX compresses an entry with Zstandard where it has that, and otherwise with zlib."""
+    content, decompress = entry.read_bytes(), zlib.decompress
+    if content.startswith(_ZSTANDARD):
+        found = next(filter(sys.modules.get, ("compression.zstd", "zstandard")), None)
+        if found is None:
+            return False  # another installation's
+        decompress = sys.modules[found].decompress
+    try:
+        decompress(content)
+    except Exception:  # each library has its own
+        return True
+    return False
+
+
 def absorb(warning: str) -> bool:
-    """Whether this is JAX's complaint about the cache. An unreadable entry is deleted, since JAX
-    would never write over it.
+    """Whether this is JAX's complaint about the cache. A damaged entry is deleted, since JAX would
+    never write over it. The complaint names only a function, which may have many entries.
     """
     import jax
 
@@ -53,6 +71,7 @@ def absorb(warning: str) -> bool:
     if trouble and trouble[1] == "reading":
         with contextlib.suppress(OSError):
             folder = Path(jax.config.values["jax_compilation_cache_dir"])
-            for entry in folder.glob(f"{glob.escape(trouble[2])}-*"):
+            for entry in filter(_is_damaged, folder.glob(f"{glob.escape(trouble[2])}-*-cache")):
                 entry.unlink()
+                entry.with_name(entry.name.removesuffix("cache") + "atime").unlink(missing_ok=True)
     return bool(trouble)

@@ -169,7 +169,7 @@ def predict(
     complex_columns: ComplexColumns = None,
 ) -> None:
     """Write the responses to some forcings as a table, by default at the forcings' positions."""
-    reading = {"decimal": decimal, "complex_columns": complex_columns in ("forcing", "both")}
+    reading = {"decimal": decimal, "complex_columns": complex_columns}
     _actions().predict(model, forcing, output, std, points, loads, **reading)
 
 

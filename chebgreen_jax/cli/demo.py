@@ -14,6 +14,7 @@ from ..model import GreenModel
 from .choice import SCHEMES
 from .options import check_output
 from .pictures import new_figure, save_figure
+from .printing import say
 
 _THETAS, _TARGET = (1.0, 5.0, 10.0), 7.0
 
@@ -27,10 +28,10 @@ def run_demo(folder: Path) -> None:
 
     def report(label: str, theta: float, model: GreenModel) -> float:
         error = float(response_error(model, problems.sample(problems.Airy(theta), key=test_key)))
-        print(f"theta = {theta:<4g} {label:<24} test error {error:.3%}", flush=True)
+        say(f"theta = {theta:<4g} {label:<24} test error {error:.3%}")
         return error
 
-    print("Learning u'' - theta^2 x u = f from 100 pairs at each theta", flush=True)
+    say("Learning u'' - theta^2 x u = f from 100 pairs at each theta")
     datasets = [
         problems.sample(problems.Airy(t), key=k) for t, k in zip(_THETAS, keys, strict=True)
     ]
@@ -58,4 +59,4 @@ def run_demo(folder: Path) -> None:
     last.set_title(f"θ = {_TARGET:g}, test error {errors['operator']:.3%}")
     save_figure(picture, figure)
     save(stored, library)
-    print(f"Wrote {picture} and {stored}")
+    say(f"Wrote {picture} and {stored}")

@@ -1,7 +1,6 @@
 """Arguments that several commands share, and their checks."""
 
 import math
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -25,17 +24,12 @@ Loads = Annotated[
     typer.Option(help="Samples of a function (the default), point forces, or held values."),
 ]
 ComplexColumns = Annotated[
-    Literal["forcing", "response", "both"] | None,
-    typer.Option(help="Which tables have real and imaginary columns in turn, if no header says."),
+    Literal["forcing", "response", "both", "none"] | None,
+    typer.Option(help="Which tables have real and imaginary columns in turn; or none is complex."),
 ]
 Points = Annotated[
     int | None, typer.Option(min=2, max=MAX_SENSORS, help="Use this many equally spaced points.")
 ]
-
-
-def note(text: str) -> None:
-    """Standard output is for results alone."""
-    print(text, file=sys.stderr)
 
 
 def parse_theta(option: str, text: str) -> float | list[float]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from . import cache
 from .commands import app
-from .options import note
+from .printing import allow_any_text, note
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
@@ -29,6 +29,7 @@ def _is_expected(error: RuntimeError) -> bool:
 
 
 def run() -> None:
+    allow_any_text()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.filterwarnings("always", "Error reading persistent")

@@ -16,10 +16,21 @@ _NUMBER = re.compile(
     r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?|\d*\.\d+([+-]\d{3}))", re.ASCII
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NAN = re.compile(r"[+-]?(nan(\(\w*\))?|1\.#(ind|qnan)0*)", re.IGNORECASE)
 # The last are the spreadsheets' "not available" in several languages.
-_MISSING = re.compile(r"|[+-]?nan|\(?nan[+-](nan|0)[ij]\)?|n/?a|#(n/[abd]|nv|н/д)", re.IGNORECASE)
+_MISSING = re.compile(rf"|{_NAN.pattern}|n/?a|<na>|missing|#(n/[abd]|nv|н/д)", re.IGNORECASE)
 _FAILED = re.compile(r"[+-]?(inf|infinity)|null|none|-+|\?|#.*|err:\d+", re.IGNORECASE)
-_COMPLEX = re.compile(r"(?:(.*[\d.])(?=[+-]))?\+?(.+)[ijIJ]")
+_COMPLEX = re.compile(
+    r"(?:(.*[\d.nN])(?=[+-]))?(?:\+(?=-))?([+-]?)(?:(.*?)\*?(?:im|[ijIJ])|[ij]\*?(.+))"
+)
+_SPACE_IN_COMPLEX = re.compile(r" *([+*-]) *| +(?=[ijIJ]|$)")
+# Between spaces, "1 + 2i" and "1 +2 i" are each one cell; but a position stands alone.
+_PART = r"(?:[\d.,]+(?:[eEdD][+-]?\d+)?|nan|NaN)"
+_SPACED_COMPLEX = re.compile(
+    rf"(?<=\S )(\(?[+-]?{_PART}) ((?:\+ -|[+-]) ?{_PART}?) ?(\*?(?:im|[ij])\)?)(?= |$)"
+)
+_NOT_TEXT = re.compile(r"[+-]?[ij]|im|[+±]|\+/?-")  # pieces of a number
+COMMENT = re.compile(r'\s*"?(#+|%+|//|!) *')
 _PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
 _TO_PYTHON = str.maketrans("dD,", "ee.")
 
@@ -30,29 +41,42 @@ class Line(NamedTuple):
 
 
 def _complex_parts(cell: str) -> tuple[str, str] | None:
+    """The text of each part, which is a number or a NaN."""
     bare = cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell
-    found = len(bare) < 100 and _COMPLEX.fullmatch(re.sub(r" *([+-]) *", r"\1", bare))
-    parts = (found[1] or "0", found[2]) if found else None
-    return parts if parts and all(map(_NUMBER.fullmatch, parts)) else None
+    found = len(bare) < 100 and _COMPLEX.fullmatch(_SPACE_IN_COMPLEX.sub(r"\1", bare))
+    if not found:
+        return None
+    parts = found[1] or "0", found[2] + (found[3] or found[4] or "1")
+    return parts if all(_NUMBER.fullmatch(p) or _NAN.fullmatch(p) for p in parts) else None
+
+
+def _is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell)) or any(map(_NAN.fullmatch, _complex_parts(cell) or ()))
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _complex_parts(cell))
+    """A bare i, or i2, is read as one among the rows; but it could be a name."""
+    return bool(
+        _NUMBER.fullmatch(cell)
+        or (not cell[:1].isalpha() and _complex_parts(cell) and not _is_missing(cell))
+    )
 
 
 def is_failed_number(cell: str) -> bool:
     """Whether a cell stands where a number should, as NaN does, and is no label."""
-    return bool(_MISSING.fullmatch(cell) or _FAILED.fullmatch(cell))
+    return bool(_is_missing(cell) or _FAILED.fullmatch(cell))
 
 
 def is_text(cell: str) -> bool:
     wordy = cell[:1].isalpha() or not any(map(str.isdigit, cell))
-    return wordy and not is_failed_number(cell)
+    return wordy and not is_failed_number(cell) and not _NOT_TEXT.fullmatch(cell)
 
 
 def all_cells(text: str, separator: str) -> list[str]:
     if separator == " ":
         text = " ".join(text.split())
+        if "i" in text or "j" in text:
+            text = _SPACED_COMPLEX.sub(lambda cell: cell[0].replace(" ", ""), text)
     cells = text.split(separator)
     if '"' in text:
         with contextlib.suppress(csv.Error):
@@ -73,15 +97,16 @@ def find_separator(lines: list[Line]) -> str:
     """The separator that finds the most numbers in the last lines, which are surely data."""
 
     def is_wreckage(cell: str) -> bool:
-        return not is_failed_number(cell) and (
-            not is_text(cell) or bool(re.search(r"[,;]\S", cell))
-        )
+        whole = is_failed_number(cell) or _NOT_TEXT.fullmatch(cell)
+        return not whole and (not is_text(cell) or bool(re.search(r"[,;]\S", cell)))
 
     def score(separator: str) -> int:
         rows = [split(line.text[:4096], separator) for line in lines[-8:]]
         # Splitting "0,5 1,5" at its commas also finds numbers, but leaves wreckage between them.
         cells = [cell for row in rows if len(row) > 1 for cell in row]
-        return sum(1 if is_number(c) else -is_wreckage(c) for c in cells)
+        # "1 234,5" between tabs is a cell to refuse, and not two cells between spaces.
+        whole = [c.replace(" ", "") for c in cells] if separator == "\t" else cells
+        return sum(1 if is_number(c) else -is_wreckage(c) for c in whole)
 
     for separator in ";\t|":
         inner = [separator in line.text.strip().strip(separator) for line in lines[-8:]]
@@ -139,9 +164,10 @@ class NumberReader:
     def _number(self, line: Line, column: int, cell: str) -> float | complex:
         if _NUMBER.fullmatch(cell):
             return self._real(line, column, cell)
-        if self.gaps and column > 1 and _MISSING.fullmatch(cell):
-            return math.nan
-        if parts := _complex_parts(cell):
+        if _is_missing(cell):
+            if self.gaps and column > 1:
+                return math.nan
+        elif (parts := _complex_parts(cell)) and not re.match(r"[ij]\d", cell):
             real, imaginary = (self._real(line, column, part) for part in parts)
             if column == 1 and imaginary:
                 raise self.error(line, column, f"the position {cell[:40]!r} is complex")

@@ -1,4 +1,4 @@
-"""What the columns of a table mean: positions, an index, real and imaginary parts."""
+"""A table that has been read, and which of its columns holds the positions."""
 
 import math
 import re
@@ -7,22 +7,36 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Inexact
 
-from .fields import Measurements
 from .files import FileFormatError, PathLike
+from .header import PLACE, POSITION, Name, is_named, spelled
 
-POSITION_LABEL = re.compile(r"(x|s|y|pos|position)\s*([(\[].*)?", re.IGNORECASE)
-_PLACE_WORD = re.compile(
-    r"([xsyzt]|pos|position|depth|height|distance|length|location|time)([\s_(\[].*)?", re.IGNORECASE
-)
-_PART = re.compile(r"(?<![^\W\d_])(?:(real|re)|imaginary|imag|im)(?![^\W\d_])", re.IGNORECASE)
-INDEX_ADVICE = "Save it without the index, or name this column x if it holds the positions"
+_INDEX = re.compile(r"|index|idx|id|row|row\.?names?|unnamed: ?\d+|level_0|\.\.\.1", re.IGNORECASE)
 
 
 class Table(NamedTuple):
+    path: PathLike
     numbers: Inexact[np.ndarray, "rows columns"]
-    labels: list[str] | None  # of the samples, if there is a header
+    names: list[Name]
     places: list[int]  # each column's number in the file
-    named_positions: bool = False
+    above: str  # all the text above the numbers
+    header: bool  # whether the last line of that text is no comment
+    kind: str = ""  # how the samples were put together, if they were
+
+    @property
+    def samples(self) -> Inexact[np.ndarray, "rows samples"]:
+        return self.numbers[:, 1:]
+
+    def only(self, columns: list[int]) -> "Table":
+        names, places = [self.names[c] for c in columns], [self.places[c] for c in columns]
+        return self._replace(numbers=self.numbers[:, columns], names=names, places=places)
+
+    def column(self, index: int) -> str:
+        label = spelled(self.names[index])[:40]
+        return f"column {self.places[index]}" + f" ({label!r})" * bool(label)
+
+    def error(self, column: int | None, cause: str) -> FileFormatError:
+        place = "" if column is None else f", {self.column(column)}"
+        return FileFormatError(f"{self.path}{place}: {cause}")
 
 
 def monotonic(values: Inexact[np.ndarray, " n"]) -> bool:
@@ -30,94 +44,62 @@ def monotonic(values: Inexact[np.ndarray, " n"]) -> bool:
     return bool(not values.imag.any() and ((steps > 0).all() or (steps < 0).all()))
 
 
-def _whole(values: Inexact[np.ndarray, " n"]) -> bool:
-    return bool(((values == np.round(values.real)) & (values.real >= 0)).all())
+def _stem(name: Name) -> str:
+    return re.sub(r"[\W\d_]", "", spelled(name).lower())
 
 
-def could_be_index(numbers: Inexact[np.ndarray, "rows columns"], second_label: str) -> bool:
-    """For an unnamed first column. Whole numbers are positions only if they are evenly spaced,
-    by more than one, and the next column does not look like positions itself.
-    """
-    first = numbers[:, 0].real
-    if not _whole(first) or len(first) < 2:
-        return False
+def require_no_index(table: Table) -> None:
+    """Whole numbers are positions if they are named so, or if nothing else could be."""
+    first, names, (rows, columns) = table.numbers[:, 0].real, table.names, table.numbers.shape
+    if rows < 2 or (first % 1).any() or first.min() < 0 or is_named(names[0], PLACE):
+        return
     steps = np.diff(first)
-    counts = (steps == 1).all() and first[0] <= 1
-    beside = numbers.shape[1] > 2 and (
-        monotonic(numbers[:, 1]) or _PLACE_WORD.fullmatch(second_label)
-    )
-    return bool(
-        counts or beside or not monotonic(first) or (np.ptp(steps) and abs(steps).min() == 1)
-    )
+    counts, unnamed = (steps == 1).all() and first[0] <= 1, _INDEX.fullmatch(spelled(names[0]))
+    # Under a header, a column with no name is seldom evenly spaced positions.
+    irregular = not monotonic(first) or (np.ptp(steps) and abs(steps).min() == 1)
+    index = bool(names[0] and unnamed and (counts or irregular))
+    if columns > 2:
+        like_a_sample = names[1] != names[2] and _stem(names[1]) == _stem(names[2]) != ""
+        ordered = rows > 2 and monotonic(table.numbers[:, 1]) and not like_a_sample
+        alone = not all(map(monotonic, table.numbers.T[2:]))  # all of a step's responses may rise
+        index |= is_named(names[1], PLACE) or (ordered and bool(counts or irregular or alone))
+    if index:
+        advice = "Save it without the index, or name this column x if it holds the positions"
+        raise table.error(0, f"row numbers or positions? It may be an index. {advice}")
 
 
-def require_no_shared_index(path: PathLike, forcing: Table, response: Table) -> None:
-    """Whatever the header, whole numbers before one sorted column that both tables share."""
-    f, u = forcing.numbers, response.numbers
-    alike = (
-        len(f) == len(u) > 2 and min(f.shape[1], u.shape[1]) > 2 and (f[:, :2] == u[:, :2]).all()
-    )
-    if alike and _whole(f[:, 0]) and monotonic(f[:, 1]) and not forcing.named_positions:
-        raise FileFormatError(
-            f"{path}, column {forcing.places[0]}: this looks like an index, and the next column, "
-            f"which the response shares, like the positions. {INDEX_ADVICE}"
-        )
-
-
-def paired(path: PathLike, table: Table, asked: bool) -> Table:
-    """With real and imaginary columns joined, if that is asked or the header says so."""
-    labels, count = table.labels or [], table.numbers.shape[1] - 1
-    parts: dict[bool, list[tuple[str, int]]] = {True: [], False: []}
-    for column, label in enumerate(labels, 1):
-        if found := _PART.search(label):
-            parts[bool(found[1])].append((_PART.sub("", label, count=1).strip(" _.-()[]"), column))
-    real, imaginary = parts[True], parts[False]
-    if 2 * len(imaginary) == 2 * len(real) == count:
-        names = [name for name, _ in real]
-        if len(set(names)) == len(names):
-            imaginary.sort(key=lambda part: names.index(part[0]) if part[0] in names else count)
-    if 2 * len(real) == count and [name for name, _ in real] == [name for name, _ in imaginary]:
-        first, second = ([column for _, column in part] for part in (real, imaginary))
-        labels = [name for name, _ in real]
-    elif asked and count % 2 == 0:
-        first, second, labels = list(range(1, count, 2)), list(range(2, count + 1, 2)), []
-    elif asked:
-        raise FileFormatError(f"{path}: {count} columns cannot be real and imaginary parts in turn")
-    elif imaginary:
-        column = imaginary[0][1]
-        raise FileFormatError(
-            f"{path}, column {table.places[column]}: {labels[column - 1]!r} names an imaginary "
-            "part, but the columns do not all pair up. Name them as in 're 1', 'im 1'"
-        )
-    else:
+def without_repeated_positions(table: Table) -> Table:
+    """Some programs write the positions again before each channel."""
+    (first, *others), (own, *names) = table.numbers.T, table.names
+    gap = np.median(np.abs(np.diff(first))) if len(first) > 1 else 0.0
+    near = [c for c, values in enumerate(others, 1) if np.abs(values - first).max() <= gap]
+    again = [c for c, name in enumerate(names, 1) if _stem(own) and _stem(name) == _stem(own)]
+    again = again or [c for c in near if not own or is_named(table.names[c], PLACE)]
+    period, width = min(again, default=1), len(table.names)
+    if period == 1 or (width % period and not own) or again != list(range(period, width, period)):
         return table
-    if np.iscomplexobj(table.numbers):
-        raise FileFormatError(f"{path}: it has complex cells, and columns for imaginary parts too")
-    values = table.numbers[:, first] + 1j * table.numbers[:, second]
-    places = [table.places[column] for column in (0, *first)]
-    return Table(np.column_stack([table.numbers[:, 0], values]), labels or None, places, True)
+    for column in again:
+        if not np.array_equal(table.numbers[:, column], first):
+            raise table.error(column, "these look like other positions; samples must share theirs")
+    if width % period or (not own and len(again) == 1):
+        raise table.error(again[-1], "the positions again, or a sample? Rename it, or delete it")
+    return table.only([column for column in range(width) if not column or column % period])
 
 
-def by_column(path: PathLike, table: Table) -> Measurements:
+def require_positions_first(table: Table) -> None:
     """Unsorted positions are fine, but not beside a row or a column that is sorted."""
-    numbers, (rows, columns) = table.numbers, table.numbers.shape
-    if not monotonic(numbers[:, 0]):
-        if columns >= 8 and monotonic(numbers[0]):
-            raise FileFormatError(
-                f"{path}: the first row looks like the positions, and the first column does not; "
-                "transpose the table, or sort its rows by position"
-            )
-        by_chance = math.factorial(min(rows, 20)) < 200 * columns
-        for column in range(1, columns * (not table.named_positions)):
-            label = table.labels[column - 1] if table.labels else ""
-            if monotonic(numbers[:, column]) and (not by_chance or _PLACE_WORD.fullmatch(label)):
-                raise FileFormatError(
-                    f"{path}, column {table.places[column]}{f' ({label!r})' * bool(label)}: this "
-                    "looks like the positions, and the first column does not. Move it to the "
-                    "front, or name the first column x"
-                )
+    numbers, names, (rows, columns) = table.numbers, table.names, table.numbers.shape
+    in_order, by_chance = monotonic(numbers[:, 0]), math.factorial(min(rows, 20)) < 200 * columns
+    if not in_order and columns >= 8 and monotonic(numbers[0]):
+        cause = "the first row looks like the positions, and the first column does not"
+        raise table.error(None, f"{cause}; transpose the table, or sort its rows by position")
+    for column in range(1, 0 if is_named(names[0], POSITION) else columns):
+        ordered = monotonic(numbers[:, column])
+        claims = is_named(names[column], POSITION) and not is_named(names[0], PLACE)
+        likely = not by_chance or is_named(names[column], PLACE)
+        if (claims and (ordered or table.header)) or (ordered and likely and not in_order):
+            cause = "this looks like the positions, which belong in the first column"
+            raise table.error(column, f"{cause}. Move it there, or name the first column x")
     positions, counts = np.unique(numbers[:, 0].real, return_counts=True)
     if counts.max() > 1:
-        place = f"column {table.places[0]}: repeated sensor at {positions[counts.argmax()]:.7g}"
-        raise FileFormatError(f"{path}, {place}")
-    return numbers[:, 0].real, numbers[:, 1:].T
+        raise table.error(0, f"repeated sensor at {positions[counts.argmax()]:.7g}")

@@ -11,15 +11,23 @@ from ..dataset import Dataset
 from ..spaces.space import LOADS
 from ..support.checks import one_of
 from .arrays import container_kind, npz_entries
-from .columns import by_column, monotonic, paired, require_no_shared_index
-from .fields import DOMAIN, FORCING, RESPONSE, Side, read_fields
+from .columns import (
+    Table,
+    monotonic,
+    require_no_index,
+    require_positions_first,
+    without_repeated_positions,
+)
+from .fields import COMPONENTS, DOMAIN, FORCING, RESPONSE, Side, read_fields
 from .files import FileFormatError, PathLike, atomic_write, checking, opened
+from .header import spelled
 from .matlab import mat73_entries, mat_entries
+from .parts import paired
 from .table import read_table
 
 _CONTAINERS = (".mat", ".npz")
 _OPENERS = {"npz": npz_entries, "mat": mat_entries, "mat73": mat73_entries}
-COMPLEX_COLUMNS = ("forcing", "response", "both")
+COMPLEX_COLUMNS = ("forcing", "response", "both", "none")
 
 
 def _read_container(path: PathLike, file: BufferedIOBase, *sides: Side) -> dict[str, Any]:
@@ -38,39 +46,68 @@ def _read_container(path: PathLike, file: BufferedIOBase, *sides: Side) -> dict[
         return read_fields(path, entries, *sides)
 
 
+def _samples_in(
+    path: PathLike, side: str, decimal: str | None, complex_columns: str | None, **options: Any
+) -> Table:
+    """A table whose first column is the positions, and each other one a sample."""
+    table = read_table(path, decimal, gaps=side == "response", **options)
+    require_no_index(table)
+    table = without_repeated_positions(table)
+    if complex_columns == "none":
+        return table
+    return paired(table, None if complex_columns is None else complex_columns in (side, "both"))
+
+
+def _by_column(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    require_positions_first(table)
+    return table.numbers[:, 0].real, table.samples.T
+
+
 def _read_tables(
-    forcing: PathLike, response: PathLike, decimal: str | None, complex_columns: str | None
-) -> dict[str, Any]:
-    f, u = read_table(forcing, decimal), read_table(response, decimal, gaps=True)
-    require_no_shared_index(forcing, f, u)
-    f = paired(forcing, f, complex_columns in ("forcing", "both"))
-    u = paired(response, u, complex_columns in ("response", "both"))
-    (f_rows, f_columns), (u_rows, u_columns) = f.numbers.shape, u.numbers.shape
-    if f_columns != u_columns:
-        tables = f.numbers, u.numbers
-        if f_rows == u_rows and all(monotonic(t[0]) and not monotonic(t[:, 0]) for t in tables):
-            (s, values), (x, readings) = ((table[0].real, table[1:]) for table in tables)
-            return {"s": s, "forcing": values, "x": x, "response": readings}
+    forcing: PathLike, response: PathLike, *options: str | None
+) -> tuple[dict[str, Any], list[str]]:
+    """The fields of a dataset, and where the positions of each table were."""
+    tables = _samples_in(forcing, "forcing", *options), _samples_in(response, "response", *options)
+    (f_rows, f_count), (u_rows, u_count) = (table.samples.shape for table in tables)
+    names, both = ("s", "forcing", "x", "response"), [table.numbers for table in tables]
+    if f_count != u_count:
+        if f_rows == u_rows and all(monotonic(t[0]) and not monotonic(t[:, 0]) for t in both):
+            arrays = [part for table in both for part in (table[0].real, table[1:])]
+            return dict(zip(names, arrays, strict=True)), ["in row 1"] * 2
         hint = "; if those are real and imaginary parts, say so with complex_columns="
         raise FileFormatError(
-            f"{forcing} has {f_columns - 1} samples (columns) but {response} has {u_columns - 1}"
-            + f"{hint} (--complex-columns)" * (u_columns - 1 == 2 * (f_columns - 1))
+            f"{forcing} has {f_count} samples (columns) but {response} has {u_count}"
+            + f"{hint} (--complex-columns)" * (u_count == 2 * f_count)
         )
-    x, readings = by_column(response, u)
-    if f.labels and u.labels and f.labels != u.labels and sorted(f.labels) == sorted(u.labels):
+    arrays = [part for table in tables for part in _by_column(table)]
+    f_names, u_names = ([spelled(name[-2:]) for name in table.names[1:]] for table in tables)
+    if f_names != u_names and sorted(f_names) == sorted(u_names):
         raise FileFormatError(
             f"{forcing} and {response} have the same column names in different orders; "
             "samples are paired by position, so put them in one order"
         )
-    s, values = by_column(forcing, f)
-    return {"s": s, "forcing": values, "x": x, "response": readings}
+    places = [f"in {t.column(0)}" + f", {t.kind}" * bool(t.kind) for t in tables]
+    return dict(zip(names, arrays, strict=True)), places
 
 
 def _read_sigma(path: PathLike, x: np.ndarray, decimal: str | None) -> np.ndarray:
-    positions, sigma = by_column(path, read_table(path, decimal, gaps=True))
+    positions, sigma = _by_column(_samples_in(path, "response", decimal, "none"))
     if not np.array_equal(np.sort(positions), np.sort(x)):
         raise FileFormatError(f"{path}: its positions are not those of the response")
     return sigma[:, np.argsort(positions)[np.argsort(np.argsort(x))]]
+
+
+def _described(data: Dataset, places: list[str]) -> str:
+    def side(name: str, sensors: Any, values: Any, place: str) -> str:
+        kind = "complex" if np.iscomplexobj(values) else "real"
+        parts = f" of {values.shape[2]} components" if data.components else ""
+        first, last = np.asarray(sensors)[[0, -1]]
+        span = f"{len(sensors):,} sensors from {first:.10g} to {last:.10g} {place}"
+        return f"{kind} {name}{parts} at {span}".strip()
+
+    forcing = side("forcing", data.s, data.forcing, places[0])
+    response = side("response", data.x, data.response, places[1])
+    return f"Read {len(data):,} sample{'s' * (len(data) > 1)}: {forcing}; {response}"
 
 
 def read_dataset(
@@ -95,19 +132,36 @@ def read_dataset(
         decimal: "." or ",", for a table that leaves it open.
         loads, sigma: as for `Dataset`, in place of the file's. `sigma` may also be a table's path.
         complex_columns: "forcing", "response" or "both": the tables whose columns are real and
-            imaginary parts in turn, where no header says so.
+            imaginary parts in turn, where no header says so. "none" takes each column as a sample,
+            whatever the header says.
     """
+    options = domain, quadrature, decimal, loads, sigma, complex_columns
+    return read_described(path, forcing, response, *options)[0]
+
+
+def read_described(
+    path: PathLike | None,
+    forcing: PathLike | None,
+    response: PathLike | None,
+    domain: Any = None,
+    quadrature: str = "trapezoid",
+    decimal: str | None = None,
+    loads: str | None = None,
+    sigma: Any = None,
+    complex_columns: str | None = None,
+) -> tuple[Dataset, str]:
+    """`read_dataset`, and a line that says what was read."""
     if complex_columns is not None:
         one_of("complex_columns", complex_columns, COMPLEX_COLUMNS)
     if loads is not None:
         one_of("loads", loads, LOADS)
     if path is not None and forcing is None and response is None:
-        if complex_columns is not None:
+        if complex_columns not in (None, "none"):
             raise ValueError("complex_columns is for tables; a .mat or .npz array can be complex")
         with opened(path) as file:
-            fields = _read_container(path, file, FORCING, RESPONSE)
+            fields, places = _read_container(path, file, FORCING, RESPONSE), ["", ""]
     elif path is None and forcing is not None and response is not None:
-        fields = _read_tables(forcing, response, decimal, complex_columns)
+        fields, places = _read_tables(forcing, response, decimal, complex_columns)
     else:
         raise ValueError("give one .mat or .npz file, or both a forcing and a response table")
     if isinstance(sigma, str | os.PathLike):
@@ -115,18 +169,19 @@ def read_dataset(
         sigma = sigma[..., None] if fields["response"].ndim == 3 else sigma
     given = {"domain": domain, "loads": loads, "sigma": sigma, "quadrature": quadrature}
     with checking(path or f"{forcing} and {response}"):
-        return Dataset(**fields | {name: v for name, v in given.items() if v is not None})
+        data = Dataset(**fields | {name: v for name, v in given.items() if v is not None})
+    return data, _described(data, places)
 
 
 def read_forcing(
-    path: PathLike, decimal: str | None = None, complex_columns: bool = False
+    path: PathLike, decimal: str | None = None, complex_columns: str | None = None
 ) -> dict[str, Any]:
     """`s` and `forcing`, from a table or a dataset file; and `loads`, if the file says."""
     with opened(path) as file:
         if container_kind(file) or Path(path).suffix.lower() in _CONTAINERS:
             return _read_container(path, file, FORCING)
-        table = paired(path, read_table(path, decimal, file=file), complex_columns)
-    return dict(zip(("s", "forcing"), by_column(path, table), strict=True))
+        table = _samples_in(path, "forcing", decimal, complex_columns, file=file)
+    return dict(zip(("s", "forcing"), _by_column(table), strict=True))
 
 
 def dataset_suffix(path: PathLike) -> str:
@@ -149,6 +204,8 @@ def write_dataset(path: PathLike, data: Dataset) -> None:
     fields |= {name: np.asarray(t).swapaxes(0, 1) for name, t in tables.items() if t is not None}
     if data.loads != "sampled":
         fields["loads"] = data.loads
+    if data.components == (1, 1):
+        fields[COMPONENTS] = np.array(data.components)
     if data.domain != (min(x[0], s[0]), max(x[-1], s[-1])):
         fields[DOMAIN] = np.array(data.domain)
     with atomic_write(path) as file:

@@ -6,7 +6,6 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Inexact
 
 from ..spaces.space import LOADS
 from ..support.checks import number_array, one_of, real_array
@@ -14,12 +13,12 @@ from ..support.limits import MAX_SENSORS, check_extent
 from .arrays import Entry
 from .files import FileFormatError, PathLike
 
-Measurements = tuple[Float[np.ndarray, " sensors"], Inexact[np.ndarray, "samples sensors ..."]]
 Side = tuple[tuple[str, ...], tuple[str, ...]]
 
 FORCING: Side = ("Y", "s"), ("F", "forcing")
 RESPONSE: Side = ("X",), ("U", "response")
 DOMAIN = "fit_domain"
+COMPONENTS = "fit_components"  # marks a 1 × 1 system, since a last axis of one is taken for none
 
 
 class _Layout(NamedTuple):
@@ -119,6 +118,9 @@ def read_fields(path: PathLike, entries: dict[str, Entry], *sides: Side) -> dict
                     f"{layout.values}; if it holds them, pass sigma= (--sigma)",
                     stacklevel=4,
                 )
+    if COMPONENTS in entries:
+        tables = fields.keys() & {"forcing", "response", "sigma"}
+        fields |= {name: np.atleast_3d(fields[name]) for name in tables}
     if "loads" in entries and entries["loads"].kind != "numbers":
         text = "".join(np.ravel(entries["loads"].load()).astype(str))
         fields["loads"] = one_of("loads", text.strip(), LOADS)

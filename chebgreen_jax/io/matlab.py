@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import itertools
+import math
 import struct
 import zlib
 from collections.abc import Iterator
@@ -14,29 +16,58 @@ from .arrays import Entry, refused
 from .files import PathLike, reading
 
 _COMPRESSED = 15
-_CHAR, _OPAQUE, _NUMERIC = 4, 17, range(5, 16)  # classes of variable; 5 is sparse
+_CHAR, _SPARSE, _OPAQUE, _NUMERIC = 4, 5, 17, range(5, 16)  # classes of variable
+_COMPLEX = 0x800  # a flag
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
 _NUMERIC_NAMES = {"double", "single", "logical"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
 _NOT_NUMERIC = "is a MATLAB {}, not a plain numeric array"
 
 
+def _elements(variable: bytes, order: str) -> Iterator[tuple[int, bytes]]:
+    """The type and the bytes of each: its flags, shape, name, and then its numbers."""
+    at = 8
+    while at < len(variable):
+        kind, size = struct.unpack_from(order + "II", variable, at)
+        small = kind >> 16  # a short element packs its size and data into the tag
+        start = at + (4 if small else 8)
+        yield kind & 0xFFFF, variable[start : start + (small or size)]
+        at += 8 if small else 8 + size + -size % 8
+
+
 def _description(head: bytes, order: str) -> tuple[str, int, tuple[int, ...]]:
-    """The name, class and shape in the first bytes of a variable.
+    """The name, flags and shape in the first bytes of a variable.
 
     SciPy's `whosmat` would give these, but fails on any file that holds an object.
     """
-    parts: list[bytes] = []
-    at = 8
-    while len(parts) < 3:
-        kind, size = struct.unpack_from(order + "II", head, at)
-        small = kind >> 16  # a short element packs its size and data into the tag
-        parts.append(head[at + 4 : at + 4 + small] if small else head[at + 8 : at + 8 + size])
-        at += 8 if small else 8 + size + -size % 8
-    kind = struct.unpack_from(order + "I", parts[0])[0] & 0xFF
-    if kind == _OPAQUE:
-        return parts[1].decode("latin1"), kind, ()
-    return parts[2].decode("latin1"), kind, tuple(np.frombuffer(parts[1], order + "i4").tolist())
+    parts = [part for _, part in itertools.islice(_elements(head, order), 3)]
+    (flags,) = struct.unpack_from(order + "I", parts[0])
+    if flags & 0xFF == _OPAQUE:
+        return parts[1].decode("latin1"), flags, ()
+    return parts[2].decode("latin1"), flags, tuple(np.frombuffer(parts[1], order + "i4").tolist())
+
+
+def _complex_array(variable: bytes, order: str, shape: tuple[int, ...]) -> np.ndarray:
+    """MATLAB stores each part in the narrowest type that holds it. SciPy narrows the other too."""
+    if struct.unpack_from(order + "I", variable)[0] == _COMPRESSED:
+        variable = zlib.decompressobj().decompress(variable[8:], 4096 + 16 * math.prod(shape))
+    parts = itertools.islice(_elements(variable, order), 3, 5)
+    real, imaginary = (np.frombuffer(part, order + _TYPES[kind]) for kind, part in parts)
+    values = real.astype(complex).reshape(shape, order="F")
+    values.imag = imaginary.reshape(shape, order="F")
+    return values
 
 
 @contextlib.contextmanager
@@ -44,13 +75,16 @@ def mat_entries(path: PathLike, file: BufferedIOBase) -> Iterator[dict[str, Entr
     import scipy.io
     import scipy.sparse
 
-    def entry(name: str, kind: int, shape: tuple[int, ...], start: int, length: int) -> Entry:
+    def entry(name: str, flags: int, shape: tuple[int, ...], start: int, length: int) -> Entry:
+        kind = flags & 0xFF
         if kind != _CHAR and kind not in _NUMERIC:
             what = {1: "cell array", 2: "struct"}.get(kind, "object (a string, date or table)")
             return refused(path, name, _NOT_NUMERIC.format(what))
 
         def load() -> Any:
             file.seek(start)
+            if flags & _COMPLEX and kind != _SPARSE:
+                return _complex_array(file.read(length), order, shape)
             value = scipy.io.loadmat(io.BytesIO(header + file.read(length)), spmatrix=False)[name]
             return value.toarray() if scipy.sparse.issparse(value) else value
 
@@ -69,8 +103,8 @@ def mat_entries(path: PathLike, file: BufferedIOBase) -> Iterator[dict[str, Entr
                 raise EOFError(f"it ends inside a variable, at byte {end}")
             if tag == _COMPRESSED:
                 head = zlib.decompressobj().decompress(head[8:], 4096)
-            name, kind, shape = _description(head, order)
-            entries[name] = entry(name, kind, shape, start, 8 + size)
+            name, flags, shape = _description(head, order)
+            entries[name] = entry(name, flags, shape, start, 8 + size)
             start += 8 + size
         entries.pop("", None)  # where MATLAB keeps the contents of its objects
         yield entries

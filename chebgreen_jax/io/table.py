@@ -16,6 +16,7 @@ from jaxtyping import Float, Inexact
 from ..support.checks import one_of
 from ..support.limits import check_extent
 from .cells import (
+    COMMENT,
     Line,
     NumberReader,
     all_cells,
@@ -24,19 +25,17 @@ from .cells import (
     is_number,
     is_text,
     split,
+    trimmed,
 )
-from .columns import INDEX_ADVICE, POSITION_LABEL, Table, could_be_index, monotonic
+from .columns import Table, monotonic
 from .files import FileFormatError, PathLike, atomic_write, checking, opened
+from .header import PLACE, Name, header_cells, is_named, names_in
 from .text import read_lines
 
-_COMMENT = re.compile(r'\s*"?(#|%|//|!)')
-_TRAILING_COMMENT = re.compile(r"\s#\s.*")
+_TRAILING_COMMENT = re.compile(r"(?<=\S)\s+#\s.*")
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?', re.IGNORECASE)
 _SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _WORD = re.compile(r"(?<![\d.,])[^\W\d_]")
-_INDEX_LABEL = re.compile(
-    r"|index|idx|row|row\.?names?|unnamed: ?\d+|level_0|\.\.\.1", re.IGNORECASE
-)
 
 
 def read_table(
@@ -58,14 +57,18 @@ def read_table(
         for number, text in enumerate(texts, 1)
         if text.strip(' \t,;|"\xa0\f')
     ]
-    lines = [line for line in every if not _COMMENT.match(texts[line.number - 1])]
+    lines = [line for line in every if not COMMENT.match(texts[line.number - 1])]
     hint = _SEPARATOR_HINT.fullmatch(lines[0].text.strip(" ")) if lines else None
     reader = NumberReader(path, hint[1] if hint else find_separator(lines), decimal, gaps)
     reader.skipped = _text_columns(reader, lines)
     first, width = _first_row(reader, lines)
     with checking(path):
         check_extent("the table", width - 1, len(lines) - first)
-    first += _is_numeric_header(reader, lines, first)
+    above = [line.text for line in every if line.number < lines[first].number]
+    names = _names(reader, above, width)
+    # Between spaces, the words of a title can pass for names.
+    headed = is_named(names[0], PLACE) if reader.separator == " " else names[0]
+    first += not headed and _is_numeric_header(reader, lines[first:])
     if gaps:
         width = _width_with_gaps(reader, lines, first, width)
     _require_true_comments(reader, sorted(set(every) - set(lines)), lines[first], width)
@@ -76,17 +79,18 @@ def read_table(
     if 0 in reader.skipped and not monotonic(numbers[:, 0]):
         cause = "holds text, and the next column is not sorted; positions belong in the first"
         raise FileFormatError(f"{path}, line {lines[first].number}, column 1: {cause}")
-    header = _header(reader, lines[first - 1], lines[first], numbers) if first else []
-    for line in lines[max(first - 4, 0) : max(first - 1, 0)][::-1]:  # names above rows of units
-        cells = reader.cells(line)
-        if len(cells) == width and not any(map(is_number, cells)):
-            header = _header(reader, line, lines[first], numbers)
+    if first:
+        _require_true_header(reader, lines[first - 1], lines[first], width)
     for column in reader.skipped:
         warnings.warn(f"{path}: column {column + 1} holds only text, and was skipped", stacklevel=4)
     places = [reader.place(column + 1) for column in range(width)]
-    return Table(
-        numbers, header[1:] or None, places, bool(header and POSITION_LABEL.fullmatch(header[0]))
-    )
+    plain = bool(first and above and above[-1] == lines[first - 1].text)
+    return Table(path, numbers, _names(reader, above, width), places, "\n".join(above), plain)
+
+
+def _names(reader: NumberReader, above: list[str], width: int) -> list[Name]:
+    names = names_in(above, reader.separator, width + len(reader.skipped))
+    return [name for column, name in enumerate(names) if column not in reader.skipped][:width]
 
 
 def _text_columns(reader: NumberReader, lines: list[Line]) -> list[int]:
@@ -121,7 +125,7 @@ def _require_true_comments(
     """
     for line in comments:
         start, *values = reader.all_cells(line)
-        rest = _COMMENT.sub("", start, count=1)
+        rest = start.removeprefix("#")
         header = (
             line.number < first.number
             and (rest != rest.upper() or not rest)
@@ -158,7 +162,13 @@ def _width_with_gaps(reader: NumberReader, lines: list[Line], first: int, width:
     room = statistics.median_high(len(reader.all_cells(line)) for line in lines[first:][-9:])
     if room == width:
         return width
-    return min(room, max(len(reader.cells(line)) for line in lines[max(first - 1, 0) :]))
+    named = _named_columns(reader, lines[first - 1]) if first else 0
+    return min(room, max(named, *(len(reader.cells(line)) for line in lines[first:])))
+
+
+def _named_columns(reader: NumberReader, header: Line) -> int:
+    count = len(trimmed(header_cells(header.text, reader.separator)))
+    return count - sum(column < count for column in reader.skipped)
 
 
 def _no_rows(reader: NumberReader, lines: list[Line]) -> FileFormatError:
@@ -176,29 +186,25 @@ def _counts_up(values: list[str]) -> bool:
     return any(values == [str(i + start) for i in range(len(values))] for start in (0, 1))
 
 
-def _is_numeric_header(reader: NumberReader, lines: list[Line], first: int) -> bool:
+def _is_numeric_header(reader: NumberReader, rows: list[Line]) -> bool:
     """A data frame with unnamed columns is saved under the header 0, 1, 2, …"""
-    cells = reader.cells(lines[first])
-    if first or len(cells) < 3 or not _counts_up(cells):
+    cells = reader.cells(rows[0])
+    if len(rows) < 3 or not _counts_up(cells) or cells == ["1", "2"]:
         return False
     # Positions cannot repeat, so if this one comes again it was no position.
     again = re.compile(rf"[+-]?{cells[0]}([.,]0*)?([eEdD][+-]?0+)?")
-    if any(again.fullmatch(cell) for line in lines[1:] for cell in reader.cells(line)[:1]):
+    if any(again.fullmatch(cell) for line in rows[1:] for cell in reader.cells(line)[:1]):
         return True
-    if len(cells) > 3:
-        cause = "ambiguous: column numbers or data? Delete the line, or put a header above it"
-        raise reader.error(lines[0], None, cause)
-    return False
+    cause = "ambiguous: column numbers or data? Delete the line, or put a header above it"
+    raise reader.error(rows[0], None, cause)
 
 
-def _header(
-    reader: NumberReader, line: Line, row: Line, numbers: Inexact[np.ndarray, "rows columns"]
-) -> list[str]:
-    """The columns' names, if the line above the numbers is a header and not a damaged row."""
-    cells, width = reader.cells(line), numbers.shape[1]
+def _require_true_header(reader: NumberReader, line: Line, row: Line, width: int) -> None:
+    """The line above the numbers must not be a damaged row, nor name a column that is empty."""
+    cells = reader.cells(line)
     if len(cells) == width and 2 * sum(map(is_number, cells[1:])) > width - 1:
         named = is_text(cells[0]) and all(map(str.isdigit, cells[1:]))
-        indexed = is_text(cells[1]) and not cells[0]  # a data frame, to be refused below
+        indexed = is_text(cells[1]) and not cells[0]  # a data frame, which is refused later
         if not (_counts_up(cells[1:]) or named or indexed):
             cause = f"{cells[0][:40]!r} is not a number" if cells[0] else "empty cell"
             raise reader.error(line, 1, f"{cause}; if this line is a header, start it with '# '")
@@ -206,18 +212,11 @@ def _header(
     fractions, expected = (len(re.findall(rf"[{mark}]\d", t.text)) for t in (line, row))
     if fractions >= max(expected, 2) and len(re.findall(r"[^\W\deE]", line.text)) <= 1:
         raise reader.error(line, None, "a damaged row; if this line is a title, start it with '# '")
-    short = len(cells) == width - 1 > 1  # R leaves out the cell above its row names
-    unnamed = len(cells) == width and _INDEX_LABEL.fullmatch(cells[0])
-    if (unnamed or short) and could_be_index(numbers, cells[not short]):
-        raise reader.error(line, 1, f"row numbers or positions? It may be an index. {INDEX_ADVICE}")
-    placed = [bool(POSITION_LABEL.fullmatch(cell)) for cell in cells]
-    if len(cells) == width and sum(placed) == 1 and not placed[0]:
-        column = placed.index(True)
-        cause = f"{cells[column]!r} names positions, which belong in the first column"
-        raise reader.error(line, column + 1, cause)
-    if width < len(cells) <= len(reader.all_cells(row)) and reader.separator != " ":
+    if (
+        width < _named_columns(reader, line) <= len(reader.all_cells(row))
+        and reader.separator != " "
+    ):
         raise reader.error(row, width + 1, f"empty cell under the header {cells[width][:40]!r}")
-    return cells if len(cells) == width else []
 
 
 def _require_whole_last_cell(reader: NumberReader, lines: list[Line]) -> None:

@@ -1,7 +1,7 @@
 """Input checks that run on concrete values and step aside for tracers."""
 
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import jax
@@ -52,16 +52,35 @@ def require_double_precision() -> None:
         )
 
 
+def _is_gap(value: Any) -> bool:
+    return value is np.ma.masked or type(value).__name__ == "NAType"  # the second is pandas'
+
+
+def _unmasked(value: Any, masked: list[bool]) -> Any:
+    """With NaN for each masked or null entry, however deep. Finding one adds to `masked`."""
+    if isinstance(value, jax.Array | str | bytes | numbers.Number):
+        return value
+    if isinstance(value, Sequence):
+        plain = set(map(type, value)) <= {int, float, complex}
+        return value if plain else [_unmasked(item, masked) for item in value]
+    array = np.ma.masked if _is_gap(value) else np.asanyarray(value)
+    if np.ma.is_masked(array):
+        masked.append(True)
+        if array.dtype.kind in "biufcO":
+            array = np.where(np.ma.getmaskarray(array), np.nan, np.ma.getdata(array))
+    return _unmasked(array.tolist(), masked) if array.dtype == object and array.ndim else array
+
+
 def number_array(name: str, value: Any, *, gaps: bool = False) -> Inexact[Array, "..."]:
     """Convert to float64 or complex128, refusing what is not a finite number.
 
-    With `gaps`, NaN and masked entries are allowed, and come back as NaN.
+    With `gaps`, NaN, masked and null entries are allowed, and come back as NaN.
     """
     require_double_precision()
-    if np.ma.is_masked(value):
-        if not gaps:
-            raise ValueError(f"{name} has masked entries; fill or remove them")
-        value = (value * 1.0).filled(np.nan)
+    given, masked = type(value).__name__, list[bool]()
+    value = _unmasked(value, masked)
+    if masked and not gaps:
+        raise ValueError(f"{name} has masked or missing entries; fill or remove them")
     try:
         known = concrete(value)
     except ValueError:
@@ -70,7 +89,7 @@ def number_array(name: str, value: Any, *, gaps: bool = False) -> Inexact[Array,
     if not (jnp.issubdtype(array.dtype, jnp.number) or array.dtype == bool) or (
         array.dtype.kind == "m"
     ):
-        raise ValueError(f"{name} must hold numbers, got {type(value).__name__} of {array.dtype}")
+        raise ValueError(f"{name} must hold numbers, got {given} of {array.dtype}")
     kind = complex if array.dtype.kind == "c" else float
     if known is None:
         return jnp.asarray(array, dtype=kind)

@@ -46,6 +46,7 @@ def test_fit_tables_then_score_and_plot(chebgreen, files):
         "m.npz",
     )
     assert (code, err) == (0, "")
+    assert out.startswith("Read 20 samples: real forcing at 40 sensors from 0 to 1 in column 1;")
     assert "validation error" in out
     record = cg.read_metadata("m.npz")
     assert (record["theta"], record["seed"], record["learner"]) == (7, 4, "spectral")
@@ -157,6 +158,15 @@ def test_the_compilation_cache_is_filled_repaired_and_optional(files, tmp_path):
     real_process(*command, XDG_CACHE_HOME=str(tmp_path))
     assert entry.stat().st_size > 100
     real_process(*command, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "m1.npz" / "no folder"))
+
+
+@pytest.mark.full
+def test_an_equation_prints_where_standard_output_is_not_unicode(tmp_path):
+    path = str(Path(__file__).parents[1] / "fixtures/fit_v2.npz")
+    shown = real_process(
+        "-m", "chebgreen_jax", "show", path, PYTHONIOENCODING="cp1252", XDG_CACHE_HOME=str(tmp_path)
+    )
+    assert "0.9996(17) u'' - 25.00(5) x u = f" in shown
 
 
 def test_help_needs_no_jax_which_still_gets_double_precision():

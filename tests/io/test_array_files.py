@@ -3,6 +3,7 @@
 import io
 import struct
 import zipfile
+import zlib
 
 import h5py
 import jax.numpy as jnp
@@ -206,3 +207,26 @@ def test_bfloat16_and_a_large_unused_record_array(tmp_path):
     np.savez(tmp_path / "data.npz", **FIELDS | {"F": narrow, "log": log})
     assert_array_equal(cg.read_dataset(tmp_path / "data.npz").forcing, F.T)
     assert_array_equal(cg.Dataset(X, Y, narrow.T, U.T).forcing, F.T)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_complex_double_whose_real_part_is_stored_as_int32(tmp_path, compressed):
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    real, imaginary = (2**24 + 1 + U).astype("<i4"), U / 3
+    parts = [(6, struct.pack("<II", 0x806, 0)), (5, struct.pack("<ii", *U.shape)), (1, b"U")]
+    parts += [(5, real.tobytes("F")), (9, imaginary.astype("<f8").tobytes("F"))]
+    variable = element(14, b"".join(element(*part) for part in parts))
+    if compressed:
+        variable = struct.pack("<II", 15, len(packed := zlib.compress(variable))) + packed
+    scipy.io.savemat(path := tmp_path / "d.mat", {name: FIELDS[name] for name in "XYF"})
+    path.write_bytes(path.read_bytes() + variable)
+    assert_array_equal(cg.read_dataset(path).response, (real + 1j * imaginary).T)
+
+
+@pytest.mark.parametrize("name", ["d.mat", "d.npz"])
+def test_a_system_of_one_input_and_one_output_stays_one(tmp_path, name):
+    cg.write_dataset(tmp_path / name, cg.Dataset(X, Y, F.T[..., None], U.T, sigma=0.1))
+    data = cg.read_dataset(tmp_path / name)
+    assert (data.components, data.sigma.shape) == ((1, 1), (3, 4, 1))

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import chebgreen_jax as cg
+from chebgreen_jax.io.datasets import read_forcing
 from chebgreen_jax.io.table import read_table
 
 CLEAN = "0.0,1.5,-0.002\n0.5,2.25,3\n1.0,-4,0.125\n"
@@ -74,11 +75,11 @@ def test_forms_read_as_the_clean_table(write, form):
         (EUROPEAN.replace("2,25", "2.250"), "line 2, column 2: .* decimal mark"),
         ("1;1,234\n2;5,678\n", "line 1, column 2: '1,234' is ambiguous"),
         (",t,a\n0,0.1,5.0\n1,0.2,6.0\n", "row numbers or positions"),
-        ("a,b,x (m)\n" + CLEAN, "line 1, column 3: .* belong in the first column"),
+        ("a,b,x (m)\n" + CLEAN, "column 3 .* belong in the first column"),
         ("", "no rows of numbers"),
         ("0 mm,1.5\n4 mm,2.5\n", "line 2, column 1: '4 mm' is not a number"),
         ("0,(1.5),(2)\n4,(2.5),(3)\n", r"column 2: '\(2.5\)' is not a number"),
-        (b"PK\x03\x04 sheet", "spreadsheet"),
+        (b"\xd0\xcf\x11\xe0 sheet", "Excel"),
         (CLEAN.encode("utf-16")[:-1], "truncated"),
         ("".join(f"{i},1\n" for i in range(20_005)), "limit is 20,000"),
     ],
@@ -86,7 +87,7 @@ def test_forms_read_as_the_clean_table(write, form):
 )
 def test_bad_tables_name_the_file_the_place_and_the_cause(write, content, message):
     with pytest.raises(cg.FileFormatError, match=rf"table\.csv.*{message}") as error:
-        read_table(write(content))
+        read_forcing(write(content))
     assert "\n" not in str(error.value)
 
 

@@ -1,5 +1,8 @@
+import collections
+
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from closed_forms import advection, poisson, sine_model
 from numpy.testing import assert_allclose
@@ -127,3 +130,36 @@ def test_a_system_keeps_components_whose_units_differ():
     )
     with pytest.raises(ValueError, match=r"\(2, 3\) and scalar"):
         cg.Library([1, 2], [model, model.block(0, 0)])
+
+
+ROWS = [np.ma.masked_equal([1, 2, -999], -999), np.ma.masked_array([4.0, 5, 6])]
+FRAME = pd.DataFrame([[1, 2, None], [4, 5, 6]])
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        ROWS,
+        tuple(ROWS),
+        collections.deque(ROWS),
+        [list(row) for row in ROWS],
+        np.fromiter(ROWS, object),
+        FRAME.astype("Float64"),
+        FRAME.astype({0: "Int64", 1: float, 2: "Int64"}),
+        [[1, 2, pd.NA], pd.Series([4, 5, 6], dtype="Int64")],
+    ],
+)
+def test_masked_and_null_entries_are_gaps_however_they_are_wrapped(model, table):
+    x, full = X[:3], np.ones((2, 3))
+    assert_allclose(cg.Dataset(x, x, full, table).response, [[1, 2, np.nan], [4, 5, 6]])
+    with pytest.raises(ValueError, match=r"forcing has (masked|a NaN)"):
+        cg.Dataset(x, x, table, full)
+    with pytest.raises(ValueError, match=r"forcing has (masked|a NaN)"):
+        model.predict(table, s=x)
+
+
+def test_a_frame_of_nullable_numbers_and_one_of_text():
+    frame = pd.DataFrame(F).astype("Float64")
+    assert_allclose(cg.Dataset(pd.Series(X, dtype="Float64"), X, frame, frame).forcing, F)
+    with pytest.raises(ValueError, match="must hold numbers"):
+        cg.Dataset(X, X, frame.astype(str), frame)

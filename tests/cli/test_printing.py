@@ -1,0 +1,48 @@
+import io
+import os
+import sys
+import zlib
+
+import jax
+import pytest
+
+from chebgreen_jax.cli import cache, printing
+
+
+@pytest.mark.parametrize(
+    ("encoding", "expected"),
+    [
+        ("cp1252", b"u'' - x^2 a0 r\xe9 \\u4f4d \\udcff\n"),
+        ("ascii", b"u'' - x^2 a0 r\\xe9 \\u4f4d \\udcff\n"),
+        ("utf-8", "u″ − x² a₀ ré 位 \\udcff\n".encode()),
+    ],
+)
+def test_any_text_prints_in_any_encoding(monkeypatch, encoding, expected):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding, newline="\n")
+    monkeypatch.setattr(sys, "stdout", stream)
+    monkeypatch.setattr(sys, "stderr", None)
+    printing.allow_any_text()
+    printing.say("u″ − x² a₀ ré 位 \udcff")
+    assert stream.buffer.getvalue() == expected
+
+
+def test_a_reader_that_has_gone_fails_nothing(monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as stream:
+        monkeypatch.setattr(sys, "stdout", stream)
+        printing.say("one")
+        assert os.path.samestat(os.fstat(writing), os.stat(os.devnull))
+
+
+def test_only_the_damaged_entry_of_the_cache_is_deleted(tmp_path):
+    whole = zlib.compress(bytes(range(200)))
+    for name, content in {"a-cache": whole, "a-atime": b"1", "b-cache": whole[:50]}.items():
+        (tmp_path / f"jit_f-{name}").write_bytes(content)
+    before = jax.config.jax_compilation_cache_dir
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
+    try:
+        assert cache.absorb("Error reading persistent compilation cache entry for 'jit_f': oops")
+    finally:
+        jax.config.update("jax_compilation_cache_dir", before)
+    assert sorted(os.listdir(tmp_path)) == ["jit_f-a-atime", "jit_f-a-cache"]
