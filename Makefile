@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Two workers on two cores lose more to BLAS's waiting threads than they gain.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 READY := $(VENV)/.installed
 CHECKER := beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True))
+# Two workers on two cores lose more to BLAS's waiting threads than they gain.
+# The jaxtyping flag checks every annotated shape at run time.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup \
+	--jaxtyping-packages='chebgreen_jax,$(CHECKER)'
 
 .PHONY: install demo test test-full lint figures paper-recipe gallery measured benchmark
 
@@ -19,9 +21,8 @@ $(READY): pyproject.toml
 demo: $(READY)
 	$(BIN)/chebgreen demo
 
-# The jaxtyping flag checks every annotated shape at run time.
 test: $(READY)
-	$(PYTEST) --ignore tests/full_size -m 'not full' --jaxtyping-packages='chebgreen_jax,$(CHECKER)' $(ARGS)
+	$(PYTEST) --ignore tests/full_size -m 'not full' $(ARGS)
 
 test-full: $(READY)
 	$(PYTEST) -m 'full or hypothesis' --hypothesis-profile thorough $(ARGS)

@@ -7,7 +7,7 @@ import io
 import os
 import sys
 import unicodedata
-from typing import TextIO
+from typing import Any
 
 _IN_ASCII = {"−": "-", "′": "'", "″": "''", "‴": "'''", "⁗": "''''", "²": "^2", "³": "^3"}
 _IN_ASCII |= {"θ": "theta", "×": "x", "±": "+/-", "…": "..."}
@@ -32,7 +32,7 @@ def allow_any_text() -> None:
             stream.reconfigure(encoding="ascii", errors=f"chebgreen-{encoding}")
 
 
-def _print(text: str, stream: TextIO) -> None:
+def _print(text: str, stream: Any) -> None:
     try:
         print(text, file=stream, flush=True)
     except BrokenPipeError:

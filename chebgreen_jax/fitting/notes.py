@@ -20,7 +20,7 @@ def _some(phrases: list[str], count: int) -> str:
 
 
 def notes_on(data: Dataset, fits: Sequence[Comparison]) -> Iterator[str]:
-    def place(sensor: int) -> str:
+    def place(sensor: int | np.integer) -> str:
         return space_of(data.domain).spelled(np.asarray(data.x)[sensor], data.x)
 
     def fault(readings: np.ndarray) -> str:

@@ -67,11 +67,12 @@ def called(jitted: Any, *arguments: Any, **keywords: Any) -> Any:
         compilation.result()
         return jax.tree.leaves(jitted(*values, **keywords))
 
+    def result(index: int) -> jax.Array:
+        return results()[index]
+
     shapes, structure = jax.tree.flatten(traced.out_info)
     waiting = any(isinstance(leaf, Pending) for leaf in jax.tree.leaves(arguments))
     if compilation.done() and not waiting:
-        return structure.unflatten(results())
-    return structure.unflatten(
-        Pending(like, lambda index=index: results()[index])  # type: ignore[misc]
-        for index, like in enumerate(shapes)
-    )
+        return jax.tree.unflatten(structure, results())
+    pending = [Pending(like, functools.partial(result, index)) for index, like in enumerate(shapes)]
+    return jax.tree.unflatten(structure, pending)

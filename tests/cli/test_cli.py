@@ -60,8 +60,11 @@ def test_fit_tables_then_score_and_plot(chebgreen, files):
         chebgreen("fit", *tables, "--learner", "spectral", "--seed", 4, "--size", 48, "--json")[1]
     )
     assert printed["warning_codes"] == printed["warnings"] == []
-    cut = chebgreen("fit", *tables, "--learner", "spectral", "--size", 48, "--rank", 2, "--json")
-    assert json.loads(cut[1])["warning_codes"] == ["compression"]
+    wide = "--learner", "spectral", "--size", 48, "--domain", 0, 2
+    assert (
+        "forcing-coverage"
+        in json.loads(chebgreen("fit", *tables, *wide, "--json")[1])["warning_codes"]
+    )
     assert printed["expected_error"] == record["errors"]["expected_error"]
     assert f"expected error     {printed['expected_error']:.4%}" in chebgreen("show", "m.npz")[1]
     assert chebgreen("suggest", "m.npz", "-o", "next.csv", "--count", 2, "--like", "f.csv")[0] == 0

@@ -55,6 +55,7 @@ def test_the_error_that_it_calls_held_out_is_held_out(monkeypatch):
     assert result.training_error == unspoiled("spectral").training_error
 
 
+@pytest.mark.full
 def test_folds_keep_the_weights_for_drift(monkeypatch):
     shared, without = [], Learning.without
 

@@ -58,6 +58,7 @@ def test_one_clean_pair():
     assert cg.kernel_error(result.model, advection(2.0)) < 0.003
 
 
+@pytest.mark.full
 def test_a_robin_end_a_load_and_units():
     # 3u″ = f + 6 on [0, 2], with u(0) = 1 and u′(2) + u(2)/2 = 0, for f = cos(kx + φ).
     rng, x, s = generator(), 2 * X, np.linspace(0, 2, 60)

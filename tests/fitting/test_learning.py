@@ -13,9 +13,8 @@ from small import changed as changed_from
 import chebgreen_jax as cg
 
 KERNEL = advection(2.0)
-each_learner = pytest.mark.parametrize("learner", LEARNERS.values(), ids=LEARNERS)
-spectral_first = pytest.mark.parametrize(
-    "learner", [SPECTRAL, full(NETWORK)], ids=["spectral", "network"]
+each_learner = pytest.mark.parametrize(
+    "learner", [SPECTRAL, full(NETWORK)], ids=lambda each: each.name
 )
 
 
@@ -28,7 +27,7 @@ def assert_near_the_kernel(model, learner, kernel=KERNEL):
     assert cg.kernel_error(model, kernel) < bound(learner, network=0.008, spectral=0.002)
 
 
-@each_learner
+@pytest.mark.parametrize("learner", LEARNERS.values(), ids=LEARNERS)
 def test_learns_an_asymmetric_kernel_and_a_homogeneous_part(learner):
     offset = 300 + np.exp(-2 * DATA.x)
     result = fit(changed(response=DATA.response + offset), learner)
@@ -101,7 +100,7 @@ def test_periodic_models_are_periodic(learner):
     assert_allclose(model(-np.pi / 2, 0.3), model(np.pi / 2, 0.3), rtol=0.002)
 
 
-@spectral_first
+@each_learner
 def test_a_kernel_that_jumps(learner):
     # u′ = f with u(−1) = 0, for cosines whose integrals are known.
     rng, k = generator(), np.arange(1, 21)
@@ -127,7 +126,7 @@ def test_the_network_learns_a_kernel_that_oscillates():
     assert cg.kernel_error(model, exact) < 0.03
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("name", ["spectral", full("network")])
 def test_spikes_dead_sensors_and_gaps_are_set_aside_and_named(name):
     rng, u = generator(), np.array(NOISY.response)
     spiked = rng.random(u.shape) < 0.01

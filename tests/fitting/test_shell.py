@@ -54,6 +54,7 @@ def test_held_out_pairs_are_not_trained_on():
     assert_allclose(second.validation_error, 0.5, rtol=1e-4)
 
 
+@pytest.mark.full
 def test_a_fit_of_a_few_less_pairs_and_sensors_compiles_nothing_and_shows_progress(caplog, capsys):
     fit(DATA, NETWORK)
     other = sample(seed=2, samples=37, sensors=58)

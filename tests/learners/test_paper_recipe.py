@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from small import changed, sample, task_of
 
@@ -7,6 +8,7 @@ import chebgreen_jax as cg
 from chebgreen_jax.learners.network.paper import paper_loss
 
 
+@pytest.mark.full
 def test_paper_loss_and_blocks():
     key, data = jax.random.key(0), sample(samples=10, sensors=14)
     # The same noise on pairs of many sizes, which the other learners would weight differently.

@@ -1,9 +1,11 @@
 import jax
 import jax.test_util
+import pytest
 
 from chebgreen_jax.learners.network.rational import rational_network
 
 
+@pytest.mark.full
 def test_derivatives_agree_with_differences():
     network = rational_network(jax.random.key(0), 2, 3, 2, 1, pole_free=True)
     # Moved off its starting values, some of which are zero.

@@ -24,7 +24,7 @@ def test_an_option_that_jax_does_not_know_is_left_out(unknown_option, effort):
     assert "xla_backend_optimization_level" in stages._known_options()
 
 
-def test_overlapped_stages_are_traced_before_any_runs_and_compiled_once(caplog, monkeypatch):
+def test_overlapped_stages_are_traced_before_any_runs_and_compiled_elsewhere(caplog, monkeypatch):
     events, gate = [], threading.Event()
     monkeypatch.setattr(overlap, "_COMPILERS", ThreadPoolExecutor(1))
     overlap._COMPILERS.submit(gate.wait, 60)
@@ -44,4 +44,5 @@ def test_overlapped_stages_are_traced_before_any_runs_and_compiled_once(caplog, 
         assert overlap.overlapped(chain, np.ones(2)).tolist() == [9]
     jax.effects_barrier()
     assert events == ["traced", "traced", "ran", "ran"]
-    assert caplog.text.count("Finished XLA compilation of jit(tripled)") == 2
+    assert "Compiling jit(tripled)" in caplog.text
+    assert "XLA compilation of jit(tripled)" not in caplog.text  # only this thread logs

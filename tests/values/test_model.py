@@ -112,6 +112,7 @@ def test_missing_readings_are_skipped_and_deviations_follow_their_sensors():
     assert_allclose(data[1].sigma, [1 + x])
 
 
+@pytest.mark.full
 def test_a_system_keeps_components_whose_units_differ():
     units = np.outer([1, 1e6], [1e-6, 1, 1e3])
 
