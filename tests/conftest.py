@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -34,9 +35,8 @@ def pytest_configure():
 
 
 def group_of(path):
-    """The tests of a room share compilations, so one worker runs them all."""
-    room = path.relative_to(TESTS).parts[0]
-    return path.stem if room == "full_size" else room
+    """One worker runs a group, whose tests share compilations: a file, or all of `fitting`."""
+    return "fitting" if path.parent.name == "fitting" else path.stem
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -58,6 +58,7 @@ def compiler_effort(request, current_group):
     if current_group != [group := group_of(request.path)]:
         current_group[0] = group
         jax.clear_caches()  # to bound the memory
+        gc.collect()
     jax.config.update("jax_disable_most_optimizations", not hasattr(request.module, "FULL_SIZE"))
 
 
