@@ -37,7 +37,9 @@ def to_chebyshev(coordinates: Inexact[Array, " size *columns"]) -> Inexact[Array
 @lru_cache(maxsize=32)
 def gauss(count: int) -> tuple[Float[np.ndarray, " count"], Float[np.ndarray, " count"]]:
     """Gauss–Legendre nodes and weights."""
-    import scipy.special  # slow to import
+    if count <= 512:  # cubic in the count, but quicker than importing SciPy's
+        return np.polynomial.legendre.leggauss(count)
+    import scipy.special
 
     return scipy.special.roots_legendre(count)
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ..support.arrays import AnyArray
+from ..support.arrays import AnyArray, in_blocks
 from ..support.stages import stage
 from .legendre import gauss, legendre_basis, recurrence
 from .transforms import chebyshev_points
@@ -20,6 +20,8 @@ _WIDTHS = (8, 6, 4, 2, 1)
 # Where a wide stencil would amplify noise by more than this, a narrower one is taken. The first is
 # generous, since a gap beside clustered sensors needs a high order; even spacing stays under 7.
 _AMPLIFICATION_BETWEEN, _AMPLIFICATION_BEYOND = 300.0, 20.0
+_INTERVALS = 32  # in a block of `sensor_projection`
+_REACH = _INTERVALS + 3 * _WIDTHS[0]
 
 
 def stencils(
@@ -60,10 +62,16 @@ def sensor_projection(
     indices, lagrange = stencils(jnp.asarray(sensors), points, count)
     basis = legendre_basis(points, size).T * (halves * weights).reshape(-1, 1)
 
-    def add_slot(total: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:
-        return total.at[slot[0]].add(slot[1][:, None] * basis), None
+    # The points ascend, so a block of them reaches only a run of sensors: a small dense product.
+    def add(total: Array, block: list[Array]) -> tuple[Array, None]:
+        indices, lagrange, basis = block
+        first = jnp.maximum(indices[0, 0] - _WIDTHS[0], 0)
+        spread = jnp.einsum("pw,pws->sp", lagrange, jax.nn.one_hot(indices - first, _REACH))
+        run = jax.lax.dynamic_slice_in_dim(total, first, _REACH) + spread @ basis
+        return jax.lax.dynamic_update_slice_in_dim(total, run, first, 0), None
 
-    return jax.lax.scan(add_slot, jnp.zeros((len(sensors), size)), (indices.T, lagrange.T))[0]
+    blocks = [in_blocks(array, _INTERVALS * len(nodes)) for array in (indices, lagrange, basis)]
+    return jax.lax.scan(add, jnp.zeros((len(sensors) + _REACH, size)), blocks)[0][: len(sensors)]
 
 
 @stage(effort="least", static_argnames="size")

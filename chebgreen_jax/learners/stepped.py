@@ -69,7 +69,7 @@ def _round(
 
     def step(index: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
         state, loss = learner.step(task, fixed, carry[0], first + index)
-        return state, carry[1].at[index].set(loss)
+        return state, jax.lax.dynamic_update_index_in_dim(carry[1], loss, index, 0)
 
     return jax.lax.fori_loop(
         0, count, step, (state, jnp.zeros(learner.steps // learner.rounds + 1))

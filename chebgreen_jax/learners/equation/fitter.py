@@ -1,6 +1,7 @@
 """Fits an equation's constants, given its terms. `train` does so once, and a search many times."""
 
 import dataclasses
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -36,6 +37,10 @@ class Fitter:
     _problems: dict[int, Problem] = dataclasses.field(default_factory=dict, init=False)
     _shapes: dict[int, Any] = dataclasses.field(default_factory=dict, init=False)
 
+    @functools.cached_property
+    def _projection(self) -> Any:
+        return sensor_projection(self.task.x, FORCING_SIZE, self.task.sensors)
+
     def _problem(self, order: int) -> Problem:
         if order not in self._problems:
             self._problems[order] = prepare(self.task, order, self.size, self.forcing_order)
@@ -50,8 +55,7 @@ class Fitter:
         """
         task, order = self.task, family.ends.order
         if order not in self._shapes:
-            projection = sensor_projection(task.x, FORCING_SIZE, task.sensors)
-            self._shapes[order] = starts.shapes(task, projection, order, family.degree)
+            self._shapes[order] = starts.shapes(task, self._projection, order, family.degree)
         free = np.isin(np.arange(slots.LOAD, slots.VALUES.stop), family.optional_numbers)
         conditions, wanted = slots.conditions_of(family.ends), starts.wanted(family.ends, thin)
         scan = self._shapes[order], free * float(standing), wanted
