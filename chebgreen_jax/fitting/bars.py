@@ -41,12 +41,15 @@ def bars_of(learning: Learning, fits: Sequence[Comparison], compressed: Compress
     for output, fit in enumerate(fits):
         matrix, refit = whole.output(output), functools.partial(learning.by_another, output, fit)
         spreads.append(error_bars.sampled_errors(fit, matrix, unloaded, refit, rng))
+        if fit.never_varies:  # its kernel is only rounding, and an error relative to that is noise
+            spreads[-1] = jax.tree.map(np.zeros_like, spreads[-1])
+            continue
         for grain in (
             error_bars.compression_errors(matrix, kept.output(output), varied),
             error_bars.bias_errors(fit, matrix, spreads[-1], training),
         ):
             grains.append(grain._replace(rows=grain.rows * np.eye(len(fits))[output]))
-    errors = Errors(ResponseMatrix.of_outputs(spreads), Grain.total(grains))
+    errors = Errors(ResponseMatrix.of_outputs(spreads), Grain.total(grains or [Grain.none(whole)]))
     restored = kept.in_units(*units), errors.in_units(*units), amplitudes * units.inputs
     familiar = float(likely_errors(whole, errors, forcings).mean())
     return Bars(uncertainty_of(model, *restored), familiar)

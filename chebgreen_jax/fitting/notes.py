@@ -35,6 +35,12 @@ def notes_on(data: Dataset, fits: Sequence[Comparison]) -> Iterator[str]:
         if (dead := np.flatnonzero(set_aside.dead)).size:
             phrases = [f"sensor at {place(j)} {fault(response[:, j])}" for j in dead[: 2 * _LISTED]]
             yield f"{which}set aside as dead: {_some(phrases, len(dead))}"
+        if (clipped := response[set_aside.clipped != 0]).size:
+            limits = [f"{limit:.6g}" for limit in np.unique(clipped)]
+            listed = _some(limits[:_LISTED], len(limits))
+            yield f"{which}{_counted(clipped.size, 'reading')} set aside as clipped, at {listed}"
+        if fit.never_varies:
+            yield f"{which}the response never varies, so its kernel is zero; is it connected?"
         if (spikes := np.argwhere(set_aside.spikes)).size:
             phrases = [
                 f"{response[i, j]:.4g} at {place(j)} in pair {i}" for i, j in spikes[:_LISTED]

@@ -44,6 +44,12 @@ class Comparison:
         return ~(np.isnan(self.response) | self.noise.set_aside.readings)
 
     @functools.cached_property
+    def never_varies(self) -> bool:
+        """Whether each sensor reads the same in every pair, of which there are several."""
+        changes = np.diff(self.response, axis=0)
+        return bool((changes == 0).any() and not (np.abs(changes) > 0).any())
+
+    @functools.cached_property
     def weights(self) -> Table:
         return np.asarray(self.task.weights)[: len(self.response), : self.response.shape[1]]
 

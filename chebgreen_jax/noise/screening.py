@@ -10,7 +10,9 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Inexact
+from jaxtyping import Bool, Float, Inexact, Int
+
+from . import clipping
 
 Table = Inexact[np.ndarray, "samples x"]
 Mask = Bool[np.ndarray, "samples x"]
@@ -26,14 +28,16 @@ _QUIET = 0.2  # a sensor's variation over its neighbours'
 class Suspects(NamedTuple):
     spikes: Mask
     dead: Bool[np.ndarray, " x"]  # sensors that do not follow the forcing
+    clipped: Int[np.ndarray, "samples x"]  # see `clipping.at_limits`
 
     @classmethod
     def none(cls, pairs: int, sensors: int) -> "Suspects":
-        return cls(np.zeros((pairs, sensors), bool), np.zeros(sensors, bool))
+        nowhere = np.zeros((pairs, sensors), bool)
+        return cls(nowhere, np.zeros(sensors, bool), nowhere.astype(np.int8))
 
     @property
     def readings(self) -> Mask:
-        return self.spikes | self.dead
+        return self.spikes | self.dead | (self.clipped != 0)
 
 
 def median(values: np.ndarray, axis: int | None = None) -> Any:
@@ -112,6 +116,23 @@ def _white_noise(response: Table) -> float:
     return float(eighth / _NORMAL_MEDIAN * (eighth > 0.75 * fourth))
 
 
+def _held(
+    x: Float[np.ndarray, " x"], forced: Table, live: np.ndarray, quiet: np.ndarray
+) -> Bool[np.ndarray, " quiet"]:
+    """Whether the forced response runs down to zero at these sensors, as it does at a support.
+
+    It may kink or jump there, so each side is continued on its own, and both must agree.
+    """
+    right = np.searchsorted(live, quiet)
+    held = (right >= 2) & (right <= len(live) - 2)
+    for steps in ((-1, -2), (0, 1)):
+        near, far = (live[np.clip(right + step, 0, len(live) - 1)] for step in steps)
+        slope = (forced[:, near] - forced[:, far]) / np.where(held, x[near] - x[far], 1.0)
+        continued = forced[:, near] + slope * (x[quiet] - x[near])
+        held &= median(np.abs(continued), 0) < 0.5 * median(np.abs(forced[:, near]), 0)
+    return held
+
+
 def _dead_sensors(x: Float[np.ndarray, " x"], response: Table) -> Bool[np.ndarray, " x"]:
     """Those that hardly vary with the forcing, where the sensors around them say they should."""
     read = (~np.isnan(response)).sum(axis=0) >= 3
@@ -140,20 +161,25 @@ def _dead_sensors(x: Float[np.ndarray, " x"], response: Table) -> Bool[np.ndarra
     )
     inner, noise = (share > 0) & (share < 1), _white_noise(response[:, live])
     too_calm = stuck[quiet] & (miss > 4 * noise) & (noise > 0.01 * beside)
-    dead[quiet] &= inner | wild | too_calm
+    dead[quiet] &= (inner | wild | too_calm) & (wild | ~_held(x, response - level, live, quiet))
     return dead
 
 
 def suspects(x: Float[np.ndarray, " x"], response: Table) -> Suspects:
     dead = _dead_sensors(x, response)
-    return Suspects(_spikes(np.where(dead, np.nan, response)), dead)
+    clipped = clipping.at_limits(alive := np.where(dead, np.nan, response))
+    return Suspects(_spikes(alive) & (clipped == 0), dead, clipped)
 
 
 def verdict(response: Table, predicted: Table, before: Suspects, loaded: Mask) -> Suspects:
     """Judge every reading by a fit. `loaded` marks those beside a point load."""
     residual = response - predicted
     alive = np.where(before.dead, np.nan, residual)
-    dead = before.dead.copy()
+    dead, clipped = before.dead.copy(), before.clipped
+    if clipped.any():
+        deviation = float(median(np.abs(alive[clipped == 0]))) / _NORMAL_MEDIAN
+        clipped = clipping.confirmed(clipped, response, predicted, deviation)
+        alive[clipped != 0] = np.nan
     if dead.any():  # a support or a node reads a constant too, and then the fit agrees with it
         variation = _level_and_variation(response)[1]
         beside = np.interp(np.arange(len(dead)), np.flatnonzero(~dead), variation[~dead])
@@ -172,4 +198,4 @@ def verdict(response: Table, predicted: Table, before: Suspects, loaded: Mask) -
         usual = median(np.abs(np.diff(response, 4, axis=1)))
         least = np.maximum(least, 5 * usual * outermost * (len(response) >= _FEWEST_PAIRS))
     spikes[spikes] = (np.abs(middle) < 0.25 * misses) & (roughness > least)
-    return Suspects(spikes, dead)
+    return Suspects(spikes, dead, clipped)

@@ -141,6 +141,22 @@ def test_spikes_dead_sensors_and_gaps_are_set_aside_and_named(name):
     assert not unspoiled(name).rejected.any()
 
 
+def test_clipped_readings_are_named_and_not_believed():
+    limit = np.quantile(np.abs(NOISY.response), 0.9)
+    result = fit(changed(response=NOISY.response.clip(-limit, limit)), SPECTRAL)
+    assert_array_equal(result.rejected, np.abs(NOISY.response) > limit)
+    assert f"240 readings set aside as clipped, at {-limit:.6g}; {limit:.6g}" in result.notes
+    assert error(result) < 0.02
+
+
+@pytest.mark.parametrize("level", [0.0, 3.0])
+def test_an_output_that_never_varies_is_named_and_adds_no_error(level):
+    both = np.stack([NOISY.response, level + 0 * NOISY.response], axis=-1)
+    result = fit(changed(response=both), SPECTRAL)
+    assert result.notes[0].startswith("output 1: the response never varies")
+    assert_allclose(result.expected_error, unspoiled("spectral").expected_error / 2, rtol=0.01)
+
+
 def test_known_deviations_discount_poor_sensors():
     sigma = np.where(np.arange(60) % 2, 1e-5, 0.03)
     response = DATA.response + sigma * generator().normal(size=DATA.response.shape)

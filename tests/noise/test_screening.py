@@ -1,6 +1,7 @@
 """Suspects before a fit, and the verdict after it."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_array_equal
 from small import generator
 
@@ -26,8 +27,8 @@ def test_held_ends_a_jump_and_noise_are_not():
 
 
 def test_the_fit_clears_a_wrong_suspect_and_finds_a_missed_one():
-    response, before = NOISY.copy(), Suspects(NOWHERE.copy(), np.arange(len(X)) == 20)
-    before.spikes[5, 5] = True
+    response, before = NOISY.copy(), Suspects.none(*CLEAN.shape)
+    before.spikes[5, 5] = before.dead[20] = True
     response[8, 40] += 1.0
     judged = verdict(response, CLEAN, before, NOWHERE)
     assert_array_equal(np.argwhere(judged.readings), [[8, 40]])
@@ -37,3 +38,27 @@ def test_a_model_that_is_wrong_at_one_sensor_condemns_no_reading():
     predicted = CLEAN.copy()
     predicted[8, 40] += 1.0
     assert not verdict(NOISY, predicted, Suspects.none(*CLEAN.shape), NOWHERE).readings.any()
+
+
+def test_a_sensor_on_an_inner_support_is_not_dead_and_a_broken_one_is():
+    supported = CLEAN * np.abs(X - X[20])
+    assert not suspects(X, supported).dead.any()
+    assert not suspects(X, supported + 0.1 * (X[20] < X)).dead.any()
+    assert np.flatnonzero(suspects(X, supported * (X[35] != X)).dead).tolist() == [35]
+
+
+@pytest.mark.parametrize("limit", [2.0, np.linspace(1.0, 1.1, 50)], ids=["shared", "each its own"])
+def test_clipped_readings_are_found_on_either_side(limit):
+    response, beyond = NOISY.clip(-limit, limit), np.abs(NOISY) > limit
+    clipped = verdict(response, CLEAN, suspects(X, response), NOWHERE).clipped
+    assert_array_equal(clipped, np.sign(NOISY) * (clipped != 0) * beyond)
+    assert np.count_nonzero(clipped) > 0.9 * beyond.sum()
+
+
+def test_rounding_repeats_rest_and_a_true_plateau_are_not_clipping():
+    for response in (NOISY.round(1), np.tile(CLEAN, (4, 1)), np.maximum(NOISY, 0)):
+        assert not suspects(X, response).clipped.any()
+    plateau = CLEAN.clip(max=2.0)
+    before = suspects(X, plateau)
+    assert before.clipped.any()
+    assert not verdict(plateau, plateau + 1e-4, before, NOWHERE).clipped.any()
