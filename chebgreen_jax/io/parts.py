@@ -9,7 +9,6 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Inexact
 
 from .columns import Table
 from .header import spelled
@@ -30,7 +29,7 @@ _CARTESIAN = (
     Spelling("r", "i"),
 )
 _POLAR = Spelling(
-    "magnitude|magn?|amplitude|ampl?|abs|modulus|mod|gain|betrag|r",
+    r"magnitude|magn?|amplitude|ampl?|abs|modulus|mod|gain|betrag|\br\b",
     "phase|phs|phz|pha?|phi|angle|ang|arg|theta|[φϕθ∠]",
 )
 _RADIANS_IN = {"degrees?|degs?|°": np.pi / 180, "radians?|rads?": 1.0}
@@ -49,9 +48,8 @@ _SETTLE = (
 
 def _words(text: str) -> Words:
     text = re.sub(r"\^-?\d|(?<=/s)2", "", text.replace("dB", " db"))  # a unit's power is no number
-    text = re.sub(
-        r"\|(.+)\|", r"abs \1", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text)
-    )
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text)  # as in ReU, UReal
+    text = re.sub(r"\|([^|]+)\|", r"abs \1", text)
     return tuple(re.findall(r"[^\W\d_]+|\d+|[°∠]", text.lower().replace("º", "°")))
 
 
@@ -95,26 +93,6 @@ def _pairs(names: list[Words], spelling: Spelling) -> list[tuple[int, int]] | No
     return sorted(pair for group in groups.values() for pair in zip(*group, strict=True))
 
 
-def _from_polar(
-    table: Table, columns: tuple[int, int], names: list[Words]
-) -> Inexact[np.ndarray, " rows"]:
-    (size, phase), (size_name, phase_name) = (
-        table.samples.T[list(columns)],
-        (names[c] for c in columns),
-    )
-    said = re.findall(r"\bphases? (?:is |are )?in (\w+)", " ".join(_words(table.above)))
-    units = [f for unit, f in _RADIANS_IN.items() if _has(phase_name + tuple(said), unit)]
-    if len(units) != 1:
-        cause = "is a phase with no clear unit. Add (deg) or (rad) to its name, or"
-        raise table.error(columns[1] + 1, f"{cause} {_SETTLE}")
-    if _has(size_name, _DECIBELS):
-        size = 10 ** (size / 20)
-    elif (size < 0).any() or _has(_words(table.above), _DECIBELS):
-        cause = "may be a magnitude in decibels. If so add (dB) to its name, or"
-        raise table.error(columns[0] + 1, f"{cause} {_SETTLE}")
-    return size * np.exp(1j * units[0] * phase)
-
-
 def _joined(table: Table, pairs: list[tuple[int, int]], values: list, kind: str) -> Table:
     if np.iscomplexobj(table.numbers):
         raise table.error(None, "it has complex cells, and columns for their parts too")
@@ -127,6 +105,25 @@ def _cartesian(table: Table, pairs: list[tuple[int, int]]) -> Table:
     return _joined(table, pairs, values, "from real and imaginary parts")
 
 
+def _polar(table: Table, pairs: list[tuple[int, int]], names: list[Words]) -> Table:
+    above, values = _words(table.above), []
+    stated = tuple(re.findall(r"\bphases? (?:is |are )?in (\w+)", " ".join(above)))
+    decibels_somewhere = _has(above, _DECIBELS)
+    for first, second in pairs:
+        size, phase = table.samples[:, first], table.samples[:, second]
+        units = [f for unit, f in _RADIANS_IN.items() if _has(names[second] + stated, unit)]
+        if len(units) != 1:
+            cause = "is a phase with no clear unit. Add (deg) or (rad) to its name, or"
+            raise table.error(second + 1, f"{cause} {_SETTLE}")
+        if _has(names[first], _DECIBELS):
+            size = 10 ** (size / 20)
+        elif decibels_somewhere or (size < 0).any():
+            cause = "may be a magnitude in decibels. If so add (dB) to its name, or"
+            raise table.error(first + 1, f"{cause} {_SETTLE}")
+        values.append(size * np.exp(1j * units[0] * phase))
+    return _joined(table, pairs, values, "from magnitude and phase")
+
+
 def _by_names(table: Table) -> Table | None:
     """The top rows are left out in turn, since a title can line up with the columns by chance."""
     for top in range(len(table.names[0])):
@@ -135,8 +132,7 @@ def _by_names(table: Table) -> Table | None:
             if pairs := _pairs(names, spelling):
                 return _cartesian(table, pairs)
         if pairs := _pairs(names, _POLAR):
-            values = [_from_polar(table, pair, names) for pair in pairs]
-            return _joined(table, pairs, values, "from magnitude and phase")
+            return _polar(table, pairs, names)
     return None
 
 

@@ -134,6 +134,7 @@ def test_the_flag_cannot_turn_a_phase_into_an_imaginary_part(read):
         "x,angle 1 (deg),angle 2 (deg)",
         "x,amplitude 1,amplitude 2",
         "x,i,j",
+        "x,rotor,angle (deg)",
         "# a real beam, again\nx,a,b",
         "Messung im Labor\nx,a,b",
         "t,y,z",
