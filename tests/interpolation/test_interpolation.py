@@ -85,7 +85,7 @@ def test_smooth_option_removes_the_jump():
         return np.abs(above / below - 1)
 
     assert jump(cg.Stiefel()).min() > 1e-3
-    assert jump(cg.Stiefel(smooth=True)).max() < 1e-5
+    assert jump(cg.Stiefel(smooth=True)).max() < 3e-7
 
 
 def test_operator_scheme_carries_the_homogeneous_part_through_a_resonance():
@@ -93,7 +93,7 @@ def test_operator_scheme_carries_the_homogeneous_part_through_a_resonance():
     x = np.linspace(0, 1, 9)
     expected = (np.sin(3.5 * (1 - x)) + 3.5 * np.sin(3.5 * x)) / np.sin(3.5)
     model = cg.interpolate(cg.Library([2, 4, 5], models), 3.5, cg.Operator())
-    assert_allclose(model.homogeneous(x), expected, atol=1e-3)
+    assert_allclose(model.homogeneous(x), expected, atol=5e-5)
 
 
 @pytest.mark.parametrize("level", [0.003, 0.03])
@@ -121,8 +121,8 @@ def test_two_nodes_of_different_size_and_rank_and_zero_padding(scheme):
     padded = cg.SVE(large.kernel.left * keep, large.kernel.values, large.kernel.right * keep)
     models = [cg.GreenModel(small.kernel, cg.Chebfun([1.0], (0, 1))), cg.GreenModel(padded)]
     library = cg.Library([0, 1], models)
-    assert cg.kernel_error(cg.interpolate(library, 0, scheme), small) < 1e-6
-    assert cg.kernel_error(cg.interpolate(library, 1, scheme), large) < 1e-6
+    assert cg.kernel_error(cg.interpolate(library, 0, scheme), small) < 1e-13
+    assert cg.kernel_error(cg.interpolate(library, 1, scheme), large) < 1e-13
     between = cg.interpolate(library, 0.25, scheme)
     assert cg.kernel_error(between, small) < 0.025
     assert_allclose(between.homogeneous.integral(), 0.75, atol=0.03)
@@ -182,7 +182,7 @@ def test_two_parameters(scheme, nodes):
     library = cg.Library(nodes, [model(*node) for node in nodes])
     assert library.grid == ((3, 3) if len(nodes) == 9 else None)
     for point in ([1.4, 3e3], nodes[2]):
-        assert cg.kernel_error(cg.interpolate(library, point, scheme), model(*point)) < 1e-6
+        assert cg.kernel_error(cg.interpolate(library, point, scheme), model(*point)) < 2e-7
     assert library.covers(nodes.mean(axis=0))
     assert not library.covers([2.1, 1e3])
 
@@ -191,7 +191,7 @@ def test_leave_one_out():
     library = cg.Library([1, 2, 3], [sine_model([1 / t]) for t in (1, 2, 3)])
     # Straight lines through two of 1, 1/2 and 1/3 give 2/3, 2/3 and 0 at the third.
     assert_allclose(cg.leave_one_out(library), [1 / 3, 1 / 3, 1], atol=1e-10)
-    assert cg.leave_one_out(library, cg.Operator()).max() < 1e-4
+    assert cg.leave_one_out(library, cg.Operator()).max() < 4e-6
 
 
 ONE = sine_model([1.0])
@@ -222,10 +222,10 @@ def test_a_damped_resonance_from_three_nodes():
     def kernel(x, s):
         return -np.sin(k * np.minimum(x, s)) * np.sin(k - k * np.maximum(x, s)) / (k * np.sin(k))
 
-    assert cg.kernel_error(cg.interpolate(library, np.pi, cg.Operator()), kernel) < 1e-3
+    assert cg.kernel_error(cg.interpolate(library, np.pi, cg.Operator()), kernel) < 4e-4
 
 
-@pytest.mark.parametrize(("scheme", "bound"), [(cg.Operator(), 1e-3), (cg.Stiefel(), 0.02)])
+@pytest.mark.parametrize(("scheme", "bound"), [(cg.Operator(), 1e-7), (cg.Stiefel(), 0.002)])
 @pytest.mark.full
 def test_a_coupled_system(scheme, bound):
     models = [cg.problems.CoupledStrings(t).model(size=32) for t in (1.0, 1.5, 2.0, 1.7)]
@@ -247,4 +247,4 @@ def test_the_gradient_of_a_resonance():
     second = jax.value_and_grad(
         lambda t: cg.interpolate(library, t, cg.Operator()).eigvals(2)[1].real
     )
-    assert_allclose(jax.jit(second)(2.5), [4 * np.pi**2 + 6.25, 5], rtol=1e-4)
+    assert_allclose(jax.jit(second)(2.5), [4 * np.pi**2 + 6.25, 5], rtol=3e-7)

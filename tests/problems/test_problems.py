@@ -142,11 +142,15 @@ def test_beams_against_closed_forms():
 
 
 @pytest.mark.parametrize(
-    "problem",
-    [problems.Beam(lambda x: 1 + x), problems.CoupledStrings(3.0), problems.Helmholtz(3.0, 0.5)],
+    ("problem", "bound"),
+    [
+        (problems.Beam(lambda x: 1 + x), 1e-6),
+        (problems.CoupledStrings(3.0), 1e-3),
+        (problems.Helmholtz(3.0, 0.5), 2e-4),
+    ],
     ids=["beam", "coupled", "damped"],
 )
 @pytest.mark.full
-def test_kernels_agree_with_the_solvers_that_do_not_use_them(problem):
+def test_kernels_agree_with_the_solvers_that_do_not_use_them(problem, bound):
     data = problems.sample(problem, key=KEY, samples=2, sensors=60, length_scale=0.1)
-    assert cg.response_error(problem.model(size=48), data) < 1e-3
+    assert cg.response_error(problem.model(size=48), data) < bound

@@ -22,7 +22,7 @@ def test_compression_reaches_the_best_error_for_its_rank(model):
     k = np.arange(1.0, 10**5)
     assert_allclose(model.kernel.values, 1 / (np.pi * k[:20]) ** 2, rtol=1e-9)
     best = np.sqrt(np.sum(k[20:] ** -4) / np.sum(k**-4))
-    assert_allclose(cg.kernel_error(model, poisson), best, rtol=1e-4)
+    assert_allclose(cg.kernel_error(model, poisson), best, rtol=1e-9)
 
 
 def test_solve_and_predict_on_unsorted_irregular_sensors(model):
@@ -35,7 +35,7 @@ def test_solve_and_predict_on_unsorted_irregular_sensors(model):
 
 def test_left_is_the_response_side():
     model = cg.GreenModel.from_function(advection(2.0), (-1, 1), size=64, rank=20)
-    assert_allclose(model(-0.5, 0.5), advection(2.0)(-0.5, 0.5), rtol=0.01)
+    assert_allclose(model(-0.5, 0.5), advection(2.0)(-0.5, 0.5), rtol=4e-4)
     # u = 1 − x² has u″ + 2u′ = −2 − 4x.
     assert_allclose(model.solve(cg.Chebfun([-2.0, -4.0]))(0.5), 0.75, rtol=1e-3)
 

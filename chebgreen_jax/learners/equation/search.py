@@ -119,4 +119,4 @@ class Search:
 
     def _leaves_only_noise(self, candidate: Candidate) -> bool:
         independent = self.criterion.independent(candidate.minimum)
-        return not self._sparse and independent == self.criterion.readings
+        return not self._sparse and bool(independent == self.criterion.readings)
