@@ -21,6 +21,7 @@ from .options import (
     ResponseTable,
     Seed,
 )
+from .printing import say
 
 app = typer.Typer(
     add_completion=False,
@@ -49,7 +50,7 @@ def _number_or_path(text: str | None) -> float | Path | None:
 
 def _print_version(asked: bool) -> bool:
     if asked:
-        print(package_version())
+        say(package_version())
         raise typer.Exit
     return asked
 

@@ -55,7 +55,7 @@ def _is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """A bare i, or i2, is read as one among the rows; but it could be a name."""
+    """Not a bare i, which could be a name, though among the rows it is read as a number."""
     return bool(
         _NUMBER.fullmatch(cell)
         or (not cell[:1].isalpha() and _complex_parts(cell) and not _is_missing(cell))

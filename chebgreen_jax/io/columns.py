@@ -71,10 +71,11 @@ def require_no_index(table: Table) -> None:
 def without_repeated_positions(table: Table) -> Table:
     """Some programs write the positions again before each channel."""
     (first, *others), (own, *names) = table.numbers.T, table.names
-    gap = np.median(np.abs(np.diff(first))) if len(first) > 1 else 0.0
-    near = [c for c, values in enumerate(others, 1) if np.abs(values - first).max() <= gap]
     again = [c for c, name in enumerate(names, 1) if _stem(own) and _stem(name) == _stem(own)]
-    again = again or [c for c in near if not own or is_named(table.names[c], PLACE)]
+    if not again:
+        gap = np.median(np.abs(np.diff(first))) if len(first) > 1 else 0.0
+        possible = (c for c, name in enumerate(names, 1) if not own or is_named(name, PLACE))
+        again = [c for c in possible if np.abs(others[c - 1] - first).max() <= gap]
     period, width = min(again, default=1), len(table.names)
     if period == 1 or (width % period and not own) or again != list(range(period, width, period)):
         return table

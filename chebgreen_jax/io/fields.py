@@ -99,7 +99,7 @@ def read_fields(path: PathLike, entries: dict[str, Entry], *sides: Side) -> dict
         warnings.warn(
             f"{path}: one array is transposed and the other is square; the square one was "
             "read by the convention, which for F and U is one sample a column",
-            stacklevel=4,
+            stacklevel=5,
         )
     fields: dict[str, Any] = {}
     for side, layout in zip(sides, layouts, strict=True):
@@ -116,7 +116,7 @@ def read_fields(path: PathLike, entries: dict[str, Entry], *sides: Side) -> dict
                 warnings.warn(
                     f"{path}: sigma was not read as deviations, since it lacks the shape of "
                     f"{layout.values}; if it holds them, pass sigma= (--sigma)",
-                    stacklevel=4,
+                    stacklevel=5,
                 )
     if COMPONENTS in entries:
         tables = fields.keys() & {"forcing", "response", "sigma"}

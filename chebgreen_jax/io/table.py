@@ -82,7 +82,7 @@ def read_table(
     if first:
         _require_true_header(reader, lines[first - 1], lines[first], width)
     for column in reader.skipped:
-        warnings.warn(f"{path}: column {column + 1} holds only text, and was skipped", stacklevel=4)
+        warnings.warn(f"{path}: column {column + 1} holds only text, and was skipped", stacklevel=6)
     places = [reader.place(column + 1) for column in range(width)]
     plain = bool(first and above and above[-1] == lines[first - 1].text)
     return Table(path, numbers, _names(reader, above, width), places, "\n".join(above), plain)
