@@ -35,10 +35,13 @@ def allow_any_text() -> None:
 def _print(text: str, stream: Any) -> None:
     try:
         print(text, file=stream, flush=True)
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. What is still buffered must go somewhere at exit.
+    except OSError as error:
+        # What is still buffered must go somewhere at exit.
         with contextlib.suppress(OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        # A reader that has gone, as `head` does, misses nothing that it wanted.
+        if stream is not sys.stderr and not isinstance(error, BrokenPipeError):
+            note(f"warning: could not print the results: {error.strerror or error}")
 
 
 def say(*lines: object) -> None:

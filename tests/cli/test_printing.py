@@ -1,3 +1,4 @@
+import errno
 import io
 import os
 import sys
@@ -33,6 +34,19 @@ def test_a_reader_that_has_gone_fails_nothing(monkeypatch):
         monkeypatch.setattr(sys, "stdout", stream)
         printing.say("one")
         assert os.path.samestat(os.fstat(writing), os.stat(os.devnull))
+
+
+def test_a_full_disk_fails_nothing_and_is_named(monkeypatch, capsys):
+    class Full(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", Full())
+        printing.say("one")
+        patch.setattr(sys, "stderr", Full())
+        printing.say("two")
+    assert capsys.readouterr().err.count("could not print the results: No space left") == 1
 
 
 def test_only_the_damaged_entry_of_the_cache_is_deleted(tmp_path):
