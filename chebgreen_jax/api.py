@@ -47,7 +47,7 @@ def _fitted(
     learner: Learner, request: Request, progress: Progress, first: Sequence[Learned] = ()
 ) -> FitResult:
     with quick_compilation():
-        return learner.select(lambda chosen: fit_with(chosen, request, progress, first)).result
+        return learner.select(lambda chosen: fit_with(chosen, request, progress, first))
 
 
 def _rounds(learner: Learner, requests: Sequence[Request]) -> int | None:

@@ -13,6 +13,7 @@ from .dataset import Dataset
 from .equation.value import DifferentialEquation
 from .fitting.result import FitResult
 from .fitting.training import Trained
+from .instrument import ERRORS, Instrument
 from .model import GreenModel
 from .support.checks import one_of
 from .uncertainty.value import Uncertainty
@@ -27,6 +28,7 @@ __all__ = [
     "deviation",
     "function",
     "history",
+    "instrument",
     "kernel",
     "modes",
     "overview",
@@ -41,6 +43,12 @@ _PARTS: dict[str, tuple[Callable[..., Any], str]] = {
     "imag": (np.imag, "Im {}"),
     "magnitude": (np.abs, "|{}|"),
     "phase": (np.angle, "phase of {}"),
+}
+_SENSOR_LABELS = {
+    "noise": "deviation of the noise",
+    "gain": "error of gain (%)",
+    "offset": "error of zero",
+    "shift": "error of position",
 }
 _PHASE_STYLE: dict[str, Any] = {
     "cmap": "twilight",
@@ -178,6 +186,22 @@ def coefficient(equation: DifferentialEquation, k: int, *, ax: "Axes | None" = N
     return ax
 
 
+def instrument(found: Instrument, *, figure: "Figure | None" = None) -> "Figure":
+    """Each sensor's noise, and below it each kind of error that the sensors were found to have."""
+    return _sensors(found, _figure(figure))
+
+
+def _sensors(found: Instrument, figure: Any) -> Any:
+    names = ["noise", *(n for n in ERRORS if getattr(found, n).any())]
+    axes = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for ax, name in zip(axes, names, strict=True):
+        ax.axhline(0, color="0.8", linewidth=1)
+        _curves(ax, found.x, getattr(found, name) * (100 if name == "gain" else 1), ".")
+        ax.set(ylabel=_SENSOR_LABELS[name])
+    axes[-1].set(xlabel="sensor's position x")
+    return figure
+
+
 def phase_portrait(
     trained: Trained,
     *,
@@ -267,19 +291,23 @@ def overview(
     figure: "Figure | None" = None,
     uncertainty: Uncertainty | None = None,
     equation: DifferentialEquation | None = None,
+    instrument: Instrument | None = None,
 ) -> "Figure":
     """The kernel, its leading modes, its singular values and the homogeneous part, together.
 
     A complex kernel shows its magnitude and phase, and a system its blocks. Error bars add a map
-    and a band, and an equation its varying coefficients.
+    and a band, an equation its varying coefficients, and an instrument a column for its sensors.
     """
-    figure = _figure(figure)
+    figure = main = _figure(figure)
+    if instrument:
+        main, beside = figure.subfigures(1, 2, width_ratios=[5, 1])
+        _sensors(instrument, beside)
     phased = np.iscomplexobj(model.kernel.left.coefficients) and not model.components
     varying = [k for k, a in enumerate(equation.coefficients if equation else ()) if a.size > 1]
     extras = "P" * phased + "D" * bool(uncertainty) + "".join(map(str, varying))
     extras += extras[-1:] * (len(extras) % 2)
     widths = [1.5, 1, 1] + [1.2] * (len(extras) // 2)
-    panels = figure.subplot_mosaic(f"KLR{extras[::2]};KVH{extras[1::2]}", width_ratios=widths)
+    panels = main.subplot_mosaic(f"KLR{extras[::2]};KVH{extras[1::2]}", width_ratios=widths)
     if model.components:
         grid = panels["K"].get_subplotspec()
         panels["K"].remove()

@@ -10,6 +10,7 @@ from .dataset import Dataset
 from .equation.value import DifferentialEquation
 from .fitting.result import FitResult
 from .fitting.training import Trained, train
+from .instrument import Instrument
 from .interpolation.errors import interpolate_uncertainty, suggest_theta
 from .interpolation.interpolate import interpolate, leave_one_out
 from .interpolation.library import Library
@@ -17,7 +18,7 @@ from .interpolation.operator import Operator
 from .interpolation.stiefel import Stiefel
 from .io.datasets import read_dataset, write_dataset
 from .io.files import FileFormatError
-from .io.storage import load, read_equation, read_metadata, read_uncertainty, save
+from .io.storage import load, read_equation, read_instrument, read_metadata, read_uncertainty, save
 from .learners.auto import Auto
 from .learners.envelopes import distance_function
 from .learners.equation.equation import Equation
@@ -40,6 +41,7 @@ __all__ = [
     "FileFormatError",
     "FitResult",
     "GreenModel",
+    "Instrument",
     "Library",
     "Network",
     "Operator",
@@ -62,6 +64,7 @@ __all__ = [
     "problems",
     "read_dataset",
     "read_equation",
+    "read_instrument",
     "read_metadata",
     "read_uncertainty",
     "response_error",

@@ -23,6 +23,7 @@ from ..metrics import response_error
 from ..model import GreenModel
 from ..support.checks import one_of
 from ..support.limits import check_extent
+from ..uncertainty.expected import in_words
 from ..uncertainty.value import Uncertainty
 from . import reports
 from .choice import SCHEMES, estimate_errors, gather
@@ -153,7 +154,7 @@ def interpolate(models: list[Path], at: str, output: Path, scheme: str) -> None:
     save(output, result, theta=theta, metadata=record | {"next_theta": following})
     bare = sum(each is None for each in uncertainties)
     caveat = f", leaving out the errors of {bare} model(s) with no error bars" * bool(bare)
-    say(f"expected error {result.expected_error:.3%}{caveat}")
+    say(f"expected error {in_words(float(result.expected_error))}{caveat}")
     say(f"The best theta to measure next is {','.join(f'{value:g}' for value in following)}")
     say(f"Wrote {output} with the {scheme} scheme: {result.model}")
 
@@ -250,7 +251,11 @@ def plot(model: Path, output: Path) -> None:
     pictures.check_format(output)
     saved, figure = _saved_model(model), pictures.new_figure(15, 8)
     plots.overview(
-        saved.item, figure=figure, uncertainty=saved.uncertainty, equation=saved.equation
+        saved.item,
+        figure=figure,
+        uncertainty=saved.uncertainty,
+        equation=saved.equation,
+        instrument=saved.instrument,
     )
     pictures.save_figure(output, figure)
     say(f"Wrote {output}")

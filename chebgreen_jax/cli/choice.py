@@ -19,7 +19,7 @@ SCHEMES = {"stiefel": Stiefel(), "operator": Operator()}
 def gather(paths: list[Path]) -> tuple[Library, list[Uncertainty | None]]:
     entries: list[tuple] = []
     for path in paths:
-        item, record, uncertainty, _ = read_saved(path)
+        item, record, uncertainty, *_ = read_saved(path)
         if isinstance(item, Library):
             nodes = zip(item.thetas, item.models, strict=True)
             entries += [(path, np.ravel(theta), model, None) for theta, model in nodes]

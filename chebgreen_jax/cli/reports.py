@@ -1,9 +1,11 @@
 """What `fit` and `show` print about a model."""
 
+import math
 from typing import Any
 
 from ..io.storage import Saved
 from ..model import GreenModel
+from ..uncertainty.expected import in_words
 
 
 def figures(record: dict[str, Any]) -> list[str]:
@@ -25,6 +27,8 @@ def figures(record: dict[str, Any]) -> list[str]:
         ]
     if errors.get("expected_error") is not None:
         lines.append(("expected error", f"{errors['expected_error']:.4%} on new, varied forcings"))
+    elif not record.get("bounded", True):
+        lines.append(("expected error", f"{in_words(math.inf)} on new, varied forcings"))
     if record.get("equation"):
         lines.append(("equation", record["equation"]["text"]))
     lines += [("note", text) for text in record.get("fit_notes", [])]

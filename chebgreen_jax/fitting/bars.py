@@ -1,6 +1,5 @@
 """The error bars of all outputs together."""
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..noise import error_bars
 from ..noise.comparison import Comparison
-from ..noise.probing import onto_part, unloaded_part
+from ..noise.probing import dies_away, unloaded_part
 from ..response import ResponseMatrix
 from ..spaces import space_of
 from ..support.arrays import squared
@@ -26,7 +25,7 @@ class Bars(NamedTuple):
 
 
 def bars_of(learning: Learning, fits: Sequence[Comparison], compressed: Compressed) -> Bars | None:
-    if any(fit.learned.posterior is None for fit in fits):
+    if any(fit.noise.posterior is None for fit in fits):
         return None
     request, units, (model, whole, kept) = learning.request, learning.prepared.units, compressed
     space, training = space_of(request.data.domain), request.training(learning.learner)
@@ -35,21 +34,27 @@ def bars_of(learning: Learning, fits: Sequence[Comparison], compressed: Compress
     smooth = forcings[:, : SPREAD_SIZE if request.data.loads == "point" else None]
     amplitudes = np.sqrt(squared(smooth).sum(axis=1).mean(axis=0) / space.reference.measure)
     varied = varied_forcings(space, amplitudes)
-    unloaded = onto_part(space, unloaded_part(request.data, training))
     rng = np.random.default_rng(np.asarray(jax.random.key_data(request.key)).ravel())
     spreads, grains = [], []
     for output, fit in enumerate(fits):
-        matrix, refit = whole.output(output), functools.partial(learning.by_another, output, fit)
-        spreads.append(error_bars.sampled_errors(fit, matrix, unloaded, refit, rng))
+        matrix = whole.output(output)
+        spreads.append(error_bars.sampled_errors(fit, rng))
         if fit.never_varies:  # its kernel is only rounding, and an error relative to that is noise
             spreads[-1] = jax.tree.map(np.zeros_like, spreads[-1])
             continue
         for grain in (
             error_bars.compression_errors(matrix, kept.output(output), varied),
-            error_bars.bias_errors(fit, matrix, spreads[-1], training),
+            error_bars.bias_errors(fit, matrix, forcings),
         ):
             grains.append(grain._replace(rows=grain.rows * np.eye(len(fits))[output]))
     errors = Errors(ResponseMatrix.of_outputs(spreads), Grain.total(grains or [Grain.none(whole)]))
     restored = kept.in_units(*units), errors.in_units(*units), amplitudes * units.inputs
     familiar = float(likely_errors(whole, errors, forcings).mean())
-    return Bars(uncertainty_of(model, *restored), familiar)
+    unprobed = unloaded_part(request.data, training) is not None
+    bounded = all(
+        fit.never_varies
+        or fit.learned.remarks.extrapolates
+        or (not unprobed and dies_away(fit, whole.output(output)))
+        for output, fit in enumerate(fits)
+    )
+    return Bars(uncertainty_of(model, *restored, bounded), familiar)

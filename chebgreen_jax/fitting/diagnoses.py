@@ -9,7 +9,7 @@ from jaxtyping import Int
 
 from ..dataset import Dataset
 from ..diagnosis import Concern, Diagnosis, diagnose
-from ..noise.probing import forcing_covariance, unloaded_part
+from ..noise.probing import probed_shapes, unloaded_part
 from ..spaces import space_of
 from .bars import Bars
 from .edges import moving_edges
@@ -20,7 +20,7 @@ Cases = Iterator[dict[str, Any]]
 _EXPLAINED = 3e-4  # a smooth misfit that the solver and the interpolation of forcings can leave
 _SUSPICIOUS_DEGREE = 7  # of a coefficient, which is then likely to be imitating a jump
 _NOTABLE_COMPRESSION = 1e-3
-_FEW_SHAPES = 4
+_HANDFUL = 4  # of shapes, for each input
 _UNSURE, _MUCH_LESS_SURE = 0.02, 5.0
 
 
@@ -46,7 +46,8 @@ def _each_output(test: Callable[[Evidence, Assessment], Cases]) -> Callable[[Evi
 def _equation_misfits(_: Evidence, output: Assessment) -> Cases:
     if (equation := output.fit.learned.remarks.equation) is None:
         return
-    if output.validation.misfits or output.fit.misfit.smooth > _EXPLAINED**2:
+    fit = output.fit
+    if output.validation.misfits or fit.misfit.smooth > _EXPLAINED**2 or fit.noise.lacking:
         yield {"sign": "what it leaves is not white noise"}
     elif (degree := max(a.size for a in equation.coefficients) - 1) >= _SUSPICIOUS_DEGREE:
         yield {"sign": f"it needs a coefficient of degree {degree}"}
@@ -95,7 +96,9 @@ def _misfits(_: Evidence, output: Assessment) -> Cases:
 
 
 def _claims(bars: Bars) -> dict[str, Any]:
-    return {"expected": float(bars.uncertainty.expected_error), "familiar": bars.familiar_error}
+    expected = float(bars.uncertainty.expected_error)
+    outlook = f"may be {expected:.2%}" if np.isfinite(expected) else "cannot be bounded"
+    return {"expected": expected, "outlook": outlook, "familiar": bars.familiar_error}
 
 
 def _part_unprobed(evidence: Evidence) -> Cases:
@@ -107,16 +110,15 @@ def _few_shapes(evidence: Evidence) -> Cases:
     if evidence.bars is None or any(_part_unprobed(evidence)):
         return
     fit, claims = evidence.outputs[0].fit, _claims(evidence.bars)
-    variances = np.linalg.eigvalsh(forcing_covariance(fit))
-    shapes = int((variances > 1e-4 * variances[-1]).sum())
+    shapes = probed_shapes(fit).shape[1]
     unsure = claims["expected"] > max(_UNSURE, _MUCH_LESS_SURE * claims["familiar"])
-    if unsure or shapes <= _FEW_SHAPES * fit.task.forcing.inputs:
+    if unsure or shapes <= _HANDFUL * fit.task.forcing.inputs:
         yield claims | {"shapes": f"{shapes:,} independent shape" + "s" * (shapes != 1)}
 
 
 _MEASURE_MORE = (
-    "On varied forcings the error may be {expected:.2%}, against {familiar:.2%} on ones like "
-    "these; uncertainty.suggest, or chebgreen suggest, says what to measure next"
+    "On forcings like these the error is about {familiar:.2%}, but on varied ones it {outlook}; "
+    "uncertainty.suggest, or chebgreen suggest, says what to measure next"
 )
 NO_EQUATION = Diagnosis(
     "no-equation",
@@ -177,11 +179,13 @@ DIAGNOSES = (
         + _MEASURE_MORE,
     ),
 )
+_OF_REACH = "response-coverage", "unprobed-part", "few-shapes"
 
 
 def warnings_from(evidence: Evidence) -> tuple[Concern, ...]:
     remarks = [output.fit.learned.remarks for output in evidence.outputs]
-    table = [row for row in DIAGNOSES if not all(row.code in each.exempt for each in remarks)]
+    exempt = _OF_REACH if all(each.extrapolates for each in remarks) else ()
+    table = [row for row in DIAGNOSES if row.code not in exempt]
     return (*diagnose(table, evidence), *(own for each in remarks for own in each.warnings))
 
 

@@ -20,7 +20,9 @@ def moving_edges(assessment: Assessment) -> list[str]:
     space, (pairs, sensors) = fit.task.forcing.space, fit.response.shape
     x, edge = np.asarray(fit.task.x)[:sensors], np.array(list(space.edge.values()))
     nearby = space.neighbours(x, edge, count := max(1, sensors // 100))
-    varying = fit.predicted + fit.residual
+    varying = fit.predicted + fit.residual - fit.noise.errors
+    # What a held-out pair shares was not estimated, so it is left out.
+    residual = np.where(fit.weights > 0, fit.residual - fit.noise.errors, 0)
     varying -= median(varying, 0)
     sizes = np.sqrt(np.mean(squared(varying), axis=1))
     # Judge each pair against its own size, but let no weak and noisy few decide.
@@ -30,7 +32,7 @@ def moving_edges(assessment: Assessment) -> list[str]:
     inferred, measured = (
         np.mean(squared(values / sizes[:, None]), axis=0)
         for values in (
-            fit.residual[:, nearby].mean(axis=2) + at_edge - at_edge.mean(axis=0),
+            residual[:, nearby].mean(axis=2) + at_edge - at_edge.mean(axis=0),
             varying[:, nearby[:, 0]],
         )
     )

@@ -11,10 +11,11 @@ from ..learners.learner import Learned, Learner
 from ..learners.map import responses
 from ..learners.task import FORCING_SIZE, Task
 from ..noise.comparison import Comparison, Noise
-from ..noise.estimate import revised
+from ..noise.estimate import after_mending, revised
 from ..noise.screening import Mask
 from ..spaces import space_of
-from ..support.checks import TrainingError
+from ..support.arrays import resized
+from ..support.checks import TrainingError, on_device
 from ..support.overlap import overlapped
 from ..uncertainty.errors import SPREAD_SIZE
 from .prepare import Prepared, prepare
@@ -52,28 +53,36 @@ class Learning:
     def settled(self, output: int, first: Learned | None = None) -> Comparison:
         """`first` is what the output's first task teaches, if that is at hand."""
         task, noise = self.prepared.tasks[output], Noise(self.request.suspects[output])
-        fit = self._compared(output, task, noise, first or self._learn(self.learner, task))
+        fit = self._compared(output, task, noise, first or self._learn(task))
+        beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)
         for fits in range(1, _MOST_FITS + 1):
-            noise, again = revised(fit, self.hidden, self._beside_loads())
+            fit, again = revised(fit, self.hidden, beside_loads, known)
             if not again or fits == _MOST_FITS:
                 break
-            fit = self.without(self.hidden, output, noise)
-        return dataclasses.replace(fit, noise=noise)
+            task = self.prepared.task(output, fit.noise, self.hidden)
+            fit = self._compared(output, task, fit.noise, self._learn(task))
+        mended = self._mended(output, fit)
+        return fit if mended is None else after_mending(mended, self.hidden, known)
 
-    def without(self, hidden: Mask, output: int, noise: Noise) -> Comparison:
-        task = self.prepared.task(output, noise, hidden)
-        return self._compared(output, task, noise, self._learn(self.learner, task))
+    def _mended(self, output: int, fit: Comparison) -> Comparison | None:
+        task = fit.task
+        if (fit.believed & ~self.hidden & (fit.weights == 0)).any():  # some suspects were cleared
+            task = self.prepared.task(output, fit.noise, self.hidden)
+        predicted = on_device(resized(fit.predicted, *task.response.shape))
+        mended = self.learner.mended(task, fit.learned.map, predicted)
+        if mended is None or not np.asarray(mended[1]).any():
+            return None
+        map, unseen = mended
+        new = self._compared(output, task, fit.noise, fit.learned._replace(map=map))
+        earned = resized(np.asarray(unseen), *fit.predicted.shape)
+        return dataclasses.replace(new, flattery=new.predicted - fit.predicted - earned)
 
-    def by_another(self, output: int, fit: Comparison, learner: Learner) -> Comparison:
-        learned = learner.learn(fit.task, self.request.key, lambda _: None)
-        return self._compared(output, fit.task, fit.noise, learned)
-
-    def _learn(self, learner: Learner, task: Task) -> Learned:
+    def _learn(self, task: Task) -> Learned:
         def report(losses: np.ndarray) -> None:
-            _require_finite(learner, losses)
+            _require_finite(self.learner, losses)
             self.progress(f"training, loss {losses.mean():.1e}")
 
-        return overlapped(learner.learn, task, self.request.key, report)
+        return overlapped(self.learner.learn, task, self.request.key, report)
 
     def _compared(self, output: int, task: Task, noise: Noise, learned: Learned) -> Comparison:
         response = self.prepared.table(self.request.data.response, output)

@@ -7,6 +7,7 @@ import numpy as np
 from ..dataset import Dataset, by_output
 from ..noise.comparison import Comparison
 from ..spaces import space_of
+from .sensors import instrument_notes
 
 _LISTED = 4
 
@@ -19,7 +20,7 @@ def _some(phrases: list[str], count: int) -> str:
     return "; ".join(phrases) + (f"; and {count - len(phrases):,} more" * (count > len(phrases)))
 
 
-def notes_on(data: Dataset, fits: Sequence[Comparison]) -> Iterator[str]:
+def notes_on(data: Dataset, fits: Sequence[Comparison], units: np.ndarray) -> Iterator[str]:
     def place(sensor: int | np.integer) -> str:
         return space_of(data.domain).spelled(np.asarray(data.x)[sensor], data.x)
 
@@ -47,6 +48,7 @@ def notes_on(data: Dataset, fits: Sequence[Comparison]) -> Iterator[str]:
             ]
             listed = _some(phrases, len(spikes))
             yield f"{which}{_counted(len(spikes), 'outlier')} set aside: {listed}"
+        yield from (which + note for note in instrument_notes(data, fit, units[index], place))
     if not float(fits[0].task.homogeneous):
         yield (
             "equal point loads cannot tell the homogeneous part from the kernel, so it is taken "

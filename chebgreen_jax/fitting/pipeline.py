@@ -5,13 +5,11 @@ from collections.abc import Sequence
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
 from ..diagnosis import Concern
 from ..equation.value import DifferentialEquation, in_units
 from ..learners.learner import Learned, Learner
 from ..noise.comparison import Comparison
-from ..noise.screening import Mask
 from ..uncertainty.errors import SPREAD_SIZE
 from .bars import bars_of
 from .compression import Compressed, compress
@@ -21,14 +19,14 @@ from .notes import notes_on
 from .quality import Assessment, assess, averaged
 from .request import Request
 from .result import FitResult
+from .sensors import instrument_of
 
 _DIVERGED = 3.0  # predicting zero scores 1, so a training error far above that is no fit at all
-_FEWEST_PAIRS = 10  # for a fold to hold out whole pairs; from fewer, it holds out single readings
 
 
 def fit_with(
     learner: Learner, request: Request, progress: Progress, first: Sequence[Learned] = ()
-) -> "Attempt":
+) -> FitResult:
     """`first` has what each output's first task teaches, if that was learned elsewhere."""
     data, outputs = request.data, range(len(request.suspects))
     # Prepare.
@@ -44,15 +42,15 @@ def fit_with(
     assessments = [_assessed(learning, fits[output], compressed, output) for output in outputs]
     bars = bars_of(learning, fits, compressed)
     evidence = Evidence(data, request.boundary, request.training(learner), assessments, bars)
-    return Attempt(learning, fits, _result(learning, compressed, evidence))
+    return _result(learning, compressed, evidence)
 
 
 def _assessed(
     learning: Learning, fit: Comparison, compressed: Compressed, output: int
 ) -> Assessment:
-    data, training = learning.request.data, learning.request.training(learning.learner)
-    sigma = None if data.sigma is None else learning.prepared.table(data.sigma, output)
-    assessment = assess(fit, compressed.kept.output(output), sigma, training)
+    assessment = assess(
+        fit, compressed.kept.output(output), learning.request.training(learning.learner)
+    )
     if (error := assessment.training.uncompressed_error) > _DIVERGED:
         raise diverged(learning.learner, f"the training error is {error:.0%}")
     return assessment
@@ -65,7 +63,7 @@ def _result(learning: Learning, compressed: Compressed, evidence: Evidence) -> F
     validation = averaged([output.validation for output in evidence.outputs])
     uncertainty = evidence.bars.uncertainty if evidence.bars else None
     rejected = np.stack([~(fit.believed | np.isnan(fit.response)) for fit in fits], axis=-1)
-    warnings = warnings_from(evidence)
+    warnings, units = warnings_from(evidence), np.asarray(learning.prepared.units.outputs)
     return FitResult(
         model=compressed.model,
         history=jax.device_put(np.mean([np.asarray(fit.learned.history) for fit in fits], axis=0)),
@@ -88,10 +86,11 @@ def _result(learning: Learning, compressed: Compressed, evidence: Evidence) -> F
             "rank": request.rank,
             "seed": request.seed,
         },
-        notes=tuple(notes_on(data, fits)),
+        notes=tuple(notes_on(data, fits, units)),
         rejected=rejected.reshape(data.response.shape),
         uncertainty=uncertainty,
         expected_error=None if uncertainty is None else float(uncertainty.expected_error),
+        instrument=instrument_of(data, fits, units) if uncertainty else None,
         equation=_equation(learning, fits[0], warnings),
     )
 
@@ -104,26 +103,3 @@ def _equation(
     ((response,), (forcing,)), domain = learning.prepared.units, learning.request.data.domain
     fits = all(warning.code != NO_EQUATION.code for warning in warnings)
     return in_units(equation, domain, float(response), float(forcing), fits)
-
-
-@dataclasses.dataclass(frozen=True)
-class Attempt:
-    """A finished fit, which a learner that selects among others can put to the test."""
-
-    learning: Learning
-    fits: list[Comparison]
-    result: FitResult
-
-    def fold(self, index: int, folds: int) -> Mask:
-        """Whole pairs where there are enough, since a pair's readings may share an error."""
-        pairs, sensors = self.learning.hidden.shape
-        place = np.argsort(self.learning.request.shuffled)[:, None]
-        return (place + np.arange(sensors) * (pairs < _FEWEST_PAIRS)) % folds == index
-
-    def squares(self, fold: Mask, judge: "Attempt", *, refit: bool) -> Float[np.ndarray, " n"]:
-        """On those of a fold's readings that the judge believed; with `refit`, held out."""
-        fits = self.fits
-        if refit:
-            fits = [self.learning.without(fold, i, fit.noise) for i, fit in enumerate(fits)]
-        pairs = zip(fits, judge.fits, strict=True)
-        return np.concatenate([fit.relative_squares(other.believed, fold) for fit, other in pairs])

@@ -6,11 +6,12 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, Inexact
+from jaxtyping import Array, Float, Inexact
 
 from ..dataset import Dataset, by_output
 from ..forcing import Forcing
 from ..learners.condensing import worth_condensing
+from ..learners.effects import Effects
 from ..learners.learner import Learner
 from ..learners.task import FORCING_SIZE, Task
 from ..learners.units import Units, units_of
@@ -43,15 +44,26 @@ class Prepared:
             forcing = _divided(_forcing_of(self.data, size), self.units.inputs)
         return np.asarray(_coordinates(forcing, size))[: len(self.data)]
 
+    def stated_deviations(self, output: int) -> Float[np.ndarray, "samples x"] | None:
+        return None if self.data.sigma is None else self.table(self.data.sigma, output)
+
     def task(self, output: int, noise: Noise, hidden: Any) -> Task:
-        """With weights from what is now believed, and without the readings that are `hidden`."""
-        sigma, inflation = noise.shared or (None, 1.0)
-        if sigma is None and self.data.sigma is not None:
-            sigma = self.table(self.data.sigma, output)
-        readings = self.table(self.data.response, output), hidden | noise.set_aside.readings, sigma
-        boundary = self.tasks[output].boundary
-        task = _task(self.data, self.learner, boundary, self.forcing, *readings, inflation)
-        return self.learner.adapted(task, self.data, self.units, hidden)
+        """With what is now believed, and without the readings that are `hidden`."""
+        left_out, boundary = hidden | noise.set_aside.readings, self.tasks[output].boundary
+        readings = self.table(self.data.response, output), left_out, noise.deviations
+        task = _task(self.data, self.learner, boundary, self.forcing, *readings)
+        task = self.learner.adapted(task, self.data, self.units, hidden)
+        if noise.shared is None:
+            return task
+        # The task's weights are the precisions over some number, and so must its effects' be.
+        weights, (sensors, shapes, scales) = np.asarray(task.weights), noise.shared.effects
+        unit = np.sqrt(np.sum(weights * _padded(noise.deviations) ** 2) / np.count_nonzero(weights))
+        pairs, places = weights.shape
+        padded = _padded(sensors) / unit, resized(shapes, places) / unit, resized(scales, pairs)
+        task = dataclasses.replace(
+            task, count=on_device(np.asarray(task.count) - noise.shared.freedom)
+        )
+        return self.learner.allowing_for(task, Effects(*padded), _padded(noise.errors))
 
 
 def prepare(
@@ -61,7 +73,7 @@ def prepare(
     forcing, responses = _forcing_of(data, FORCING_SIZE), by_output(data.response)
     sigmas = [None] * len(responses) if data.sigma is None else by_output(data.sigma)
     tasks = [
-        _task(data, learner, boundary, forcing, response, hidden | suspect, sigma, 1.0)
+        _task(data, learner, boundary, forcing, response, hidden | suspect, sigma)
         for response, suspect, sigma in zip(responses, suspects, sigmas, strict=True)
     ]
     units = jax.tree.map(on_host, units_of(tasks))
@@ -92,7 +104,6 @@ def _task(
     response: Any,
     left_out: Any,
     sigma: Any,
-    inflation: float,
 ) -> Task:
     space, sensors = space_of(data.domain), len(data.x)
     x = space.padded(space.to_reference(data.x), roomy(sensors))
@@ -111,7 +122,7 @@ def _task(
         "sensors": np.int64(sensors),
         "origin": space.to_reference(np.zeros(x.shape[1:])),
         "response": response,
-        "count": kept.sum() / inflation,
+        "count": kept.sum() * np.float64(1),
         "homogeneous": learner.finds_homogeneous(forcing, kept.any(axis=1)),
     }
     weights = weights_of(x, x_weights, sensors, response, kept, sigma)

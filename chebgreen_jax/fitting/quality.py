@@ -2,15 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Inexact, Int
 
 from ..noise.comparison import Comparison
-from ..noise.differences import noise_deviations
 from ..response import ResponseMatrix
-from ..support.arrays import resized, squared
+from ..support.arrays import squared
 
 _NOTABLE_MISFIT = 0.01  # smaller errors are not worth a warning
 
@@ -46,14 +44,11 @@ class Assessment:
 
 
 def assess(
-    fit: Comparison, kept: ResponseMatrix, sigma: Any, training: Int[np.ndarray, " pairs"]
+    fit: Comparison, kept: ResponseMatrix, training: Int[np.ndarray, " pairs"]
 ) -> Assessment:
-    """`sigma` has the readings' known deviations, or is None."""
     task, believed, (pairs, sensors) = fit.task, fit.believed, fit.response.shape
     x, counts = np.asarray(task.x), np.maximum(believed.sum(axis=1), 1)
-    if sigma is None:
-        padded = (resized(table, *task.response.shape) for table in (fit.residual, believed))
-        sigma = np.asarray(noise_deviations(x, *padded)[0])[:pairs, None]
+    sigma = np.sqrt(squared(fit.noise.deviations) + squared(np.asarray(fit.noise.sensor_errors)))
     compressed = np.asarray(kept(fit.forcing))[:, 0].T
     after = compressed @ task.forcing.space.basis(x[:sensors], kept.size)
 

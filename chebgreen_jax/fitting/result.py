@@ -7,7 +7,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ..equation.value import DifferentialEquation
+from ..instrument import Instrument
 from ..model import GreenModel
+from ..uncertainty.expected import in_words
 from ..uncertainty.value import Uncertainty
 
 
@@ -19,8 +21,9 @@ class FitResult:
     noise: a perfect model would score `noise_floor`. `noise_level` estimates the ζ of
     `problems.add_noise`. `compression_error` is how much compression changed the predictions.
 
-    `expected_error` is the likely error on new, varied forcings, free of noise, and `uncertainty`
-    has the error bars; `Network.paper()` gives neither. `rejected` marks the readings of
+    `expected_error` is the likely error on new, varied forcings, free of noise; it is infinite if
+    the data cannot bound it. `uncertainty` has the error bars, and `instrument` the sensors' own
+    errors. `Network.paper()` gives none of the three. `rejected` marks the readings of
     `data.response` that were set aside. `notes` say what was done with the data, and `warnings`
     why the result may be unsound; each is a `str` with a stable `.code`. `equation` is what
     `Equation()` found. It is a report, and not a pytree: pass its fields through `jit`.
@@ -41,10 +44,11 @@ class FitResult:
     uncertainty: Uncertainty | None = None
     expected_error: float | None = None
     equation: DifferentialEquation | None = None
+    instrument: Instrument | None = None
 
     def __repr__(self) -> str:
         validation = "none" if self.validation_error is None else f"{self.validation_error:.3%}"
-        expected = "none" if self.expected_error is None else f"{self.expected_error:.3%}"
+        expected = "none" if self.expected_error is None else in_words(self.expected_error)
         summary = (
             f"FitResult({self.model}, validation error={validation}, expected error={expected}, "
             f"noise level={self.noise_level:.2g}, compression error={self.compression_error:.3%})"

@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex, Float, Inexact, PRNGKeyArray
 from ..chebyshev.domain import Domain
 from ..dataset import Dataset
 from ..forcing import Forcing
-from ..learners.learner import Learned, Learner
+from ..learners.learner import Learner
 from ..learners.map import Map, Points
 from ..learners.network.network import Network
 from ..learners.task import BOUNDARIES, FORCING_SIZE, Task
@@ -95,8 +95,10 @@ def checked_learner(learner: Any) -> Learner:
 
 
 @jax.jit
-def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> Learned:
-    return learner.train(task, key)._replace(posterior=None)  # so that it is not computed
+def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Map, Array]:
+    map, _, history, _ = learner.train(task, key)
+    mended = learner.mended(task, map, map.respond(task.forcing, task.x))
+    return map if mended is None else mended[0], history
 
 
 def train(
@@ -109,8 +111,6 @@ def train(
     learner = checked_learner(learner)
     learner.check(data, one_of("boundary", boundary, BOUNDARIES))
     prepared = prepare(data, learner, boundary, False, [False] * (data.components or (1,))[0])
-    maps, _, histories, _ = zip(
-        *(_train(learner, task, key) for task in prepared.tasks), strict=True
-    )
+    maps, histories = zip(*(_train(learner, task, key) for task in prepared.tasks), strict=True)
     history, units = jnp.mean(jnp.stack(histories), axis=0), on_device(prepared.units)
     return Trained(maps, units, history, data.domain, data.components)

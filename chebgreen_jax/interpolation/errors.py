@@ -149,7 +149,9 @@ def interpolate_uncertainty(
     amplitudes = [np.asarray(each.amplitudes) for each in known.values()]
     amplitudes = amplitudes or [_default_amplitudes(matrix)]
     total = Errors(spread, Grain.total([Grain.none(matrix), *grains]))
-    return uncertainty_of(model, matrix, total, np.mean(amplitudes, axis=0))
+    taking_part = [node for node, weight in zip(*_weights(library, point), strict=True) if weight]
+    bounded = all(np.isfinite(known[node].expected_error) for node in taking_part if node in known)
+    return uncertainty_of(model, matrix, total, np.mean(amplitudes, axis=0), bounded)
 
 
 def suggest_theta(library: Library, scheme: Scheme | None = None) -> Float[Array, "..."]:

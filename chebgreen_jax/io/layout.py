@@ -1,8 +1,9 @@
-"""The arrays that stand for a model, its error bars and its equation in a saved file."""
+"""The arrays that stand for a model, and for what its fit found, in a saved file."""
 
 import math
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
@@ -11,9 +12,10 @@ from ..chebyshev.quasimatrix import Quasimatrix
 from ..chebyshev.sve import SVE
 from ..equation import ends
 from ..equation.value import DifferentialEquation
+from ..instrument import ERRORS, Instrument
 from ..model import GreenModel
 from ..support.checks import number_array, real_array
-from ..support.limits import MAX_CHEBFUN_SIZE, MAX_COMPONENTS, MAX_RANK, MAX_SIZE
+from ..support.limits import MAX_CHEBFUN_SIZE, MAX_COMPONENTS, MAX_RANK, MAX_SENSORS, MAX_SIZE
 from ..uncertainty.value import Uncertainty
 from .arrays import Entry
 
@@ -22,7 +24,8 @@ Shape = tuple[int | range, ...]
 
 _UNCERTAINTY = "spread", "rows", "columns", "amplitudes", "expected_error"
 _EQUATION = "forcing_coefficients", "load", "springs", "end_values"
-_REAL = "domain", "values", "output_units", "input_units", *_UNCERTAINTY[1:]
+_INSTRUMENT = "x", "noise", *ERRORS
+_REAL = "x", "noise", "shift", "domain", "values", "output_units", "input_units", *_UNCERTAINTY[1:]
 
 
 def _up_to(limit: int) -> range:
@@ -88,10 +91,12 @@ def read_model(entries: Entries, prefix: str) -> GreenModel:
 
 
 def uncertainty_arrays(uncertainty: Uncertainty) -> dict[str, np.ndarray]:
-    return _written({name: getattr(uncertainty, name) for name in _UNCERTAINTY}, "uncertainty/")
+    """An expected error that has no bound is left out, so that every stored number is finite."""
+    names = _UNCERTAINTY if np.isfinite(uncertainty.expected_error) else _UNCERTAINTY[:-1]
+    return _written({name: getattr(uncertainty, name) for name in names}, "uncertainty/")
 
 
-def read_uncertainty(entries: Entries, model: Any) -> Uncertainty | None:
+def read_uncertainty(entries: Entries, model: Any, record: dict[str, Any]) -> Uncertainty | None:
     if not isinstance(model, GreenModel) or not any(n.startswith("uncertainty/") for n in entries):
         return None
     outputs, inputs = model.components or (1, 1)
@@ -105,8 +110,22 @@ def read_uncertainty(entries: Entries, model: Any) -> Uncertainty | None:
         rows,
         _read(entries, "uncertainty/columns", (len(rows), rows.shape[1] * inputs + 1)),
         _read(entries, "uncertainty/amplitudes", (inputs,)),
-        _read(entries, "uncertainty/expected_error", ()),
+        _read(entries, "uncertainty/expected_error", ())
+        if record.get("bounded", True)
+        else jnp.asarray(np.inf),
     )
+
+
+def instrument_arrays(instrument: Instrument) -> dict[str, np.ndarray]:
+    return _written({name: getattr(instrument, name) for name in _INSTRUMENT}, "instrument/")
+
+
+def read_instrument(entries: Entries, model: Any) -> Instrument | None:
+    if not isinstance(model, GreenModel) or not any(n.startswith("instrument/") for n in entries):
+        return None
+    x = _read(entries, "instrument/x", (_up_to(MAX_SENSORS),))
+    shape = len(x), *model.components[:1]
+    return Instrument(x, *(_read(entries, f"instrument/{name}", shape) for name in _INSTRUMENT[1:]))
 
 
 def equation_record(equation: DifferentialEquation) -> dict[str, Any]:

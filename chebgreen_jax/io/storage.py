@@ -10,6 +10,7 @@ import numpy as np
 
 from ..equation.value import DifferentialEquation
 from ..fitting.result import FitResult
+from ..instrument import Instrument
 from ..interpolation.library import Library
 from ..model import GreenModel
 from ..support.checks import real_array, require_double_precision
@@ -20,7 +21,7 @@ from . import layout
 from .arrays import Entry, npz_entries
 from .files import FileFormatError, PathLike, atomic_write, checking, opened
 
-FORMAT_VERSION = 2  # a file of version 1 is one of version 2 with none of its additions
+FORMAT_VERSION = 3  # a file of an older version is one of this, without the additions
 
 
 class Saved(NamedTuple):
@@ -28,6 +29,13 @@ class Saved(NamedTuple):
     record: dict[str, Any]
     uncertainty: Uncertainty | None
     equation: DifferentialEquation | None
+    instrument: Instrument | None
+
+
+def _errors_record(errors: dict[str, float | None]) -> dict[str, Any]:
+    """JSON has no infinity, so an expected error without a bound is null."""
+    bounded = errors["expected_error"] != math.inf
+    return {"errors": errors if bounded else errors | {"expected_error": None}, "bounded": bounded}
 
 
 def fit_record(result: FitResult) -> dict[str, Any]:
@@ -44,7 +52,7 @@ def fit_record(result: FitResult) -> dict[str, Any]:
         "learner": settings.pop("learner"),
         "seed": settings.pop("seed"),
         "settings": settings,
-        "errors": {name: getattr(result, name) for name in errors},
+        **_errors_record({name: getattr(result, name) for name in errors}),
         "warnings": list(result.warnings),
         "warning_codes": [getattr(warning, "code", None) for warning in result.warnings],
         "fit_notes": list(result.notes),
@@ -68,8 +76,8 @@ def save(
 ) -> None:
     """Write a model or a library, atomically.
 
-    A `FitResult` saves its model, settings, errors, error bars and equation, and an `Uncertainty`
-    its model and error bars.
+    A `FitResult` saves its model, settings, errors, error bars, instrument and equation, and an
+    `Uncertainty` its model and error bars.
 
     `theta` records a model's parameters, for `chebgreen interpolate`. `metadata` is any JSON of
     your own, which `read_metadata` gives back under "notes".
@@ -80,9 +88,10 @@ def save(
         record |= fit_record(item)
         arrays |= layout.equation_arrays(item.equation) if item.equation else {}
         arrays |= layout.uncertainty_arrays(item.uncertainty) if item.uncertainty else {}
+        arrays |= layout.instrument_arrays(item.instrument) if item.instrument else {}
         item = item.model
     elif isinstance(item, Uncertainty):
-        record["errors"] = {"expected_error": float(item.expected_error)}
+        record |= _errors_record({"expected_error": float(item.expected_error)})
         arrays, item = layout.uncertainty_arrays(item), item.model
     if isinstance(item, GreenModel):
         record["kind"], arrays = "model", arrays | layout.model_arrays(item, "")
@@ -145,8 +154,13 @@ def read_saved(path: PathLike) -> Saved:
     require_double_precision()
     with _contents(path) as (record, entries):
         item = _read_item(record, entries)
-        extras = layout.read_uncertainty(entries, item), layout.read_equation(entries, item, record)
-        return Saved(item, record, *extras)
+        return Saved(
+            item,
+            record,
+            layout.read_uncertainty(entries, item, record),
+            layout.read_equation(entries, item, record),
+            layout.read_instrument(entries, item),
+        )
 
 
 def read_uncertainty(path: PathLike) -> Uncertainty | None:
@@ -157,6 +171,11 @@ def read_uncertainty(path: PathLike) -> Uncertainty | None:
 def read_equation(path: PathLike) -> DifferentialEquation | None:
     """The equation of a model saved from `Equation()`, or None if the file holds none."""
     return read_saved(path).equation
+
+
+def read_instrument(path: PathLike) -> Instrument | None:
+    """What the fit of a saved model found out about the sensors, or None if the file holds none."""
+    return read_saved(path).instrument
 
 
 def read_metadata(path: PathLike) -> dict[str, Any]:

@@ -11,24 +11,21 @@ from jaxtyping import PRNGKeyArray
 
 from ..dataset import Dataset
 from ..support.checks import TrainingError
+from ..uncertainty.value import guessed_error
 from .equation.equation import Equation
 from .learner import Learned, Learner
 from .network.network import Network
 from .spectral.spectral import Spectral
 from .task import Task
 
-_FOLDS = 5
 _NEGLIGIBLE = 1e-4  # an error that is not worth improving
-_CLEAR = 3.0  # standard errors
-_RUNS = 20  # neighbouring readings err alike, so a fold's are compared in this many runs
 
 
 class Auto(Learner):
-    """Tries the learners, and keeps the one that predicts held-out readings best.
+    """Tries the learners, and keeps the one whose expected error is least.
 
     They go in order of their unknowns, fewest first: `Equation()`, `Spectral()`, `Network()`. It
     stops at an equation that leaves only noise, or at any learner whose error is negligible.
-    Otherwise it cross-validates until the winner is clear, which may take several fits of each.
     `result.settings["learner"]` names the winner, and `result.notes` says why.
     """
 
@@ -44,27 +41,26 @@ class Auto(Learner):
             )
 
     def select(self, attempt: Callable[[Learner], Any]) -> Any:
-        entries: list[_Entry] = []
+        """Each attempt is a `FitResult`."""
+        results: list[Any] = []
         failures: list[tuple[str, str]] = []
         reason = None
         for learner in self.learners:
             try:
-                entries.append(_Entry(learner.select(attempt)))
+                results.append(learner.select(attempt))
             except (ValueError, TrainingError) as error:
                 failures.append((learner.name, str(error)))
                 continue
-            if reason := _sufficient(entries[-1].attempt.result):
+            if reason := _sufficient(results[-1]):
                 break
-        if not entries:
+        if not results:
             causes = "; ".join(dict.fromkeys(cause for _, cause in failures))
             raise ValueError(f"no learner can fit these data: {causes}")
-        winner, reason = (entries[-1], reason) if reason else _contest(entries)
-        result = winner.attempt.result
-        notes = [f"chose the {winner.name} learner: {reason}", *result.notes]
+        winner, reason = (results[-1], reason) if reason else _best(results)
+        notes = [f"chose the {_name(winner)} learner: {reason}", *winner.notes]
         notes += [f"could not use the {name} learner: {cause}" for name, cause in failures]
-        settings = result.settings | {"tried": [entry.name for entry in entries]}
-        result = dataclasses.replace(result, settings=settings, notes=tuple(notes))
-        return dataclasses.replace(winner.attempt, result=result)
+        settings = winner.settings | {"tried": list(map(_name, results))}
+        return dataclasses.replace(winner, settings=settings, notes=tuple(notes))
 
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
         raise TypeError(
@@ -83,14 +79,8 @@ class Auto(Learner):
         return iter(())
 
 
-@dataclasses.dataclass(eq=False)
-class _Entry:
-    attempt: Any  # see `fitting.pipeline.Attempt`
-    squares: list[np.ndarray] = dataclasses.field(default_factory=list)  # held out, by fold
-
-    @property
-    def name(self) -> str:
-        return self.attempt.result.settings["learner"]
+def _name(result: Any) -> str:
+    return result.settings["learner"]
 
 
 def _sufficient(result: Any) -> str | None:
@@ -102,48 +92,20 @@ def _sufficient(result: Any) -> str | None:
     return None
 
 
-def _contest(entries: list[_Entry]) -> tuple[_Entry, str]:
-    """The winner, and why. A learner leaves as soon as it is clearly behind."""
-    running = sorted(entries, key=lambda entry: entry.attempt.result.training_error)
-    judge, verdicts = running[0].attempt, list[str]()
-    for index in range(_FOLDS):
-        if len(running) == 1:
-            break
-        fold, tested = judge.fold(index, _FOLDS), list[_Entry]()
-        for entry in running:
-            seen = [*entry.squares, entry.attempt.squares(fold, judge, refit=False)]
-            if any(_hopeless(seen, other.squares) for other in tested):
-                verdicts.append(f"{entry.name} did worse even on readings that it had seen")
-                continue
-            try:
-                entry.squares.append(entry.attempt.squares(fold, judge, refit=True))
-                tested.append(entry)
-            except (ValueError, TrainingError) as error:
-                verdicts.append(f"{entry.name} failed with some readings held out ({error})")
-        if not tested:
-            return running[0], "its training error is the least; " + "; ".join(verdicts)
-        leader, *others = sorted(tested, key=lambda entry: np.concatenate(entry.squares).sum())
-        beaten = [e for e in others if index == _FOLDS - 1 or _behind(e.squares, leader.squares)]
-        verdicts += [
-            f"{e.name} had {_error(e)} where {leader.name} had {_error(leader)}" for e in beaten
-        ]
-        running = [entry for entry in (leader, *others) if entry not in beaten]
-    if not verdicts:
-        return running[0], "no other learner can take these data"
-    opening = f"on held-out readings its error was {_error(running[0])}"
-    return running[0], "; ".join([opening, *verdicts])
+def _score(result: Any) -> tuple[float, str]:
+    """A learner without error bars is judged by its error on the readings, noise and all."""
+    if result.uncertainty is None:
+        seen = result.training_error if result.validation_error is None else result.validation_error
+        return seen, f"an error of {seen:.3%} on the readings"
+    error = guessed_error(result.uncertainty)
+    kind = "an expected" if np.isfinite(result.expected_error) else "at a guess an"
+    return error, f"{kind} error of {error:.3%}"
 
 
-def _error(entry: _Entry) -> str:
-    return f"{np.concatenate(entry.squares).mean() ** 0.5:.3%}"
-
-
-def _behind(squares: list[np.ndarray], others: list[np.ndarray]) -> bool:
-    gaps = np.concatenate(squares) - np.concatenate(others)
-    runs = np.array([run.sum() for run in np.array_split(gaps, _RUNS * len(squares))])
-    return bool(runs.mean() > _CLEAR * runs.std() / len(runs) ** 0.5)
-
-
-def _hopeless(seen: list[np.ndarray], held_out: list[np.ndarray]) -> bool:
-    """One that loses by far on readings that it has seen need not be fitted without them."""
-    return bool(seen[-1].sum() > 1.5 * held_out[-1].sum()) and _behind(seen, held_out)
+def _best(results: list[Any]) -> tuple[Any, str]:
+    """The winner, and why."""
+    winner, *others = sorted(results, key=_score)
+    if not others:
+        return winner, "no other learner can take these data"
+    rest = ", and ".join(f"{_name(other)} had {_score(other)[1]}" for other in others)
+    return winner, f"it had {_score(winner)[1]}, where {rest}"

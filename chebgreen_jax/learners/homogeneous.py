@@ -15,7 +15,7 @@ from .task import Task, mean_response
 
 _BASELINE_SIZE = 16
 _DWARFS = 10.0  # a mean response this many times the forced one gets a baseline
-_ALIKE = 0.1  # point loads whose totals differ by less are equal
+_ALIKE = 0.05  # point loads whose totals scatter by less are equal
 
 
 @stage(effort="least")
@@ -26,7 +26,8 @@ def totals_differ(loads: Forcing, used: Bool[AnyArray, " samples"]) -> Float[Arr
     # With several inputs, any fixed combination of their totals will do.
     gram = totals.conj().T @ totals + 1e-12 * jnp.eye(loads.inputs)
     miss = totals @ lapack.solve(gram, totals.conj().sum(axis=0)) - used
-    return jnp.where(jnp.abs(miss).max() < _ALIKE / 2, 0.0, 1.0)
+    scatter = jnp.maximum(jnp.sqrt(squared(miss).sum() / used.sum()), jnp.abs(miss).max() / 4)
+    return jnp.where(scatter < _ALIKE, 0.0, 1.0)
 
 
 def without_baseline(task: Task) -> tuple[Task, Inexact[Array, " degrees"]]:

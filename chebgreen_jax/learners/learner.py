@@ -1,19 +1,22 @@
 """What a learner provides. Only `name` and `train` are required; the rest have defaults."""
 
 import abc
+import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Inexact, PRNGKeyArray
 
 from ..dataset import Dataset
 from ..diagnosis import Concern
 from ..equation.value import DifferentialEquation
 from ..forcing import Forcing
-from .evidence import Posterior
+from ..support.checks import on_device
+from .effects import Effects
+from .evidence import Prior
 from .homogeneous import totals_differ
 from .map import Map
 from .sharding import train_on_mesh
@@ -31,14 +34,13 @@ class Remarks(eqx.Module):
 
     equation: DifferentialEquation | None = None
     warnings: tuple[Concern, ...] = eqx.field(static=True, default=())
-    exempt: tuple[str, ...] = eqx.field(static=True, default=())  # codes that cannot apply to it
-    # A learner to compare with, if the posterior says little about forcings that were not tried.
-    second_opinion: "Learner | None" = None
+    # Whether it holds beyond its sensors, and for forcings that were never tried.
+    extrapolates: bool = eqx.field(static=True, default=False)
 
 
 class Learned(NamedTuple):
     map: Map
-    posterior: Posterior | None  # without one, no reading is judged and there are no error bars
+    prior: Prior | None  # without one, no reading is judged and there are no error bars
     history: Float[Array, " steps"]
     remarks: Remarks = Remarks()
 
@@ -58,6 +60,14 @@ class Learner(eqx.Module):
         learned = self.train(task, key)
         report(np.asarray(learned.history))
         return learned
+
+    def mended(
+        self, task: Task, map: Map, predicted: Inexact[Array, "samples x"]
+    ) -> tuple[Map, Inexact[Array, "samples x"]] | None:
+        """The map with a part that has no prior, fitted last to what the rest leaves; and what that
+        part predicts for each pair when the pair is left out. It is pure.
+        """
+        return None
 
     @property
     def rounds(self) -> int | None:
@@ -108,6 +118,11 @@ class Learner(eqx.Module):
     def finds_homogeneous(self, forcing: Forcing, used: Any) -> Any:
         """One if, from these pairs, it can tell the homogeneous part from the kernel; else zero."""
         return np.float64(1) if forcing.positions is None else totals_differ(forcing, used)
+
+    def allowing_for(self, task: Task, effects: Effects, errors: np.ndarray) -> Task:
+        """A task whose readings share these effects, which most likely made these errors."""
+        response = np.where(np.asarray(task.weights) > 0, np.asarray(task.response) - errors, 0)
+        return dataclasses.replace(task, response=on_device(response))
 
     def adapted(self, task: Task, data: Dataset, units: Units, hidden: Any) -> Task:
         """The task as it wants it. It must not fit the readings that are `hidden`."""

@@ -15,7 +15,7 @@ NOT_RATIONAL = "only a rational network extends to the complex plane; train a Ne
 
 
 class Map(eqx.Module):
-    """`scores` and `changes` are its Jacobian J, by the unknowns of its `Posterior`."""
+    """`jacobian` and `changes` differentiate it by the unknowns of its `Prior`."""
 
     @abc.abstractmethod
     def kernel(self, x: Points, s: Points) -> Inexact[Array, "points inputs"]: ...
@@ -32,14 +32,10 @@ class Map(eqx.Module):
     def matrix(self, size: int) -> ResponseMatrix: ...
 
     @abc.abstractmethod
-    def scores(
-        self,
-        task: Task,
-        residual: Inexact[Array, "samples x"],
-        mix: Float[Array, "k samples"],
-        unknowns: int,
-    ) -> Inexact[Array, "k unknowns"]:
-        """Combinations of the pairs' J*Wr, for the task's weights W and this residual r."""
+    def jacobian(
+        self, task: Task, forcing: Forcing, x: Points, unknowns: int
+    ) -> Inexact[Array, "x samples unknowns"]:
+        """Of `respond`."""
 
     @abc.abstractmethod
     def changes(self, task: Task, steps: Inexact[Array, "k unknowns"], size: int) -> ResponseMatrix:

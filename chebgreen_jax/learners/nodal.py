@@ -1,23 +1,21 @@
 """A map on an interval whose kernel is known by its values, and integrated by `chebyshev.split`."""
 
 import abc
+from functools import partial
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev import split
 from ..chebyshev.legendre import legendre_basis
 from ..forcing import Forcing
 from ..response import ResponseMatrix
-from ..support.arrays import map_blocks, sum_blocks
+from ..support.arrays import map_blocks
 from . import rows
 from .map import NOT_RATIONAL, Map
 from .task import Task
-
-_POOLED_SENSORS = 96
 
 
 class Surface(eqx.Module):
@@ -33,7 +31,7 @@ class Surface(eqx.Module):
     def homogeneous(self, x: Float[Array, " rows"]) -> Inexact[Array, " rows"]: ...
 
     def with_unknowns(self, unknowns: Inexact[Array, " unknowns"]) -> "Surface":
-        """It must be linear in them. Only a surface with a `Posterior` needs this."""
+        """It must be linear in them. Only a surface with a `Prior` needs this."""
         raise NotImplementedError
 
     def continued(self, x: Array, s: Array) -> Array:
@@ -88,22 +86,16 @@ class NodalMap(Map):
         own = ResponseMatrix(*(split.project_rows(part, size)[:, None] for part in parts))
         return own + self.added.resized(size)
 
-    def scores(self, task: Task, residual: Array, mix: Array, unknowns: int) -> Array:
-        """Errors that a pair's readings share are smooth, so neighbouring sensors are pooled."""
-        pools = min(len(task.x), _POOLED_SENSORS)
-        span = jnp.maximum(task.sensors, pools)
-        middles = task.x[(2 * np.arange(pools) + 1) * span // (2 * pools)]
-        member = (2 * np.arange(len(task.x)) + 1) * pools // (2 * span)
-        pooled = jax.ops.segment_sum((task.weights * residual).T, member, pools)
+    def jacobian(self, task: Task, forcing: Forcing, x: Array, unknowns: int) -> Array:
+        zero = jnp.zeros(unknowns, task.response.dtype)
+        constant = jnp.full(1, task.homogeneous, zero.dtype)
 
-        def block(x: Array, pooled: Array) -> Array:
-            pulls = jnp.einsum("kp,rp->rkp", mix, pooled.conj())
-            kernel = jnp.einsum("rkp,rpin->krin", pulls, rows.design(task.forcing, x))
-            zero = jnp.zeros(unknowns, residual.dtype)
-            pull_back = jax.vjp(lambda w: self.surface.with_unknowns(w).at_nodes(x), zero)[1]
-            return jax.vmap(pull_back)((kernel, task.homogeneous * pulls.sum(axis=2).T))[0].conj()
+        def at_sensor(x: Array, design: Array) -> Array:
+            pull_back = jax.vjp(lambda w: self.surface.with_unknowns(w).at_nodes(x[None]), zero)[1]
+            return jax.vmap(lambda pair: pull_back((pair[None], constant))[0])(design)
 
-        return sum_blocks(block, middles, pooled, block=split.ROW_BLOCK)
+        designs = map_blocks(partial(rows.design, forcing), x, block=split.ROW_BLOCK)
+        return jax.lax.map(lambda each: at_sensor(*each), (x, designs.astype(zero.dtype)))
 
     def changes(self, task: Task, steps: Array, size: int) -> ResponseMatrix:
         x = split.projection_rows(size)

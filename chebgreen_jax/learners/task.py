@@ -6,6 +6,7 @@ from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from ..forcing import Forcing
 from ..support.arrays import AnyArray, median_of, nonzero, squared
+from .effects import Effects
 
 BOUNDARIES = ("dirichlet", "periodic", "unknown")
 FORCING_SIZE = 384  # coordinates of a load that is spread out
@@ -28,10 +29,11 @@ class Task(eqx.Module):
     weights: Float[Array, "samples x"]  # of each reading's squared error in the loss
     pair_weights: Float[Array, " samples"]  # their means, scaled to sum to one
     noise: Float[Array, ""]  # the deviation of white noise, in a typical pair
-    count: Float[Array, ""]  # how many independent readings the data are worth
+    count: Float[Array, ""]  # the readings, less those spent on the instrument's errors
     homogeneous: Float[Array, ""]  # one if a homogeneous part is to be learned, else zero
     boundary: str = eqx.field(static=True)
     condensable: bool = eqx.field(static=True)  # see `condensing`
+    effects: Effects | None = None  # errors that are still in the response
 
 
 def mean_response(

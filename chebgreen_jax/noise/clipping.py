@@ -22,7 +22,7 @@ def _at_upper_limits(table: Table) -> Bool[np.ndarray, "samples x"]:
     # Rounding repeats values too, but those just below as often.
     levels, totals = np.unique(table[table < tops], return_counts=True)
     below = np.searchsorted(levels, values)[:, None] - np.arange(1, _LEVELS + 1)
-    piled &= ~np.isin(values, levels) & (counts > 2 * totals[below.clip(0)].max(axis=1))
+    piled &= ~np.isin(values, levels) & (counts > 2 * np.median(totals[below.clip(0)], axis=1))
     return at_top & np.isin(tops, values[piled])
 
 

@@ -2,30 +2,56 @@
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Inexact
 
+from ..learners.effects import Effects
 from ..learners.learner import Learned
 from ..learners.task import Task
 from ..support.arrays import squared
-from .misfit import Misfit, analyse
+from .levels import Levels
+from .likelihood import Posterior
+from .misfit import Misfit, analyse, strong_modes
 from .screening import Mask, Suspects, Table
 
 _LEADING = 192  # coordinates of the forcings that their principal components use
 
 
-class SharedError(NamedTuple):
-    """Errors that a pair's readings have in common, such as a drift."""
+class Shared(NamedTuple):
+    """The errors that readings were found to have in common."""
 
-    sigma: Float[np.ndarray, "samples x"]  # each reading's whole deviation
-    inflation: float  # how many readings are worth one independent reading
+    effects: Effects  # at the sizes found
+    spreads: dict[str, float]  # the deviation of each effect that is there
+    sensors: dict[str, Inexact[np.ndarray, " x"]]  # each sensor's gain, offset and shift
+    by_sensor: Table  # what those did to each reading
+    by_pair: Table
+    freedom: float  # how many readings were spent on them
 
 
 class Noise(NamedTuple):
+    """Before the first fit, there are only suspects."""
+
     set_aside: Suspects
-    shared: SharedError | None = None
+    deviations: Any = None  # a table: of each reading's own noise
+    shared: Shared | None = None
+    posterior: Posterior | None = None  # of the entries of a `Joint`
+    explained: Any = 0.0  # the part of the residual that the posterior puts down to the map
+    lacking: bool = False  # see `Joint.lacking`
+    levels: Levels | None = None  # what the deviations are made of, if they were estimated
+
+    @property
+    def names(self) -> set[str]:
+        return set(self.shared.spreads if self.shared else ())
+
+    @property
+    def sensor_errors(self) -> Any:
+        return self.shared.by_sensor if self.shared else 0.0
+
+    @property
+    def errors(self) -> Any:
+        return self.shared.by_sensor + self.shared.by_pair if self.shared else 0.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +64,7 @@ class Comparison:
     forcing: Inexact[np.ndarray, "samples n inputs"]  # as coordinates
     response: Table  # NaN where there is no reading
     predicted: Table
+    flattery: Any = 0.0  # what a prediction owes to its own pair, in a part that has no prior
 
     @functools.cached_property
     def believed(self) -> Mask:
@@ -62,16 +89,28 @@ class Comparison:
         """Zero where no reading is believed."""
         return np.where(self.believed, self.response - self.predicted, 0)
 
+    @property
+    def precisions(self) -> Table:
+        """Of the readings that were fitted."""
+        return (self.believed & (self.weights > 0)) / squared(self.noise.deviations)
+
+    def analysed(self, residual: Table, weights: Table) -> Misfit:
+        pairs, sensors = weights.any(axis=1), weights.any(axis=0)
+        leading = self.forcing[:, :_LEADING] / np.arange(1, _LEADING + 1)[:, None]
+        leading = leading.reshape(len(leading), -1)
+        # What is the same in every pair belongs to the map too, as its homogeneous part.
+        leading = np.column_stack([leading, np.full(len(leading), np.abs(leading).max())])
+        modes = strong_modes((leading * np.sqrt(weights.sum(axis=1))[:, None])[pairs])
+        return analyse((np.sqrt(weights) * residual)[pairs][:, sensors], modes)
+
     @functools.cached_property
     def misfit(self) -> Misfit:
-        pairs, sensors = self.weights.any(axis=1), self.weights.any(axis=0)
-        leading = self.forcing[:, :_LEADING].reshape(len(self.forcing), -1)
-        leading = leading * np.sqrt(self.pair_weights)[:, None]
-        return analyse((np.sqrt(self.weights) * self.residual)[pairs][:, sensors], leading[pairs])
+        """Of all that the sensors' own errors do not explain."""
+        residual = self.residual + self.flattery - self.noise.sensor_errors
+        return self.analysed(residual, self.weights * self.believed)
 
-    def relative_squares(self, believed: Mask, chosen: Mask) -> Float[np.ndarray, " readings"]:
-        """Squared errors at the `chosen` readings, over the mean square of their pairs."""
-        response = np.where(believed, self.response, 0)
-        sizes = squared(response).sum(axis=1) / np.maximum(believed.sum(axis=1), 1)
-        sizes = np.maximum(sizes, 0.1 * np.median(sizes))[:, None] + 1e-30
-        return (squared(self.predicted - response) / sizes)[chosen & believed]
+    @functools.cached_property
+    def unexplained(self) -> Misfit:
+        """Of what the posterior cannot put down to the map either."""
+        rest = self.residual + self.flattery - self.noise.errors - self.noise.explained
+        return self.analysed(rest, self.weights * self.believed)

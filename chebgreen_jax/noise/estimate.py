@@ -1,48 +1,126 @@
-"""Revise what is believed about the readings, in the light of a fit."""
+"""What the readings say of the instrument, in the light of a fit.
+
+An error is put down to the instrument only if it acts like one: a sensor's is independent of its
+neighbours', and a pair's of its forcing. Whatever else is left is the learner's misfit.
+"""
+
+import dataclasses
 
 import numpy as np
 
 from ..support.arrays import squared
-from .comparison import Comparison, Noise, SharedError
-from .screening import Mask, Suspects, verdict
-from .weights import NOISE_FLOORS
+from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
+from .comparison import Comparison, Noise, Shared
+from .digest import Digest
+from .joint import Joint, Linearised
+from .levels import levels_of
+from .misfit import analyse
+from .screening import Mask, Suspects, Table, verdict
 
-_NOTABLE_ERROR = 3e-3  # of the forced response
-_FEWEST_PAIRS = 12  # to see an error that a pair's readings share
-_INFLATION_POWER = 0.9
-
-
-def revised(fit: Comparison, hidden: Mask, beside_loads: Mask) -> tuple[Noise, bool]:
-    """The new beliefs, and whether they differ enough to learn again. `hidden` is held out."""
-    before, shared = fit.noise
-    if fit.learned.posterior is None:
-        return Noise(Suspects.none(*fit.response.shape)), False
-    judged, fitted = verdict(fit.response, fit.predicted, before, beside_loads), fit.weights > 0
-    cleared = np.sum(before.readings & ~(judged.readings | hidden | np.isnan(fit.response)))
-    # Under noise, a few readings wrongly left out of very many are not worth another fit.
-    noisy = fit.misfit.total > _NOTABLE_ERROR**2
-    again = (judged.readings & fitted).any() or cleared > 0.005 * fitted.sum() * noisy
-    if not again and shared is None:
-        shared = _shared_error(fit)
-        again = shared is not None
-    return Noise(judged, shared), bool(again and (fitted & ~judged.readings).any())
+NEGLIGIBLE = 3e-4  # of the forced response: a residual that shows nothing of the instrument
+_MOST_ROUNDS = 3
+# Misfit scores next to nothing. A pair's true error scores well under one, as the fit absorbs some.
+_LEAST_UNFORCED = 0.1
+_WORTH_REWEIGHTING = 1.1  # the variance of a mean with the old weights, over that with the new
 
 
-def _shared_error(fit: Comparison) -> SharedError | None:
-    """Its variance is modelled as the white noise's is: the response's mean square plus a constant.
+def revised(
+    fit: Comparison, hidden: Mask, beside_loads: Mask, known: Table | None
+) -> tuple[Comparison, bool]:
+    """The fit with new beliefs, and whether they differ enough to learn again.
 
-    The first fit leaned on the weakest pairs and hid their errors, so that constant is never small.
+    `hidden` is held out, and `known` has the deviations that were stated.
     """
-    misfit, weights, pairs = fit.misfit, fit.weights, fit.weights.any(axis=1)
-    if misfit.shared < _NOTABLE_ERROR**2 or pairs.sum() < _FEWEST_PAIRS:
-        return None
-    shares = (weights.sum(axis=1) / np.maximum((weights > 0).sum(axis=1), 1))[:, None]
-    sizes = squared(fit.predicted).mean(axis=1)
-    models = sizes / np.median(sizes[pairs]) + NOISE_FLOORS[NOISE_FLOORS >= 1, None]
-    errors, seen = misfit.lowest / shares[pairs, 0], models[:, pairs]
-    variances = models[np.argmin(np.log((errors / seen).mean(axis=1)) + np.log(seen).mean(axis=1))]
-    variances *= np.mean((squared(fit.residual).mean(axis=1) / variances)[pairs])
-    within_pair = np.divide(shares, weights, out=np.ones(weights.shape), where=weights > 0)
-    smoothness = misfit.lowest.mean() * np.count_nonzero(weights) / misfit.total
-    inflation = max(float(smoothness), 1.0) ** _INFLATION_POWER
-    return SharedError(np.sqrt(variances[:, None] * within_pair), inflation)
+    before, fitted = fit.noise, fit.weights > 0
+    if fit.learned.prior is None:
+        return _with_white_noise(fit, Noise(Suspects.none(*fitted.shape)), known), False
+    expected = fit.predicted + before.errors
+    judged = verdict(fit.response, expected, before.set_aside, beside_loads, before.deviations)
+    used = ~(judged.readings | hidden | np.isnan(fit.response))
+    if not used.any():
+        judged, used = before.set_aside, fitted
+    new = _estimated(dataclasses.replace(fit, noise=Noise(judged)), used, known, set())
+    # Under noise, a few readings wrongly left out of very many are not worth another fit.
+    noisy = np.sum(fit.weights * squared(new.residual)) > (10 * NEGLIGIBLE) ** 2
+    again = (fitted & ~used).any() or np.sum(used & ~fitted) > 0.005 * fitted.sum() * noisy
+    again |= _loss_of(fit.weights, new.precisions) > _WORTH_REWEIGHTING
+    # So is a change in the errors that is small beside the doubt that the noise leaves in the fit.
+    assert new.noise.posterior is not None
+    change = np.sum(new.precisions * squared(np.asarray(new.noise.errors - before.errors)))
+    return new, bool(again or change > new.noise.posterior.freedom.sum())
+
+
+def after_mending(fit: Comparison, hidden: Mask, known: Table | None) -> Comparison:
+    """The posterior of a map that was mended, with the same readings and the same effects."""
+    return _estimated(fit, fit.believed & ~hidden, known, set(EFFECTS) - fit.noise.names)
+
+
+def _loss_of(weights: Table, precisions: Table) -> float:
+    both = (weights > 0) & (precisions > 0)
+    weights, precisions = weights[both], precisions[both]
+    return float(np.sum(weights**2 / precisions) * precisions.sum() / weights.sum() ** 2)
+
+
+def _filled(weights: Table) -> Table:
+    """A weight for the readings that had none, from their sensor's and their pair's."""
+    has = weights > 0
+    usual = weights.sum() / has.sum()
+    by_sensor, by_pair = (
+        np.where(has.any(axis), weights.sum(axis) / np.maximum(has.sum(axis), 1), usual)
+        for axis in (0, 1)
+    )
+    return np.where(has, weights, by_pair[:, None] * by_sensor / usual)
+
+
+def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Comparison:
+    """The task's weights stand, and the noise is what is white in the residual."""
+    fit = dataclasses.replace(fit, noise=noise)
+    white = fit.analysed(fit.residual - noise.errors, fit.weights).white
+    deviations = np.sqrt((white + 1e-60) / np.count_nonzero(fit.weights) / _filled(fit.weights))
+    return dataclasses.replace(
+        fit, noise=noise._replace(deviations=deviations if known is None else known)
+    )
+
+
+def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str]) -> Comparison:
+    """The joint model and the levels of the noise, in turn."""
+    weights, residual = _filled(fit.weights) * used, fit.residual + fit.flattery
+    x, set_aside = np.asarray(fit.task.x)[: used.shape[1]], fit.noise.set_aside
+    map = Linearised.of(fit, Digest.of(x, fit.forcing, weights))
+    if np.sum(weights * squared(residual)) < NEGLIGIBLE**2:
+        posterior = Joint(map, Candidates.none(*used.shape), residual, weights).opening()
+        return _with_white_noise(fit, Noise(set_aside, posterior=posterior), known)
+    possible = Candidates.none(*used.shape) if absent == set(EFFECTS) else candidates(fit)
+    for _ in range(_MOST_ROUNDS):
+        joint = Joint(map, possible, residual, weights)
+        posterior = joint.opening(absent)
+        while True:
+            posterior = joint.likeliest(posterior)
+            explained, shared, leverages = joint.on_table(posterior)
+            noise = Noise(set_aside, None, shared, posterior, explained, joint.lacking(posterior))
+            leftover = residual - explained - noise.errors
+            if not (shared and (false := _impostors(fit, shared, leftover, weights))):
+                break
+            posterior, absent = joint.without(posterior, *false), absent | false
+        left = fit.analysed(leftover, weights)
+        if known is not None or left.smooth > left.total / 4:
+            return _with_white_noise(fit, noise, known)
+        levels = levels_of(leftover, (1 - leverages).clip(1e-6) * used, fit.predicted)
+        before, weights = weights, used / levels.variances
+        if _loss_of(before, weights) < _WORTH_REWEIGHTING:
+            break
+    noise = noise._replace(deviations=np.sqrt(levels.variances), levels=levels)
+    return dataclasses.replace(fit, noise=noise)
+
+
+def _impostors(fit: Comparison, shared: Shared, leftover: Table, weights: Table) -> set[str]:
+    """The effects that are the learner's misfit in disguise."""
+    found, read = set(), weights.any(axis=0)
+    for name, values in shared.sensors.items():
+        along = analyse(values[None, read], np.zeros((1, 0)))
+        if along.smooth > along.total / 2:
+            found.add(name)
+    of_pairs = shared.spreads.keys() & OF_PAIRS
+    if of_pairs and fit.analysed(leftover + shared.by_pair, weights).unforced < _LEAST_UNFORCED:
+        found |= of_pairs
+    return found

@@ -1,15 +1,18 @@
 """What the training forcings did not probe."""
 
 import numpy as np
-from jaxtyping import Float, Inexact, Int
+from jaxtyping import Inexact, Int
 
 from ..dataset import Dataset
+from ..response import ResponseMatrix
 from ..spaces import Space, space_of
+from ..support.arrays import adjoint
 from ..uncertainty.errors import SPREAD_SIZE
 from .comparison import Comparison
 
-_PROBED = 1e-3  # the variance of the forcings along a direction, over that along the leading ones
 _DRIVEN = 0.02  # of an input's strongest load
+_PROBED = 1e-4  # of the strongest shape's mean square
+_WEAKENED = 0.5  # of the strongest gain
 
 
 def unloaded_part(data: Dataset, pairs: Int[np.ndarray, " pairs"]) -> Space | None:
@@ -19,22 +22,26 @@ def unloaded_part(data: Dataset, pairs: Int[np.ndarray, " pairs"]) -> Space | No
     return next(filter(None, (space.unloaded_part(data.s, d, data.loads) for d in driven.T)), None)
 
 
-def forcing_covariance(fit: Comparison) -> Inexact[np.ndarray, "n n"]:
-    """Of the training forcings' leading coordinates."""
-    forcing = fit.forcing[:, :SPREAD_SIZE].reshape(len(fit.forcing), -1)
-    return forcing.T * fit.pair_weights @ forcing.conj()
+def probed_shapes(fit: Comparison, inputs: slice = slice(None)) -> Inexact[np.ndarray, "n shapes"]:
+    """An orthonormal basis for the span of the training forcings' leading coordinates."""
+    forcing = fit.forcing[:, :SPREAD_SIZE, inputs].reshape(len(fit.forcing), -1)
+    variances, shapes = np.linalg.eigh(forcing.T * fit.pair_weights @ forcing.conj())
+    return shapes[:, variances > _PROBED * variances[-1]]
 
 
-def onto_untried_shapes(fit: Comparison) -> Inexact[np.ndarray, "n n"]:
-    """A soft projection on the forcings that were never tried."""
-    covariance = forcing_covariance(fit)
-    return np.linalg.inv(np.eye(len(covariance)) + covariance / _PROBED)
+def dies_away(fit: Comparison, matrix: ResponseMatrix) -> bool:
+    """Whether the response was seen to weaken as the forcings get finer, or most were probed.
 
-
-def onto_part(space: Space, part: Space | None) -> Float[np.ndarray, "n n"]:
-    """Multiplication by one on the part, and by zero elsewhere, in coordinates."""
-    if part is None:
-        return np.zeros((SPREAD_SIZE, SPREAD_SIZE))
-    points, weights = part.quadrature(SPREAD_SIZE)
-    basis = space.basis(space.to_reference(points), SPREAD_SIZE)
-    return basis * weights @ basis.T / space.stretch
+    If it was not, a resonance of any strength may lie just beyond them.
+    """
+    kernel = matrix.resized(SPREAD_SIZE).kernel[:, 0]
+    strongest, finest = 0.0, 0.0
+    for index in range(matrix.inputs):
+        shapes = probed_shapes(fit, slice(index, index + 1))
+        # The span is sorted by how much of each shape survives smoothing, so the finest is first.
+        smoothed = shapes / np.arange(1, SPREAD_SIZE + 1)[:, None]
+        shapes = shapes @ np.linalg.eigh(adjoint(smoothed) @ smoothed)[1]
+        gains = np.linalg.norm(kernel[..., index] @ shapes, axis=0)
+        strongest = max(strongest, gains.max(initial=0))
+        finest = max(finest, gains[0] if 0 < len(gains) < SPREAD_SIZE / 2 else 0)
+    return bool(finest <= _WEAKENED * strongest)

@@ -2,7 +2,7 @@
 
 Before a fit, readings that their neighbours contradict become suspects, and are left out. The fit
 then gives the verdict on every reading. A thin layer or a jump misleads the first test, and a poor
-model the second, so an outlier must stand alone: in its pair, and at its sensor.
+model the second, so an outlier must stand out abruptly: in its pair, and at its sensor.
 """
 
 import math
@@ -22,6 +22,7 @@ _NORMAL_MEDIAN = 0.6745  # of |N(0, 1)|
 _HARMLESS = 0.05  # of a response's size
 _FEWEST_PAIRS = 5  # to judge a sensor by its other readings
 _AMPLE = 500_000  # readings, for one median
+_LONGEST_RUN = 10  # of bad readings side by side
 _QUIET = 0.2  # a sensor's variation over its neighbours'
 
 
@@ -171,8 +172,31 @@ def suspects(x: Float[np.ndarray, " x"], response: Table) -> Suspects:
     return Suspects(_spikes(alive) & (clipped == 0), dead, clipped)
 
 
-def verdict(response: Table, predicted: Table, before: Suspects, loaded: Mask) -> Suspects:
-    """Judge every reading by a fit. `loaded` marks those beside a point load."""
+def _abrupt_runs(residual: Table, far: Mask) -> Mask:
+    """Those short runs of `far` readings that begin and end with a step, as no misfit does."""
+    changes = np.diff(np.pad(far, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    (pairs, starts), ends = np.nonzero(changes > 0), np.nonzero(changes < 0)[1]
+    padded, found = np.nan_to_num(np.pad(residual, ((0, 0), (1, 1)))), np.zeros_like(far)
+    kept = (ends - starts > 1) & (ends - starts <= min(_LONGEST_RUN, far.shape[1] / 3))
+    for inside, outside in ((starts + 1, starts), (ends, ends + 1)):
+        edge = padded[pairs, inside]
+        kept &= np.abs(edge - padded[pairs, outside]) > 0.7 * np.abs(edge)
+    for pair, start, end in zip(pairs[kept], starts[kept], ends[kept], strict=True):
+        found[pair, start:end] = True
+    return found
+
+
+def verdict(
+    response: Table,
+    predicted: Table,
+    before: Suspects,
+    loaded: Mask,
+    deviations: Table | None = None,
+) -> Suspects:
+    """Judge every reading by a fit, and by the noise if that has been estimated.
+
+    `loaded` marks the readings beside a point load.
+    """
     residual = response - predicted
     alive = np.where(before.dead, np.nan, residual)
     dead, clipped = before.dead.copy(), before.clipped
@@ -187,7 +211,9 @@ def verdict(response: Table, predicted: Table, before: Suspects, loaded: Mask) -
     sizes = _sizes(np.where(np.isnan(alive), np.nan, predicted))
     # A kernel peaks under its load, and a fit may fall well short there.
     floor = np.maximum(_HARMLESS * sizes, 2 * loaded * np.abs(predicted))
+    floor = floor if deviations is None else np.maximum(floor, _DEVIATIONS / 2 * deviations)
     spikes = _stand_out(alive, sizes, floor)
+    runs = _abrupt_runs(alive, spikes) if spikes.any() else spikes.copy()
     middle = median(_neighbours(np.where(before.spikes & spikes, 0, alive), spikes), 1)
     # If the readings are smooth there, then it is the model that jumps.
     nearby = _neighbours(np.where(before.dead, np.nan, response), spikes)
@@ -198,4 +224,4 @@ def verdict(response: Table, predicted: Table, before: Suspects, loaded: Mask) -
         usual = median(np.abs(np.diff(response, 4, axis=1)))
         least = np.maximum(least, 5 * usual * outermost * (len(response) >= _FEWEST_PAIRS))
     spikes[spikes] = (np.abs(middle) < 0.25 * misses) & (roughness > least)
-    return Suspects(spikes, dead, clipped)
+    return Suspects(spikes | runs, dead, clipped)

@@ -11,6 +11,10 @@ from .errors import Errors
 Forcings = Inexact[np.ndarray, "pairs n inputs"]  # as coordinates
 
 
+def in_words(error: float) -> str:
+    return f"{error:.3%}" if np.isfinite(error) else "not bounded by these data"
+
+
 def varied_forcings(space: Space, amplitudes: Float[np.ndarray, " inputs"]) -> Forcings:
     """The space's varied loads, with these root mean squares, and different for each input."""
     loads = space.varied_loads()

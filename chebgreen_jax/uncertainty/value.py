@@ -16,7 +16,7 @@ from ..spaces import space_of
 from ..support.checks import on_host, whole_number
 from ..support.limits import MAX_SIZE
 from .errors import Errors, Grain, kernel_deviations, random_error, response_deviations
-from .expected import likely_errors, varied_forcings
+from .expected import in_words, likely_errors, varied_forcings
 from .suggestions import least_certain
 
 
@@ -24,8 +24,8 @@ class Uncertainty(eqx.Module):
     """A Gaussian distribution of models about `model`. Every method can be traced.
 
     `expected_error` is the likely `response_error` on new, varied forcings whose root mean
-    squares are `amplitudes`, as a fraction. `spread`, `rows` and `columns` hold the distribution
-    as it is saved; the manual's page on file formats describes them.
+    squares are `amplitudes`, as a fraction, or infinite if the data cannot bound it. `spread`,
+    `rows` and `columns` hold the distribution as it is saved; see the manual's file formats.
     """
 
     model: GreenModel
@@ -73,7 +73,7 @@ class Uncertainty(eqx.Module):
         return forcings[:, jnp.argsort(jnp.argsort(t))].reshape(count, len(t), *inputs)
 
     def __repr__(self) -> str:
-        error = ", ".join(f"{e:.3%}" for e in np.ravel(self.expected_error))
+        error = ", ".join(in_words(float(e)) for e in np.ravel(self.expected_error))
         domain = space_of(self.model.domain).described()
         return f"Uncertainty(domain={domain}, expected error={error})"
 
@@ -86,15 +86,26 @@ def errors_of(uncertainty: Uncertainty) -> Errors:
     return Errors(ResponseMatrix.of_augmented(spread), grain)
 
 
+def guessed_error(uncertainty: Uncertainty) -> float:
+    """The expected error, even where only the prior bounds it."""
+    model, errors = uncertainty.model, errors_of(uncertainty)
+    if np.isfinite(uncertainty.expected_error):
+        return float(uncertainty.expected_error)
+    forcings = varied_forcings(space_of(model.domain), np.asarray(uncertainty.amplitudes))
+    matrix = jax.device_get(matrix_of(model, errors.size))
+    return float(likely_errors(matrix, errors, forcings).mean())
+
+
 def uncertainty_of(
     model: GreenModel,
     matrix: ResponseMatrix,
     errors: Errors,
     amplitudes: Float[np.ndarray, " inputs"],
+    bounded: bool,
 ) -> Uncertainty:
     """The inverse of `errors_of`, given the model's matrix. It is eager."""
     forcings = varied_forcings(space_of(model.domain), amplitudes)
-    expected = np.asarray(likely_errors(matrix, errors, forcings).mean())
+    expected = np.asarray(likely_errors(matrix, errors, forcings).mean() if bounded else np.inf)
     rows, columns, homogeneous = errors.grain.resized(max(errors.size, model.size))
     columns = np.column_stack([columns.reshape(len(rows), -1), homogeneous])
     arrays = errors.spread.augmented(), rows, columns, amplitudes, expected

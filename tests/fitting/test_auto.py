@@ -3,14 +3,12 @@
 import dataclasses
 from typing import ClassVar
 
-import numpy as np
 import pytest
-from pairs import NOISY, unspoiled, with_fault
+from numpy.testing import assert_allclose
+from pairs import NOISY, unspoiled
 from small import SPECTRAL, fit
 
 import chebgreen_jax as cg
-from chebgreen_jax.fitting.learning import Learning
-from chebgreen_jax.noise.comparison import SharedError
 
 
 class Broken(cg.Spectral):
@@ -37,33 +35,14 @@ def test_a_learner_that_fails_is_named():
         fit(NOISY, cg.Auto(learners=(Broken(),)))
 
 
-def test_the_error_that_it_calls_held_out_is_held_out(monkeypatch):
-    folds, without = [], Learning.without
-
-    def recorded(learning, hidden, output, noise):
-        refit = without(learning, hidden, output, noise)
-        if learning.learner.name == "spectral":
-            assert not refit.weights[hidden].any()
-            folds.append(refit.relative_squares(refit.believed, hidden))
-        return refit
-
-    monkeypatch.setattr(Learning, "without", recorded)
+def test_the_least_expected_error_wins():
     result = fit(NOISY, cg.Auto(learners=(Blunted(), SPECTRAL)))
     assert result.settings["tried"] == ["blunted", "spectral"]
-    held_out = np.concatenate(folds).mean() ** 0.5
-    assert f"spectral learner: on held-out readings its error was {held_out:.3%}" in result.notes[0]
+    claim = unspoiled("spectral").expected_error
+    assert f"spectral learner: it had an expected error of {claim:.3%}, where" in result.notes[0]
     assert result.training_error == unspoiled("spectral").training_error
 
 
-@pytest.mark.full
-def test_folds_keep_the_weights_for_drift(monkeypatch):
-    shared, without = [], Learning.without
-
-    def recorded(learning, hidden, output, noise):
-        shared.append(noise.shared)
-        return without(learning, hidden, output, noise)
-
-    monkeypatch.setattr(Learning, "without", recorded)
-    fit(with_fault("drift"), cg.Auto(learners=(Blunted(), SPECTRAL)), sound=None)
-    assert len(shared) > 2
-    assert all(isinstance(each, SharedError) for each in shared)
+def test_a_learner_that_is_off_is_told_so_by_its_error_bars():
+    result = fit(NOISY, Blunted(correct=False), sound=None)
+    assert_allclose(result.expected_error, 0.03, rtol=0.25)

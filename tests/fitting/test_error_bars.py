@@ -22,7 +22,6 @@ import chebgreen_jax as cg
         ("drift", None),
         ("noisy forcing", None),
         ("three sines", "span only 3 independent shapes"),
-        ("left half", "no forcing probed the part [-0.0169, 1]"),
     ],
 )
 def test_error_bars_are_honest(name, fault, warning):
@@ -39,6 +38,13 @@ def test_error_bars_are_honest(name, fault, warning):
     assert low < result.expected_error / error(result) < high
     assert covered > (0.85 if fault is None else 0.65)
     assert (warning in str(result.warnings)) if warning else "probed" not in str(result.warnings)
+
+
+def test_a_part_that_no_forcing_probed_leaves_the_error_unbounded():
+    result = fit(with_fault("left half"), SPECTRAL, sound=False, boundary="unknown")
+    assert "no forcing probed the part [-0.0169, 1]" in str(result.warnings)
+    assert result.expected_error == np.inf
+    assert result.uncertainty(0.5, 0.8) > 3 * result.uncertainty(-0.5, -0.8)
 
 
 def test_the_claim_on_clean_data_is_that_of_compression():

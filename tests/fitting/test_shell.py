@@ -152,7 +152,7 @@ def test_fit_refuses_grad_and_vmap_in_its_own_words():
 @pytest.mark.parametrize("steps", [7, 6007])
 def test_any_number_of_steps_is_watched_in_rounds(steps):
     class Nothing(Map):
-        kernel = respond = matrix = scores = changes = None
+        kernel = respond = matrix = jacobian = changes = None
 
     class Counter(SteppedLearner):
         name: ClassVar[str] = "counter"

@@ -62,3 +62,22 @@ def test_rounding_repeats_rest_and_a_true_plateau_are_not_clipping():
     before = suspects(X, plateau)
     assert before.clipped.any()
     assert not verdict(plateau, plateau + 1e-4, before, NOWHERE).clipped.any()
+
+
+def test_clipping_is_seen_through_rounding():
+    response = NOISY.clip(-2, 2).round(1)
+    assert_array_equal(suspects(X, response).clipped != 0, np.abs(response) == 2)
+
+
+@pytest.mark.parametrize("run", [slice(20, 23), slice(20, 27), slice(45, 50)], ids=str)
+def test_bad_readings_side_by_side_are_found(run):
+    response, bad = NOISY.copy(), NOWHERE.copy()
+    response[4, run] += 0.5
+    bad[4, run] = True
+    assert_array_equal(verdict(response, CLEAN, suspects(X, response), NOWHERE).readings, bad)
+
+
+def test_a_smooth_misfit_is_no_run_of_bad_readings():
+    predicted = CLEAN.copy()
+    predicted[4] += 0.5 * np.exp(-(((X - 0.4) / 0.05) ** 2))
+    assert not verdict(NOISY, predicted, Suspects.none(*CLEAN.shape), NOWHERE).readings.any()

@@ -10,7 +10,17 @@ ROOMS = [
     {"support", "precision", "version"},
     {"chebyshev"},
     {"manifold", "spaces"},
-    {"model", "response", "dataset", "forcing", "metrics", "diagnosis", "uncertainty", "equation"},
+    {
+        "model",
+        "response",
+        "dataset",
+        "forcing",
+        "metrics",
+        "diagnosis",
+        "uncertainty",
+        "equation",
+        "instrument",
+    },
     {"problems"},
     {"learners"},
     {"noise"},
@@ -21,7 +31,6 @@ ROOMS = [
 ]
 LEVEL = {name: index for index, room in enumerate(ROOMS) for name in room}
 LEARNERS = {"network", "spectral", "equation"}
-SECOND_OPINION = "network", "spectral"
 
 
 def imports(parts):
@@ -41,7 +50,7 @@ def test_imports_point_down(room):
         for target in imports(parts):
             assert LEVEL[target[0]] <= LEVEL[room], (parts, target)
             if room == target[0] == "learners" and {parts[1], target[1]} <= LEARNERS:
-                assert parts[1] == target[1] or (parts[1], target[1]) == SECOND_OPINION, parts
+                assert parts[1] == target[1], parts
 
 
 def test_only_learners_know_which_learner_it_is():

@@ -12,7 +12,7 @@ from .refine import LOW_FREQUENCIES, Minimum
 from .structure import Structure
 
 PLENTY = 40  # readings, to start from more terms than are likely
-_LEAST_PENALTY = 9.0  # a term must be three deviations from zero
+LEAST_PENALTY = 9.0  # a term must be three deviations from zero
 
 
 class Move(NamedTuple):
@@ -41,7 +41,7 @@ class Criterion:
         spare = self.readings - structure.unknowns - 1
         if spare < 1 or not np.isfinite(loss):
             return np.inf
-        penalty = max(np.log(independent) + 2, _LEAST_PENALTY) * (self.readings / spare) ** 0.5
+        penalty = max(np.log(independent) + 2, LEAST_PENALTY) * (self.readings / spare) ** 0.5
         fit = self.parts * independent * np.log(max(loss, 0.0) + self.floor)
         return fit + penalty * structure.cost * self.parts**0.5
 

@@ -1,5 +1,6 @@
 """The learner that finds a differential equation."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
@@ -15,11 +16,12 @@ from ...equation import ends as end_conditions
 from ...equation.ends import MAX_ORDER
 from ...forcing import Forcing
 from ...support.checks import concrete, whole_number
+from ..effects import Effects
 from ..learner import Learned, Learner, Report
 from ..task import Task
 from . import slots
 from .fitter import Fitter
-from .remarks import posterior_of, remarks_on
+from .remarks import prior_of, remarks_on
 from .search import Search
 from .structure import Family, Structure
 
@@ -117,6 +119,10 @@ class Equation(Learner):
         """Always, since the equation ties it to the kernel."""
         return np.float64(1)
 
+    def allowing_for(self, task: Task, effects: Effects, errors: np.ndarray) -> Task:
+        """It weighs them itself: corrected readings would bear out any term that they came from."""
+        return dataclasses.replace(task, effects=effects)
+
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
         """The one fit that a search would make if it had a single structure to choose from."""
         if self.order is None or self.degree is None or self.ends is None:
@@ -134,10 +140,11 @@ class Equation(Learner):
         search = Search(task, self.forcing_order, report)
         self._require_readings(search.criterion.readings)
         best = search.best(self._families(task.boundary, float(task.origin)))
+        directions, prior = prior_of(best, search.criterion)
         stated = task.boundary != "unknown" or self.ends is not None
         return Learned(
-            search.fitter.map_of(best),
-            posterior_of(best, search.criterion),
+            search.fitter.map_of(best, directions),
+            prior,
             jax.device_put(np.array(search.history)),
             remarks_on(best, search.criterion, stated),
         )

@@ -14,7 +14,7 @@ from ...support.checks import is_traced, on_device, on_host
 from ..task import FORCING_SIZE, Task
 from . import slots, starts
 from .map import EquationMap
-from .refine import Minimum, Problem, minimise, prepare
+from .refine import Minimum, Problem, minimise, prepare, whitenings, with_effects
 from .structure import Family, Structure
 
 
@@ -38,12 +38,20 @@ class Fitter:
     _shapes: dict[int, Any] = dataclasses.field(default_factory=dict, init=False)
 
     @functools.cached_property
+    def _plain(self) -> Task:
+        return dataclasses.replace(self.task, effects=None)
+
+    @functools.cached_property
+    def _whitenings(self) -> Any:
+        return whitenings(self.task)
+
+    @functools.cached_property
     def _projection(self) -> Any:
         return sensor_projection(self.task.x, FORCING_SIZE, self.task.sensors)
 
     def _problem(self, order: int) -> Problem:
         if order not in self._problems:
-            self._problems[order] = prepare(self.task, order, self.size, self.forcing_order)
+            self._problems[order] = prepare(self._plain, order, self.size, self.forcing_order)
         return self._problems[order]
 
     def guesses(
@@ -53,7 +61,7 @@ class Fitter:
 
         `standing` allows a load and values at the ends, and `thin` tries only a few of the rates.
         """
-        task, order = self.task, family.ends.order
+        task, order = self._plain, family.ends.order
         if order not in self._shapes:
             self._shapes[order] = starts.shapes(task, self._projection, order, family.degree)
         free = np.isin(np.arange(slots.LOAD, slots.VALUES.stop), family.optional_numbers)
@@ -67,10 +75,14 @@ class Fitter:
         if not is_traced(self.task):  # padded, so that a search compiles once for all structures
             directions = resized(directions, slots.COUNT, slots.COUNT)
         problem, conditions = self._problem(ends.order), slots.conditions_of(ends)
+        if self.task.effects is not None:
+            problem = with_effects(problem, *self._whitenings)
         minimum = minimise(problem, conditions, start, directions, steps, tolerance)
         return Candidate(structure, jax.tree.map(on_host, minimum))
 
-    def map_of(self, candidate: Candidate) -> EquationMap:
+    def map_of(self, candidate: Candidate, directions: Any = None) -> EquationMap:
         arrays = candidate.minimum.constants, slots.conditions_of(candidate.ends)
         constants, conditions = on_device(arrays)
-        return EquationMap(constants, conditions, self.forcing_order, self.size)
+        return EquationMap(
+            constants, conditions, self.forcing_order, self.size, on_device(directions)
+        )

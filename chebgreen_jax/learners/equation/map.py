@@ -69,6 +69,7 @@ class EquationMap(Map):
     conditions: Conditions
     forcing_order: int = eqx.field(static=True)
     resolution: int = eqx.field(static=True)  # polynomials enough for the data; a model gets more
+    directions: Any = None  # what each unknown of the prior adds to the constants, one a row
 
     def _experiments(self, forcing: Forcing, x: Float[Array, " x"], size: int) -> Experiments:
         order = jnp.asarray(self.conditions.order)
@@ -96,11 +97,11 @@ class EquationMap(Map):
     def matrix(self, size: int) -> ResponseMatrix:
         return self._matrix(self.constants, size)
 
-    def scores(self, task: Task, residual: Array, mix: Array, unknowns: int) -> Array:
-        ready = self._experiments(task.forcing, task.x, 0)
-        pulls = (task.weights * residual).conj().T
-        pull_back = jax.vjp(lambda c: ready.predict(c, self.conditions), self.constants)[1]
-        return jax.lax.map(lambda signs: pull_back(pulls * signs)[0].conj(), mix)
+    def jacobian(self, task: Task, forcing: Forcing, x: Array, unknowns: int) -> Array:
+        ready = self._experiments(forcing, x, 0)
+        change = jax.linearize(lambda c: ready.predict(c, self.conditions), self.constants)[1]
+        return jnp.moveaxis(jax.lax.map(change, self.directions), 0, -1)
 
     def changes(self, task: Task, steps: Array, size: int) -> ResponseMatrix:
-        return jax.lax.map(jax.linearize(lambda c: self._matrix(c, size), self.constants)[1], steps)
+        change = jax.linearize(lambda c: self._matrix(c, size), self.constants)[1]
+        return jax.lax.map(change, steps @ self.directions)

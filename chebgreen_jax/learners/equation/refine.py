@@ -5,18 +5,21 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Array, Float, Inexact, Int
 
 from ...equation import galerkin
 from ...support import lapack
-from ...support.arrays import nonzero, squared
+from ...support.arrays import AnyArray, nonzero, safe_sqrt, squared
+from ...support.checks import on_device
 from ...support.stages import stage
+from ..effects import Effects, Whitening
 from ..gaps import cosines
 from ..task import Task
 from .map import Experiments, experiments
 from .slots import COUNT, FORCING, LOAD, MAX_DEGREE, Conditions
 
 LOW_FREQUENCIES = 6
+_MOST_ROWS = 128
 
 
 class Problem(NamedTuple):
@@ -25,10 +28,11 @@ class Problem(NamedTuple):
     ready: Experiments
     response: Inexact[Array, "x samples"]
     weights: Float[Array, "x samples"]
-    # The Gauss–Newton matrix takes the weights as a sensor's times a pair's, so that its cost
-    # does not depend on the number of sensors. The loss and its gradient are exact.
-    reduction: Float[Array, "unknowns unknowns"]
-    pair_roots: Float[Array, " samples"]  # square roots of the pairs' weights
+    whiten: Whitening
+    # The loss and its gradient are exact. The Gauss–Newton matrix is taken on a few rows that stand
+    # for the sensors, so that its cost does not grow with their number.
+    rows: Float[AnyArray, "rows unknowns"]  # z ↦ their values
+    whiten_rows: Whitening
     waves: Float[Array, "x low"]  # the slowest cosines along the sensors
 
 
@@ -45,31 +49,51 @@ class Minimum(NamedTuple):
 @stage(static_argnames=("size", "forcing_order"))
 def prepare(task: Task, order: Any, size: int, forcing_order: int) -> Problem:
     ready = experiments(task.forcing, task.x, jnp.asarray(order), size, forcing_order)
-    weights = jax.lax.stop_gradient(task.weights)
-    gram = ready.sensing.T * weights.sum(axis=0) @ ready.sensing
-    # The columns fall steeply in size, so each is floored against its own.
-    floor = 1e-13 * jnp.diagonal(gram) + 1e-60
-    reduction = lapack.cholesky(gram + jnp.diag(floor)).T
-    roots = jnp.sqrt(weights.sum(axis=1) / weights.sum())
+    whiten = Whitening(safe_sqrt(task.weights))
+    rows, whiten_rows = ready.sensing, whiten
+    if len(rows) > _MOST_ROWS:  # exact if a weight is a sensor's times a pair's
+        weights = jax.lax.stop_gradient(task.weights)
+        gram = rows.T * weights.sum(axis=0) @ rows
+        # The columns fall steeply in size, so each is floored against its own.
+        rows = lapack.cholesky(gram + jnp.diag(1e-13 * jnp.diagonal(gram) + 1e-60)).T
+        whiten_rows = Whitening(jnp.sqrt(weights.sum(axis=1, keepdims=True) / weights.sum()))
     waves = cosines(len(task.x), task.sensors)[:, :LOW_FREQUENCIES]
-    return Problem(ready, task.response.T, task.weights.T, reduction, roots, waves)
+    return Problem(ready, task.response.T, task.weights.T, whiten, rows, whiten_rows, waves)
+
+
+def whitenings(task: Task) -> tuple[Whitening, Int[np.ndarray, " rows"], Whitening]:
+    """For a task with effects: its own; some evenly spread sensors; and theirs. It is eager."""
+    assert task.effects is not None
+    (sensors, shapes, scales), weights = task.effects, np.asarray(task.weights)
+    share, count = max(int(task.sensors) / _MOST_ROWS, 1.0), min(len(task.x), _MOST_ROWS)
+    chosen = (share * (np.arange(count) + 0.5)).astype(int)
+    few = Effects(sensors[:, chosen] / share**0.5, shapes[chosen], scales)
+    whole, part = task.effects.whitening(weights), few.whitening(share * weights[:, chosen])
+    return on_device(whole), chosen, on_device(part)
+
+
+def with_effects(
+    problem: Problem, whole: Whitening, chosen: Int[np.ndarray, " rows"], part: Whitening
+) -> Problem:
+    rows = np.asarray(problem.ready.sensing)[chosen]
+    return problem._replace(whiten=whole, rows=rows, whiten_rows=part)
 
 
 def _loss(
     problem: Problem, conditions: Conditions, constants: Inexact[Array, " count"]
 ) -> Float[Array, ""]:
     residual = problem.ready.predict(constants, conditions) - problem.response
-    return jnp.sum(problem.weights * squared(residual))
+    return squared(problem.whiten(residual.T)).sum()
 
 
 def _jacobian(
     problem: Problem, conditions: Conditions, constants: Array, z: Array, effect: Array
-) -> Inexact[Array, "count readings"]:
-    """A change in a constant acts as a source, and `effect` takes a source to weighted readings.
+) -> Inexact[Array, "count rows samples"]:
+    """A change in a constant acts as a source, and `effect` takes a source to the rows' values.
 
     The source of a coefficient is a polynomial times a derivative of u.
     """
-    ready, roots = problem.ready, problem.pair_roots
+    ready = problem.ready
     basis, size = ready.basis, ready.sides.shape[1]
     inside, at_ends = effect[:, :size], effect[:, size:]
 
@@ -80,20 +104,18 @@ def _jacobian(
 
     polynomials = np.polynomial.chebyshev.chebvander(galerkin.points(size)[:-1], MAX_DEGREE).T
     tests = -(inside @ basis.projection) * polynomials[:, None]
-    coefficients = tests.reshape(-1, tests.shape[-1]) @ (basis.at_nodes @ (z * roots))
-    load = 2**0.5 * jnp.outer(inside[:, 0], roots)
-    rest = jnp.zeros((COUNT - LOAD, *z.shape), constants.dtype).at[0].set(load)
+    coefficients = tests.reshape(-1, tests.shape[-1]) @ (basis.at_nodes @ z)
+    shape = len(effect), z.shape[1]
+    rest = jnp.zeros((COUNT - LOAD, *shape), constants.dtype).at[0].set(2**0.5 * inside[:, :1])
     rest = rest.at[FORCING.start - LOAD + np.arange(len(ready.sides) - 1)].set(
-        inside @ ready.sides[1:] * roots
+        inside @ ready.sides[1:]
     )
     changes = jax.vmap(jax.linearize(conditions_imbalance, constants)[1])(
         jnp.eye(COUNT, dtype=constants.dtype)
     )
     # With four columns, a product is quicker written out.
-    ends = sum(
-        at_ends[:, r, None] * (changes[:, r] * roots)[:, None] for r in range(changes.shape[1])
-    )
-    return (jnp.concatenate([coefficients.reshape(LOAD, *z.shape), rest]) + ends).reshape(COUNT, -1)
+    ends = sum(at_ends[:, r, None] * changes[:, r, None] for r in range(changes.shape[1]))
+    return jnp.concatenate([coefficients.reshape(LOAD, *shape), rest]) + ends
 
 
 def _quadratic_model(
@@ -107,22 +129,22 @@ def _quadratic_model(
     z = inverse @ ready.right_side(terms)
 
     def read(constants: Array, z: Array) -> Array:
-        return ready.read(constants, ready.terms(constants, conditions), z)
+        predicted = ready.read(constants, ready.terms(constants, conditions), z)
+        return problem.whiten((predicted - problem.response).T)
 
     def imbalance(constants: Array) -> Array:
         terms = ready.terms(constants, conditions)
         return ready.right_side(terms) - galerkin.left_side(ready.basis, terms) @ z
 
-    predicted, pull_back = jax.vjp(read, constants, z)
-    residual = predicted - problem.response
-    direct, through_z = pull_back((problem.weights * residual).conj())
+    whitened, pull_back = jax.vjp(read, constants, z)
+    direct, through_z = pull_back(whitened.conj())
     gradient = (direct + jax.vjp(imbalance, constants)[1](inverse.T @ through_z)[0]).conj()
-    columns = _jacobian(problem, conditions, constants, z, problem.reduction @ inverse)
-    whitened, leading = jnp.sqrt(problem.weights) * residual, terms.coefficients[ready.basis.order]
-    loss = squared(whitened).sum()
+    columns = _jacobian(problem, conditions, constants, z, jnp.asarray(problem.rows) @ inverse)
+    columns = problem.whiten_rows(columns.mT).reshape(COUNT, -1)
+    loss, leading = squared(whitened).sum(), terms.coefficients[ready.basis.order]
     # An equation whose leading coefficient passes through zero is singular.
     regular = jnp.isfinite(loss) & ((leading / leading.mean()).real.min() > 1e-3)
-    lowest = squared(problem.waves.T @ whitened).sum(axis=1).mean()
+    lowest = squared(whitened @ problem.waves).sum(axis=0).mean()
     return Minimum(
         constants, jnp.where(regular, loss, jnp.inf), gradient, columns.conj() @ columns.T, lowest
     )

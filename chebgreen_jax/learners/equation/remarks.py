@@ -11,17 +11,15 @@ from ...chebyshev.chebfun import Chebfun
 from ...diagnosis import Diagnosis, diagnose
 from ...equation.value import DifferentialEquation
 from ...support.arrays import resized
-from ..evidence import Posterior
+from ..evidence import Prior
 from ..learner import Remarks
 from . import slots
-from .criterion import Criterion, unit_hessian
+from .criterion import LEAST_PENALTY, Criterion, unit_hessian
 from .fitter import Candidate
 
 Errors = Inexact[np.ndarray, "sources count"]  # independent errors in the constants, one a row
 
 _LEAST_LOSS = 1e-13  # so that exact data do not claim exact constants
-# An equation holds beyond its sensors, and for forcings that were never tried.
-_EXEMPT = "response-coverage", "unprobed-part", "few-shapes"
 
 
 def _ends_are_a_guess(winner: Candidate, pairs: int, stated: bool) -> Iterator[dict]:
@@ -39,27 +37,30 @@ DIAGNOSES = (
 )
 
 
-def _errors_given_terms(winner: Candidate, criterion: Criterion) -> tuple[float, Errors]:
-    """The noise variance, and the errors that it causes."""
+def _errors_given_terms(winner: Candidate, criterion: Criterion) -> Errors:
     structure, minimum = winner
     spare = max(criterion.independent(minimum) - structure.unknowns, 1.0)
     noise = (float(minimum.loss) + _LEAST_LOSS) / spare
     hessian, scale = unit_hessian(minimum, structure.directions)
     values, vectors = np.linalg.eigh(hessian)
     deviations = np.sqrt(noise / np.maximum(values, 1e-14))
-    return noise, (structure.directions * scale @ vectors * deviations).T
+    return (structure.directions * scale @ vectors * deviations).T
 
 
-def posterior_of(winner: Candidate, criterion: Criterion) -> Posterior:
-    """It also has the doubt about the terms: the steps to the nearest rivals, by their odds."""
-    noise, given = _errors_given_terms(winner, criterion)
+def prior_of(winner: Candidate, criterion: Criterion) -> tuple[Errors, Prior]:
+    """Changes in the constants, and a prior on how much of each there is.
+
+    The winner's terms are as free as the criterion's penalty implies. The doubt about which terms
+    there are is in the steps to its nearest rivals, weighted by their odds.
+    """
+    given = _errors_given_terms(winner, criterion)
     rivals = criterion.moves(winner)[: slots.COUNT - len(given)]
     odds = np.exp(-np.maximum([move.change for move in rivals], 0.0) / 2)
     steps = np.reshape([move.constants for move in rivals], (-1, slots.COUNT))
-    steps = (steps - winner.minimum.constants) * np.sqrt(odds / (1 + odds.sum()))[:, None]
-    whitener = resized(np.vstack([given, steps]).conj() / noise**0.5, slots.COUNT)
-    arrays = whitener, np.array(noise), np.array(1.0 * len(given))
-    return Posterior(*jax.device_put(arrays))._replace(doubt=(1.0, 1.0))
+    directions = np.vstack([given, steps - winner.minimum.constants])
+    variances = np.append(np.full(len(given), np.exp(LEAST_PENALTY)), odds / (1 + odds.sum()))
+    directions, variances = resized(directions, slots.COUNT), resized(variances, slots.COUNT)
+    return directions, Prior(0 * directions[:, 0], variances, np.zeros((slots.COUNT, 0)))
 
 
 def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool) -> Remarks:
@@ -76,7 +77,7 @@ def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool) -> Re
         }
 
     values = named(winner.minimum.constants, 1)
-    errors = named(_errors_given_terms(winner, criterion)[1], 0)  # b₀ = 1 has no error
+    errors = named(_errors_given_terms(winner, criterion), 0)  # b₀ = 1 has no error
     coefficients = tuple(
         Chebfun(series[: np.flatnonzero(used).max(initial=0) + 1])
         for series, used in zip(
@@ -89,5 +90,5 @@ def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool) -> Re
             coefficients, **values, errors=errors, ends=winner.ends.name, fits=True
         ),
         warnings=diagnose(DIAGNOSES, winner, criterion.pairs, ends_stated),
-        exempt=_EXEMPT,
+        extrapolates=True,
     )

@@ -14,14 +14,14 @@ from ...chebyshev.split import ROW_BLOCK
 from ...support.arrays import nonzero, sum_blocks
 from ...support.checks import one_of, positive_number, whole_number
 from .. import evidence, homogeneous, rows
-from ..learner import Learned, Learner, Remarks
+from ..learner import Learned, Learner
 from ..nodal import NodalMap
-from ..spectral.spectral import Spectral
 from ..stepped import SteppedLearner
 from ..task import Task
 from . import soap
 from .architecture import NetworkSurface, initial_surface, packed, unpacked, weight_mask
 from .paper import PaperNetwork
+from .sibling import WithSibling, doubled
 from .wavenumber import dominant_wavenumber
 
 # What a baseline leaves is rough, and chasing it would shake the kernel. So the homogeneous network
@@ -33,8 +33,9 @@ _BATCH, _REFRESH = 8, 10
 # Weight decay, in units of the noise variance over the number of measurements: a Gaussian prior.
 # Much more flattens the hidden features, which then underfit; much less fits the noise.
 _PRIOR_PRECISION = 80.0
-# The hidden layers take up noise as well, about as much as the last: a factor on its variance.
-_HIDDEN_LAYERS_SHARE = 2.25
+# How far a sibling's weights differ, over their first size. Its features must be rougher than a
+# young network's, or they would claim to know the kernel where no forcing went.
+_NUDGE = 2.0
 
 
 class _Fixed(NamedTuple):
@@ -131,8 +132,13 @@ class Network(SteppedLearner):
         return (parameters - fixed.rates[index] * direction, moments), loss
 
     def finish(self, task: Task, fixed: Any, state: Any, history: Array) -> Learned:
-        surface, inputs = unpacked(state[0].astype(float), fixed.like), task.forcing.inputs
-        surface = dataclasses.replace(surface, mendable=fixed.baseline != 0)
+        # The first weights are a random draw, and moved along by one they owe nothing to the last.
+        trained, draw = state[0].astype(float), jnp.roll(packed(fixed.like), 1, axis=2)
+        nudge = _NUDGE * weight_mask(fixed.like, jnp.ones(())) * draw
+        surface, sibling = (
+            dataclasses.replace(unpacked(stack, fixed.like), mendable=fixed.baseline != 0)
+            for stack in (trained, trained + nudge)
+        )
 
         def block(x: Array, forms: Array) -> Array:
             return rows.projected(forms, *surface.features(x, rows.nodes(x)), summed=True)
@@ -141,14 +147,11 @@ class Network(SteppedLearner):
         # Each head has its own penalty, so one that the data do not support is switched off.
         heads = (len(form) - 1 - len(fixed.baseline)) // (self.width + 1)
         counts = [self.width + 1] * heads + [len(fixed.baseline)]
-        design = jnp.asarray(np.repeat(np.eye(heads + 1), counts, axis=0))
-        start = jnp.full(heads + 1, jnp.log(task.count) + 2)
-        variances = evidence.prior_variances(form, task.count, design, start, iterations=20)
-        weights, posterior = evidence.posterior(form, variances, task.count)
+        traits = jnp.asarray(np.repeat(np.eye(heads + 1), counts, axis=0))
+        start = jnp.full(len(traits), jnp.log(task.count) + 2)
+        variances = evidence.prior_variances(form, task.count, traits, start, iterations=20)
+        prior = evidence.solution(form, variances, traits, task.count)
+        both = WithSibling(surface.with_unknowns(jnp.asarray(prior.values)), sibling)
         return Learned(
-            NodalMap.of(surface.with_unknowns(weights), fixed.baseline, inputs),
-            posterior._replace(noise=_HIDDEN_LAYERS_SHARE * posterior.noise),
-            history,
-            # The posterior takes the hidden layers as given, though unprobed they can do anything.
-            Remarks(second_opinion=Spectral(degree=24 if inputs < 3 else 12, correct=False)),
+            NodalMap.of(both, fixed.baseline, task.forcing.inputs), doubled(prior), history
         )

@@ -18,6 +18,7 @@ from ...support.arrays import adjoint, nonzero, safe_sqrt, squared
 from ...support.looping import looped
 from ...support.stages import stage
 from ..gaps import bridged, cosines
+from ..nodal import NodalMap
 from ..task import Task
 
 _PENALTIES = 10.0 ** np.arange(-12, 1)  # relative to the trace of the forcings' Gram matrix
@@ -26,10 +27,13 @@ _thin_svd = looped(partial(jnp.linalg.svd, full_matrices=False))
 
 
 @stage(effort="least")
-def fit_correction(
-    task: Task, predicted: Inexact[Array, "samples x"], projection: Float[Array, "x size"]
-) -> ResponseMatrix:
-    """`projection` takes values at the sensors to Legendre coordinates."""
+def corrected(
+    task: Task,
+    map: NodalMap,
+    predicted: Inexact[Array, "samples x"],
+    projection: Float[Array, "x size"],
+) -> tuple[NodalMap, Inexact[Array, "samples x"]]:
+    """As `Learner.mended`. `projection` takes values at the sensors to Legendre coordinates."""
     roots = safe_sqrt(task.pair_weights)[:, None]
     coordinates = task.forcing.coordinates(projection.shape[1]).reshape(len(roots), -1)
     inputs = jnp.hstack([coordinates * roots, roots])
@@ -38,7 +42,7 @@ def fit_correction(
     outputs = bridged(task.response - predicted, task.weights > 0) * roots @ waves
     octave = np.log2(np.maximum(np.arange(waves.shape[1]), 2)).astype(int) - 1
     in_octave = np.eye(octave[-1] + 1)[octave]
-    choices = _best_penalties(*jax.lax.stop_gradient((inputs, outputs)), in_octave)
+    choices, unseen = _best_penalties(*jax.lax.stop_gradient((inputs, outputs)), in_octave)
 
     # Of the two Gram matrices, factor the smaller.
     wide = len(inputs) <= inputs.shape[1]
@@ -52,25 +56,28 @@ def fit_correction(
 
     weights = jax.lax.scan(add, jnp.zeros_like(right), (choices, in_octave.T))[0]
     weights = adjoint(inputs) @ weights if wide else weights
-    return ResponseMatrix.of_augmented((weights @ (waves.T @ projection)).T[:, None] / scale)
+    added = ResponseMatrix.of_augmented((weights @ (waves.T @ projection)).T[:, None] / scale)
+    return NodalMap(map.surface, map.added + added), unseen @ waves.T / nonzero(roots)
 
 
 def _best_penalties(
     inputs: Inexact[Array, "samples size"],
     outputs: Inexact[Array, "samples k"],
     in_octave: np.ndarray,
-) -> Array:
-    """For each octave an index into the penalties, or −1 to drop it."""
+) -> tuple[Array, Inexact[Array, "samples k"]]:
+    """For each octave an index into the penalties, or −1 to drop it; and what those predict for
+    each pair when it is left out.
+    """
     modes, values, _ = _thin_svd(inputs)
-    projected = adjoint(modes) @ outputs
+    projected, variances = adjoint(modes) @ outputs, values[:, None] ** 2
 
-    def left_out_error(penalty: Array) -> Array:
+    def left_out_errors(penalties: Array) -> Array:
         # A pair's error when left out is its error when kept, over one minus its leverage.
-        kept = values**2 / (values**2 + penalty)
-        leverage = squared(modes) @ kept
-        errors = (outputs - (modes * kept) @ projected) / nonzero(1 - leverage)[:, None]
-        return squared(errors).sum(axis=0) @ in_octave
+        kept = variances / (variances + penalties)
+        return (outputs - modes @ (kept * projected)) / nonzero(1 - squared(modes) @ kept)
 
-    errors = jax.lax.map(left_out_error, _PENALTIES)
+    errors = jax.lax.map(lambda p: squared(left_out_errors(p)).sum(axis=0) @ in_octave, _PENALTIES)
     helps = errors.min(axis=0) < _REQUIRED_GAIN * squared(outputs).sum(axis=0) @ in_octave
-    return jnp.where(helps, errors.argmin(axis=0), -1)
+    best = errors.argmin(axis=0)
+    unseen = outputs - left_out_errors(in_octave @ jnp.asarray(_PENALTIES)[best])
+    return jnp.where(helps, best, -1), unseen * (in_octave @ helps)

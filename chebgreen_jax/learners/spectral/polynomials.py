@@ -149,7 +149,9 @@ def _triangle_terms(degree: int) -> Terms:
     kernel, jump = family < len(degrees), family == len(degrees) - 1
     # Self-adjoint systems lack the skew terms; those with constant coefficients lack two others.
     skew, odd = kernel & ((i > j) ^ jump), kernel & ((i + j) % 2 == 1)
-    traits = np.column_stack([skew & ~odd, skew & odd, ~skew & odd]).astype(float)
+    # A power of each degree lets the smooth family peak at a resonance, or trail off after a kink.
+    power = (family == 0) * np.log((1 + i) * (1 + j))
+    traits = np.column_stack([skew & ~odd, skew & odd, ~skew & odd, power])
     return Terms(i, columns, family, i + j, traits, np.array(mirror))
 
 

@@ -11,17 +11,15 @@ from jaxtyping import Array, Float, Inexact, PRNGKeyArray
 
 from ...chebyshev.sampled import sensor_projection
 from ...dataset import Dataset
-from ...response import ResponseMatrix
-from ...support.arrays import resized
 from ...support.checks import positive_number, whole_number
 from ...support.stages import stage
 from .. import evidence, homogeneous, rows
-from ..evidence import Posterior
+from ..evidence import Prior
 from ..learner import Learned, Learner
-from ..map import responses
+from ..map import Map
 from ..nodal import NodalMap
 from ..task import FORCING_SIZE, Task
-from .correction import fit_correction
+from .correction import corrected
 from .polynomials import (
     PolynomialSurface,
     Terms,
@@ -73,18 +71,18 @@ class Spectral(Learner):
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
         form, held_out, baseline, likely_size = _normal_equations(self, task)
         used = task.boundary, self.degree, task.forcing.inputs
+        # A held-out point load is unlike all the others, so it is no test of damping.
+        held_out = held_out if task.forcing.positions is None else None
         variances = _variances(form, held_out, task.count, likely_size, used=used, ridge=self.ridge)
+        return Learned(*_solution(form, variances, task.count, baseline, used=used))
+
+    def mended(self, task: Task, map: Map, predicted: Array) -> tuple[Map, Array] | None:
         # Point loads span nothing between their positions, so there is nothing to correct from.
-        correct = self.correct and task.forcing.positions is None
-        size = FORCING_SIZE if correct else len(baseline)
-        map, posterior, loss = _solution(
-            form, variances, task.count, baseline, used=used, size=size
+        if not self.correct or task.forcing.positions is not None:
+            return None
+        return corrected(
+            task, map, predicted, sensor_projection(task.x, FORCING_SIZE, task.sensors)
         )
-        if correct:
-            projection = sensor_projection(task.x, FORCING_SIZE, task.sensors)
-            correction = fit_correction(task, responses(map, task.forcing, task.x), projection)
-            map, posterior = _corrected(map, posterior, correction)
-        return Learned(map, posterior, loss)
 
 
 @stage
@@ -117,27 +115,32 @@ def _normal_equations(learner: Spectral, task: Task) -> tuple[Array, ...]:
 
 @stage(static_argnames=("used", "ridge"))
 def _variances(
-    form: Array, held_out: Array, count: Array, likely_size: Array, *, used: tuple, ridge: Any
+    form: Array, held_out: Any, count: Array, likely_size: Array, *, used: tuple, ridge: Any
 ) -> Float[Array, " terms"]:
     chosen = terms(*used)
     if ridge is not None:
         return jnp.exp(-1.0 * chosen.order) / ridge
-    return _damped(_likeliest_variances(chosen, form, count, likely_size), chosen, form, held_out)
+    likeliest = _likeliest_variances(chosen, form, count, likely_size)
+    return likeliest if held_out is None else _damped(likeliest, chosen, form, held_out)
 
 
-@stage(effort="least", static_argnames=("used", "size"))
+@stage(effort="least", static_argnames="used")
 def _solution(
-    form: Array, variances: Array, count: Array, baseline: Array, *, used: tuple, size: int
-) -> tuple[NodalMap, Posterior, Float[Array, " 1"]]:
-    weights, posterior = evidence.posterior(form, variances, count)
-    map = NodalMap.of(PolynomialSurface(weights, *used), resized(baseline, size), used[-1])
-    return map, posterior, _loss(form, weights)[None]
+    form: Array, variances: Array, count: Array, baseline: Array, *, used: tuple
+) -> tuple[NodalMap, Prior, Float[Array, " 1"]]:
+    prior = evidence.solution(form, variances, _traits(terms(*used)), count)
+    weights = jnp.asarray(prior.values)
+    map = NodalMap.of(PolynomialSurface(weights, *used), baseline, used[-1])
+    return map, prior, _loss(form, weights)[None]
 
 
-@stage(effort="least")
-def _corrected(map: NodalMap, posterior: Posterior, correction: ResponseMatrix) -> tuple:
-    posterior = posterior._replace(incomplete=correction.kernel.any())
-    return NodalMap(map.surface, map.added + correction), posterior
+def _traits(used: Terms) -> Float[np.ndarray, "terms traits"]:
+    """Each family of terms has a size and a rate of decay.
+
+    The homogeneous family's rate is fixed, or it would imitate the sensors' offsets.
+    """
+    member = np.eye(used.family.max() + 1)[used.family]
+    return np.column_stack([member, (member * used.order[:, None] / 4)[:, :-1], used.traits])
 
 
 def _loss(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Float[Array, ""]:
@@ -148,14 +151,10 @@ def _loss(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Flo
 def _likeliest_variances(
     used: Terms, form: Inexact[Array, "m m"], count: Array, likely_size: Array
 ) -> Float[Array, " terms"]:
-    """Each family of terms has a size, and a rate of decay with degree that starts at e⁻ᵈ."""
-    families = used.family.max() + 1
-    member = np.eye(families)[used.family]
-    design = np.column_stack([member, member * used.order[:, None] / 4, used.traits])
-    sizes = jnp.full(families, jnp.log(count) + 2)
-    sizes = sizes.at[-1].add(2 * jnp.log1p(likely_size))  # the homogeneous family
-    start = jnp.concatenate([sizes, np.full(families, -4.0), np.zeros(used.traits.shape[1])])
-    return evidence.prior_variances(form, count, jnp.asarray(design), start, iterations=10)
+    """They start ample, and falling off with the degree d as e⁻ᵈ."""
+    unforced = used.family == used.family.max()
+    start = jnp.log(count) + 2 + 2 * jnp.log1p(likely_size) * unforced - used.order
+    return evidence.prior_variances(form, count, jnp.asarray(_traits(used)), start, iterations=10)
 
 
 def _damped(

@@ -1,0 +1,88 @@
+"""What a fit found out about the instrument, in the user's units and in words."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from ..dataset import Dataset
+from ..instrument import ERRORS, Instrument
+from ..noise.comparison import Comparison
+from ..noise.levels import Levels
+from ..spaces import space_of
+from ..support.arrays import squared
+
+Place = Callable[[np.integer], str]  # spells a sensor's position
+
+_NOTABLE = 2.0  # a deviation over the usual one
+_CAUSES = {"drift": "drift", "forcing": "noise on the forcing, or a nonlinear system"}
+
+
+def _scales(data: Dataset, unit: float) -> dict[str, float]:
+    return {"gain": 1.0, "offset": unit, "shift": space_of(data.domain).stretch}
+
+
+def _sensors(data: Dataset, fit: Comparison, unit: float) -> dict[str, np.ndarray]:
+    shared, scales = fit.noise.shared, _scales(data, unit)
+    found = shared.sensors if shared else dict.fromkeys(ERRORS, np.zeros(len(data.x)))
+    errors = {name: found[name] * scales[name] for name in ERRORS}
+    squares = np.broadcast_to(squared(fit.noise.deviations), fit.response.shape)
+    return errors | {"noise": unit * np.sqrt(squares.mean(axis=0)), "shift": errors["shift"].real}
+
+
+def instrument_of(
+    data: Dataset, fits: Sequence[Comparison], units: Float[np.ndarray, " outputs"]
+) -> Instrument:
+    outputs = [_sensors(data, fit, float(unit)) for fit, unit in zip(fits, units, strict=True)]
+    arrays = jax.tree.map(
+        lambda *each: np.stack(each, -1) if data.components else each[0], *outputs
+    )
+    return Instrument(data.x, **jax.device_put(arrays))
+
+
+def _rounded(number: float) -> str:
+    """To two digits, and with no exponent for a hundred."""
+    return f"{float(f'{number:.2g}'):g}"
+
+
+def _percent(share: float) -> str:
+    return f"{_rounded(100 * share)} %"
+
+
+def _on_levels(levels: Levels, place: Place) -> Iterator[str]:
+    if levels.grows_with_reading:
+        yield "the noise grows with the size of the reading"
+    for noun, factors, worst in (
+        ("sensor", levels.by_sensor, f"the one at {place(levels.by_sensor.argmax())}"),
+        ("pair", levels.by_pair, f"pair {levels.by_pair.argmax()}"),
+    ):
+        if (ratio := (factors.max() / np.median(factors)) ** 0.5) > _NOTABLE:
+            yield f"the noise differs by {noun}; {worst} has {_rounded(ratio)} times the usual"
+
+
+def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) -> Iterator[str]:
+    """Of one output."""
+    if fit.noise.levels:
+        yield from _on_levels(fit.noise.levels, place)
+    if (shared := fit.noise.shared) is None:
+        return
+    found, scales = _sensors(data, fit, unit), _scales(data, unit)
+    for name in (name for name in ERRORS if name in shared.spreads):
+        spread, worst = shared.spreads[name] * scales[name], np.abs(found[name]).argmax()
+        one, error = f"the one at {place(worst)}", found[name][worst]
+        if name != "gain":
+            what = {"offset": "zeros", "shift": "positions"}[name]
+            yield f"the sensors' {what} are off by about {spread:.2g}; {one} by {error:+.2g}"
+        else:
+            way = "off" if np.iscomplexobj(error) else "high" if error > 0 else "low"
+            yield (
+                f"the sensors' gains differ by {_percent(spread)}; "
+                f"{one} reads {_percent(abs(error))} {way}"
+            )
+    if causes := [cause for name, cause in _CAUSES.items() if name in shared.spreads]:
+        error, signal = (np.sum(fit.weights * squared(t)) for t in (shared.by_pair, fit.predicted))
+        yield (
+            f"each pair's readings share an error of about {_percent((error / signal) ** 0.5)} of "
+            f"the response, as from {', or '.join(causes)}"
+        )

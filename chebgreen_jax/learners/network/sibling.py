@@ -1,0 +1,49 @@
+"""The doubt about a network's hidden layers.
+
+They were trained on the readings, so a posterior of the last layers alone would be too sure. A
+sibling, whose hidden weights differ at random, has features that training might as well have found.
+Its last layers are further unknowns, which the fit leaves at zero.
+"""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Inexact
+
+from ...support.arrays import resized
+from ..evidence import Prior
+from ..nodal import Surface
+
+
+class WithSibling(Surface):
+    own: Surface
+    sibling: Surface
+
+    def kernel(self, x: Array, s: Array) -> Array:
+        return self.own.kernel(x, s)
+
+    def homogeneous(self, x: Array) -> Array:
+        return self.own.homogeneous(x)
+
+    def continued(self, x: Array, s: Array) -> Array:
+        return self.own.continued(x, s)
+
+    def with_unknowns(self, unknowns: Inexact[Array, " unknowns"]) -> Surface:
+        first, second = jnp.split(unknowns, 2)
+        return _Sum(self.own.with_unknowns(first), self.sibling.with_unknowns(second))
+
+
+class _Sum(Surface):
+    first: Surface
+    second: Surface
+
+    def kernel(self, x: Array, s: Array) -> Array:
+        return self.first.kernel(x, s) + self.second.kernel(x, s)
+
+    def homogeneous(self, x: Array) -> Array:
+        return self.first.homogeneous(x) + self.second.homogeneous(x)
+
+
+def doubled(prior: Prior) -> Prior:
+    """The sibling's variances have no traits: the readings would always say that it is needless."""
+    count = 2 * len(prior.values)
+    variances = jnp.tile(prior.variances, 2)
+    return Prior(resized(prior.values, count), variances, resized(prior.traits, count))

@@ -1,0 +1,180 @@
+"""All that may explain a fit's residual, in one linear model on a digest.
+
+It may be the learner's unknowns, a perturbation that the learner cannot express, an effect of the
+sensors, an effect of the pairs, or noise. The marginal likelihood shares it out.
+"""
+
+import dataclasses
+import functools
+import operator
+from collections.abc import Collection
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Inexact
+
+from ..forcing import Forcing
+from ..learners.effects import Effects
+from ..learners.evidence import Prior
+from ..learners.map import Map, response_matrix
+from ..learners.task import Task
+from ..support.arrays import resized, roomy, squared
+from ..support.checks import on_device
+from ..support.stages import stage
+from ..uncertainty.errors import SPREAD_SIZE
+from .candidates import OF_PAIRS, Candidates
+from .comparison import Comparison, Shared
+from .digest import Digest
+from .levels import EARNED
+from .likelihood import Linear, Posterior
+from .perturbations import PERTURBATIONS, Perturbations
+from .screening import Table
+
+_BEYOND_DOUBT = 20.0  # a loss of log likelihood that the other variances will not make good
+
+
+@stage(static_argnames="unknowns")
+def _jacobian(map: Map, task: Task, forcing: Forcing, x: Array, unknowns: int) -> Array:
+    return map.jacobian(task, forcing, x, unknowns)
+
+
+class Linearised(NamedTuple):
+    """How a digest's predictions move with the learner's unknowns, and then with perturbations."""
+
+    digest: Digest
+    columns: Inexact[np.ndarray, "rows pools unknowns"]
+    names: np.ndarray  # of each column's perturbation; the learner's have none
+    prior: Prior
+
+    @classmethod
+    def of(cls, fit: Comparison, digest: Digest) -> "Linearised":
+        task, map, prior = fit.task, fit.learned.map, jax.device_get(fit.learned.prior)
+        (rows, pairs), space = digest.mix.shape, task.forcing.space
+        x = digest.at_pools(np.asarray(task.x)[: len(digest.members)])
+        values = np.tensordot(digest.mix, np.asarray(task.forcing.values)[:pairs], 1)
+        # One more pair has no forcing: a combination has its own multiple of the homogeneous part.
+        forcing = Forcing(
+            on_device(resized(values, roomy(rows + 1))), task.forcing.positions, space
+        )
+        places, plain = space.padded(x, roomy(len(x))), dataclasses.replace(task, effects=None)
+        table = _jacobian(map, plain, forcing, places, len(prior.values))
+        table = np.asarray(table)[: len(x)].swapaxes(0, 1)
+        own = table[:rows] + (digest.mix.sum(axis=1) - 1)[:, None, None] * table[rows]
+
+        others = Perturbations.of(response_matrix(map, SPREAD_SIZE), space)
+        coordinates = np.tensordot(digest.mix, fit.forcing[:, :SPREAD_SIZE], 1)
+        columns = np.dstack([own, others.responses(coordinates, space.basis(x, SPREAD_SIZE).T)])
+        return cls(digest, columns, np.append([""] * len(prior.values), others.names), prior)
+
+    @property
+    def values(self) -> Inexact[np.ndarray, " unknowns"]:
+        return resized(self.prior.values, len(self.names))
+
+
+@dataclasses.dataclass(frozen=True)
+class Joint:
+    """Its entries are the map's columns, each effect of each pool, and a pair's effects."""
+
+    map: Linearised
+    candidates: Candidates
+    residual: Table
+    weights: Table  # one over each reading's variance, roughly
+
+    @functools.cached_property
+    def _averaging(self) -> np.ndarray:
+        return self.map.digest.averaging(self.weights)
+
+    @functools.cached_property
+    def _digested(self) -> Table:
+        return self.map.digest.readings(self.residual, self.weights)
+
+    @functools.cached_property
+    def linear(self) -> Linear:
+        digest, (sensors, shapes, scales) = self.map.digest, self.candidates.effects
+        own = np.diag(self._averaging)
+        blocks = [digest.smooth(each)[..., None] * own for each in np.moveaxis(sensors, 2, 0)]
+        return Linear(
+            self._digested + self.map.columns @ self.map.values,
+            digest.weights(self.weights),
+            np.dstack([self.map.columns, *blocks]),
+            np.sqrt(squared(digest.mix) @ scales**2)[:, None, None] * digest.at_pools(shapes),
+        )
+
+    @functools.cached_property
+    def names(self) -> np.ndarray:
+        kinds = self.candidates.effects.sensors.shape[2]
+        of_sensors, of_pairs = np.split(self.candidates.names, [kinds])
+        return np.concatenate([self.map.names, of_sensors.repeat(len(self._averaging)), of_pairs])
+
+    @functools.cached_property
+    def _traits(self) -> np.ndarray:
+        sizes = self.names[:, None] == np.setdiff1d(self.names, [""])
+        decays = resized(self.candidates.decays[::-1], len(self.names))[::-1]
+        return np.hstack([resized(self.map.prior.traits, len(self.names)), sizes, decays])
+
+    def opening(self, absent: Collection[str] = ()) -> Posterior:
+        """With the learner's own prior, and each other part as large as all that it left."""
+        linear, variances = self.linear, resized(self.map.prior.variances, len(self.names)).copy()
+        squares = np.sum(linear.weights * squared(self._digested))
+        for name in set(self.names) - {"", *absent}:
+            strength = linear.strengths[self.names == name].sum()
+            strength *= len(linear.target) if name in OF_PAIRS else 1
+            variances[self.names == name] = squares / strength if strength else 0.0
+        return linear.posterior(variances, squares / np.count_nonzero(linear.weights) + 1e-30)
+
+    def without(self, posterior: Posterior, *names: str) -> Posterior:
+        kept = posterior.variances * ~np.isin(self.names, names)
+        return self.linear.posterior(kept, posterior.noise)
+
+    def likeliest(self, start: Posterior) -> Posterior:
+        """The likeliest variances, once every effect that does not earn its place is dropped."""
+        best = self.linear.likeliest(start, self._traits)
+        idle = [n for n in self.present(best) if best.freedom[self.names == n].sum() < 0.1]
+        best = self.without(best, *idle) if idle else best
+        while present := self.present(best):
+            trials = (self.without(best, name) for name in present)
+            fewer = max(trials, key=operator.attrgetter("likelihood"))
+            if fewer.likelihood < best.likelihood - _BEYOND_DOUBT:
+                break
+            fewer = self.linear.likeliest(fewer, self._traits)
+            if fewer.likelihood < best.likelihood - EARNED:
+                break
+            best = fewer
+        return best
+
+    def present(self, posterior: Posterior) -> list[str]:
+        """The instrument's effects."""
+        return sorted(set(self.names[posterior.variances > 0].tolist()) - {"", *PERTURBATIONS})
+
+    def lacking(self, posterior: Posterior) -> bool:
+        """Whether the perturbations earn their place, which shows that the map lacks something."""
+        return self.without(posterior, *PERTURBATIONS).likelihood < posterior.likelihood - EARNED
+
+    def on_table(self, posterior: Posterior) -> tuple[Table, Shared | None, Table]:
+        """What the map's columns explain; the effects; and each reading's leverage."""
+        (digest, columns, *_), pools = self.map, len(self._averaging)
+        values, pooled = np.split(posterior.mean, [columns.shape[2]])
+        explained = digest.expanded(columns @ (values - self.map.values))
+        leverages = digest.leverages(self.linear.leverages(posterior), self.weights)
+        if not self.present(posterior):
+            return explained, None, leverages
+        sizes, rest = np.sqrt(posterior.variances[len(values) :]), self.residual - explained
+        of_sensors, of_pairs = sizes[: len(pooled) : pools], sizes[len(pooled) :]
+        sensors, shapes, scales = self.candidates.effects
+        effects = Effects(sensors * of_sensors, shapes * of_pairs, scales)
+        guess = digest.members @ (pooled.reshape(-1, pools) * self._averaging).T
+        a, by_sensor, by_pair, own = effects.likeliest(
+            rest, rest - np.einsum("pje,je->pj", sensors, guess), self.weights / posterior.noise
+        )
+        names = self.candidates.names.tolist()
+        spreads = np.append(of_sensors, of_pairs)
+        shared = Shared(
+            effects,
+            {name: float(spreads[names.index(name)]) for name in self.present(posterior)},
+            dict(zip(names, (a * of_sensors).T, strict=False)),
+            by_sensor,
+            by_pair,
+            float(own.sum()),
+        )
+        return explained, shared, np.maximum(leverages, own)

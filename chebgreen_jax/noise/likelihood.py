@@ -1,0 +1,140 @@
+"""A linear Gaussian model of a small table, and the variances that make it likeliest.
+
+    target[p, j] = columns[p, j]·z + shapes[p, j]·c[p] + noise
+
+All pairs share z, and each has its own c, which is eliminated pair by pair. Entry i of (z, c) has
+the prior variance λᵢ, and a reading has the variance σ²/weight.
+"""
+
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Inexact, Int
+
+from ..learners.evidence import JITTER, NEWTON_STEPS, newton_step
+from ..support.arrays import adjoint, squared
+
+_IDLE = 1e-3  # an unknown that the data could tell less of than this keeps its prior
+_SETTLED, _MOST_UPDATES = 0.05, 25  # a gain in log likelihood; MacKay's updates
+
+Variances = Float[np.ndarray, " entries"]
+
+
+class Posterior(NamedTuple):
+    variances: Variances
+    noise: float  # σ²
+    mean: Inexact[np.ndarray, " unknowns"]  # of z
+    own: Inexact[np.ndarray, "pairs k"]  # and of each c
+    active: Int[np.ndarray, " active"]
+    root: Inexact[np.ndarray, "active active"]  # R, where R*R is the covariance of z[active]
+    signal: Variances  # each entry's |mean|²/λ
+    freedom: Variances  # how far the data determine each: 1 − posterior/prior variance
+    leftover: Inexact[np.ndarray, "pairs x"]
+    likelihood: float  # the logarithm of the marginal likelihood, up to a constant
+
+    def draws(self, normal: Inexact[np.ndarray, "k unknowns"]) -> Inexact[np.ndarray, "k unknowns"]:
+        """Errors in z, from standard normal numbers."""
+        draws = normal * np.sqrt(self.variances[: len(self.mean)])
+        draws[:, self.active] = normal[:, self.active] @ self.root.conj()
+        return draws
+
+
+def _inverted(lower: Inexact[np.ndarray, "n n"]) -> Inexact[np.ndarray, "n n"]:
+    from scipy.linalg import get_lapack_funcs
+
+    return get_lapack_funcs("trtri", (lower,))(lower, lower=True)[0] if lower.size else lower
+
+
+@dataclasses.dataclass(frozen=True)
+class Linear:
+    target: Inexact[np.ndarray, "pairs x"]
+    weights: Float[np.ndarray, "pairs x"]
+    columns: Inexact[np.ndarray, "pairs x unknowns"]
+    shapes: Inexact[np.ndarray, "pairs x k"]
+
+    @functools.cached_property
+    def _forms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The Gram matrix of (columns, target); each pair's of the shapes; and that between."""
+        roots = np.sqrt(self.weights)[..., None]
+        table, shapes = roots * np.dstack([self.columns, self.target]), roots * self.shapes
+        flat = table.reshape(-1, table.shape[2])
+        gram = (flat.conj() if np.iscomplexobj(flat) else flat).T @ flat
+        return gram, adjoint(shapes) @ shapes, adjoint(shapes) @ table
+
+    @functools.cached_property
+    def strengths(self) -> Variances:
+        """The weighted sum of squares of each entry's column."""
+        gram, within, _ = self._forms
+        return np.append(gram.diagonal()[:-1], within.mean(axis=0).diagonal()).real
+
+    def _eliminated(
+        self, deviations: Variances, noise: float, kept: Int[np.ndarray, " kept"]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For the system LL* of each c, in units of its prior: L⁻¹, and L⁻¹ times the coupling."""
+        (_, within, across), on = self._forms, np.flatnonzero(deviations)
+        scaled = deviations[on, None] * within[:, on[:, None], on] * deviations[on] / noise
+        scaled *= 1 + JITTER * np.eye(len(on))
+        inverse = np.linalg.inv(np.linalg.cholesky(scaled + np.eye(len(on))))
+        return inverse, inverse * (deviations[on] / noise) @ across[:, on[:, None], kept]
+
+    def posterior(self, variances: Variances, noise: float) -> Posterior:
+        (pairs, _, unknowns), used = self.columns.shape, variances * self.strengths > _IDLE * noise
+        active, on = np.flatnonzero(used[:unknowns]), np.flatnonzero(used[unknowns:])
+        kept, deviations = np.append(active, unknowns), np.sqrt(variances * used)[unknowns:]
+        inverses, coupling = self._eliminated(deviations, noise, kept)
+        flat = coupling.reshape(-1, len(kept))
+        form = self._forms[0][kept[:, None], kept] / noise - adjoint(flat) @ flat
+        roots = (1 / variances[active] + JITTER * self.strengths[active] / noise) ** -0.5
+        lower = np.linalg.cholesky(roots[:, None] * form[:-1, :-1] * roots + np.eye(len(active)))
+        inverse = _inverted(lower)
+        shared = adjoint(inverse) @ (inverse @ (roots * form[:-1, -1]))
+        gains = adjoint(inverses) @ coupling
+        own, root = gains @ np.append(-roots * shared, 1), inverse * roots
+        doubt = squared(inverses).sum(axis=(0, 1))
+        doubt += squared(gains[..., :-1] @ adjoint(root)).sum(axis=(0, 2))
+
+        signal, freedom = np.zeros((2, len(variances)))
+        signal[used] = np.append(squared(shared), squared(own).sum(axis=0))
+        freedom[used] = np.append(1 - squared(inverse).sum(axis=0), pairs - doubt).clip(0)
+        mean, each = np.zeros(unknowns, form.dtype), np.zeros((pairs, len(deviations)), form.dtype)
+        mean[active], each[:, on] = roots * shared, own * deviations[on]
+        leftover = self.target - self.columns @ mean - np.einsum("pjk,pk->pj", self.shapes, each)
+        volume = np.log(lower.diagonal().real).sum()
+        volume -= np.log(inverses.diagonal(axis1=1, axis2=2).real).sum()
+        deviance = self._squares(leftover) / noise + signal.sum() + 2 * volume
+        deviance += np.count_nonzero(self.weights) * np.log(noise)
+        likelihood = float(-deviance / (1 if np.iscomplexobj(leftover) else 2))
+        return Posterior(
+            variances, noise, mean, each, active, root, signal, freedom, leftover, likelihood
+        )
+
+    def _squares(self, table: Inexact[np.ndarray, "pairs x"]) -> float:
+        return float(np.sum(self.weights * squared(table)))
+
+    def likeliest(self, start: Posterior, traits: Float[np.ndarray, "entries q"]) -> Posterior:
+        """By MacKay's updates, which move log λ along the columns of `traits`."""
+        best, count = start, np.count_nonzero(self.weights)
+        for _ in range(_MOST_UPDATES):
+            change = np.zeros(traits.shape[1])
+            for _ in range(NEWTON_STEPS):
+                change = newton_step(traits, best.signal, best.freedom, change, np.linalg.solve)
+            spare = max(count - best.freedom.sum(), 1.0)
+            noise = max(self._squares(best.leftover) / spare, JITTER * start.noise)
+            variances = best.variances * np.exp((traits @ change).clip(-30, 10))
+            before, trial = best, self.posterior(variances, noise)
+            best = max(best, trial, key=lambda each: each.likelihood)
+            if trial.likelihood < before.likelihood + _SETTLED:
+                break
+        return best
+
+    def leverages(self, posterior: Posterior) -> Float[np.ndarray, "pairs x"]:
+        """How far each fitted value follows its own reading."""
+        variances, noise, mean, _, active, root, *_ = posterior
+        used = variances * self.strengths > _IDLE * noise
+        deviations = np.sqrt(variances * used)[len(mean) :]
+        inverses, coupling = self._eliminated(deviations, noise, active)
+        own = (self.shapes * deviations)[..., deviations > 0] @ adjoint(inverses)
+        shared = (self.columns[..., active] - own @ coupling) @ adjoint(root)
+        return self.weights / noise * (squared(own).sum(axis=2) + squared(shared).sum(axis=2))
