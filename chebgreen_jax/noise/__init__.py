@@ -1,4 +1,4 @@
-"""The errors in the readings: weights, outliers, misfit, held-out scores and error bars.
+"""The errors in the readings: weights, outliers, the instrument, misfit and error bars.
 
 Its smoothness tests take the sensors in order along a line.
 """
