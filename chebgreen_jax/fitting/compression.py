@@ -7,7 +7,6 @@ import jax
 
 from ..chebyshev.domain import Domain
 from ..chebyshev.sve import kernel_blocks
-from ..learners.map import Map, response_matrix
 from ..learners.units import Units
 from ..model import GreenModel, model_of, moved
 from ..response import ResponseMatrix
@@ -25,17 +24,16 @@ class Compressed(NamedTuple):
 
 
 def compress(
-    maps: Sequence[Map],
+    outputs: Sequence[ResponseMatrix],
     units: Units,
     domain: Domain,
     system: bool,
     size: int,
     rank: int,
-    spare: int,
 ) -> Compressed:
-    """The whole matrix has `spare` more basis functions than the model, to show what was lost."""
-    outputs = [jax.tree.map(on_host, response_matrix(map, size + spare)) for map in maps]
-    whole, reference = ResponseMatrix.of_outputs(outputs), space_of(domain).reference.domain
+    """The outputs' matrices may be larger than the model, to show what it lost."""
+    whole = ResponseMatrix.of_outputs(jax.tree.map(on_host, outputs))
+    reference = space_of(domain).reference.domain
     model, kept = _cut(whole.resized(size), units, domain=reference, rank=rank, system=system)
     return Compressed(moved(model, domain), whole, jax.tree.map(on_host, kept))
 

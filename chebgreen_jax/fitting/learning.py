@@ -4,15 +4,19 @@ import dataclasses
 import functools
 from collections.abc import Callable
 
+import jax
 import numpy as np
 from jaxtyping import Inexact
 
 from ..learners.learner import Learned, Learner
-from ..learners.map import responses
+from ..learners.map import response_matrix, responses
 from ..learners.task import FORCING_SIZE, Task
 from ..noise.comparison import Comparison, Noise
+from ..noise.digest import Digest
 from ..noise.estimate import after_mending, revised
+from ..noise.joint import jacobian_on
 from ..noise.screening import Mask
+from ..noise.weights import filled
 from ..spaces import space_of
 from ..support.arrays import resized
 from ..support.checks import TrainingError, on_device
@@ -53,14 +57,14 @@ class Learning:
     def settled(self, output: int, first: Learned | None = None) -> Comparison:
         """`first` is what the output's first task teaches, if that is at hand."""
         task, noise = self.prepared.tasks[output], Noise(self.request.suspects[output])
-        fit = self._compared(output, task, noise, first or self._learn(task))
+        fit = self._compared(output, task, noise, first)
         beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)
         for fits in range(1, _MOST_FITS + 1):
             fit, again = revised(fit, self.hidden, beside_loads, known)
             if not again or fits == _MOST_FITS:
                 break
             task = self.prepared.task(output, fit.noise, self.hidden)
-            fit = self._compared(output, task, fit.noise, self._learn(task))
+            fit = self._compared(output, task, fit.noise)
         mended = self._mended(output, fit)
         return fit if mended is None else after_mending(mended, self.hidden, known)
 
@@ -69,27 +73,47 @@ class Learning:
         if (fit.believed & ~self.hidden & (fit.weights == 0)).any():  # some suspects were cleared
             task = self.prepared.task(output, fit.noise, self.hidden)
         predicted = on_device(resized(fit.predicted, *task.response.shape))
-        mended = self.learner.mended(task, fit.learned.map, predicted)
-        if mended is None or not np.asarray(mended[1]).any():
+        mending = self.learner.mending(task, predicted)
+        if mending is None or not np.asarray(mending[1]).any():
             return None
-        map, unseen = mended
-        new = self._compared(output, task, fit.noise, fit.learned._replace(map=map))
-        earned = resized(np.asarray(unseen), *fit.predicted.shape)
-        return dataclasses.replace(new, flattery=new.predicted - fit.predicted - earned)
+        (matrix, unseen), sensors = jax.device_get(mending), fit.response.shape[1]
+        basis = task.forcing.space.basis(np.asarray(task.x)[:sensors], matrix.size)
+        added = matrix(fit.forcing)[:, 0].T @ basis
+        return dataclasses.replace(
+            fit,
+            task=task,
+            predicted=fit.predicted + added,
+            matrix=fit.matrix + matrix.resized(fit.matrix.size),
+            mending=added,
+            flattery=added - resized(unseen, *added.shape),
+        )
 
-    def _learn(self, task: Task) -> Learned:
-        def report(losses: np.ndarray) -> None:
-            _require_finite(self.learner, losses)
-            self.progress(f"training, loss {losses.mean():.1e}")
+    def _report(self, losses: np.ndarray) -> None:
+        _require_finite(self.learner, losses)
+        self.progress(f"training, loss {losses.mean():.1e}")
 
-        return overlapped(self.learner.learn, task, self.request.key, report)
-
-    def _compared(self, output: int, task: Task, noise: Noise, learned: Learned) -> Comparison:
+    def _compared(
+        self, output: int, task: Task, noise: Noise, given: Learned | None = None
+    ) -> Comparison:
         response = self.prepared.table(self.request.data.response, output)
-        predicted = np.asarray(responses(learned.map, self.prepared.forcing, task.x))
-        predicted = predicted[: len(response), : response.shape[1]]
+        weights = filled(resized(np.asarray(task.weights), *response.shape))
+        weights *= ~(self.hidden | np.isnan(response))
+        digest = Digest.of(np.asarray(task.x)[: response.shape[1]], self._coordinates, weights)
+
+        def stages() -> tuple:
+            learned = given or self.learner.learn(task, self.request.key, self._report)
+            jacobian = jacobian_on(digest, task, learned)
+            predicted = responses(learned.map, self.prepared.forcing, task.x)
+            matrix = response_matrix(learned.map, self.request.size + SPREAD_SIZE)
+            return learned, predicted, matrix, jacobian
+
+        learned, *parts = overlapped(stages)
+        predicted, matrix, jacobian = jax.device_get(parts)
+        predicted = resized(predicted, *response.shape)
         _require_finite(self.learner, predicted)
-        return Comparison(task, learned, noise, self._coordinates, response, predicted)
+        return Comparison(
+            task, learned, noise, self._coordinates, response, predicted, matrix, digest, jacobian
+        )
 
     def _beside_loads(self) -> Mask:
         """The readings at the sensors around a point load."""

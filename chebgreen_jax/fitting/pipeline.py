@@ -10,7 +10,6 @@ from ..diagnosis import Concern
 from ..equation.value import DifferentialEquation, in_units
 from ..learners.learner import Learned, Learner
 from ..noise.comparison import Comparison
-from ..uncertainty.errors import SPREAD_SIZE
 from .bars import bars_of
 from .compression import Compressed, compress
 from .diagnoses import NO_EQUATION, Evidence, warnings_from
@@ -36,8 +35,8 @@ def fit_with(
     # Learn and estimate the noise, in turn.
     fits = [learning.settled(output, first[output] if first else None) for output in outputs]
     # Compress.
-    maps, shape = [fit.learned.map for fit in fits], (request.size, request.rank, SPREAD_SIZE)
-    compressed = compress(maps, units, data.domain, bool(data.components), *shape)
+    matrices, system = [fit.matrix for fit in fits], bool(data.components)
+    compressed = compress(matrices, units, data.domain, system, request.size, request.rank)
     # Diagnose.
     assessments = [_assessed(learning, fits[output], compressed, output) for output in outputs]
     bars = bars_of(learning, fits, compressed)

@@ -12,7 +12,7 @@ from ..chebyshev.domain import Domain
 from ..dataset import Dataset
 from ..forcing import Forcing
 from ..learners.learner import Learner
-from ..learners.map import Map, Points
+from ..learners.map import Map, Points, response_matrix
 from ..learners.network.network import Network
 from ..learners.task import BOUNDARIES, FORCING_SIZE, Task
 from ..learners.units import Units
@@ -58,9 +58,8 @@ class Trained(eqx.Module):
     def compress(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
         """Project in L² on `size` polynomials each way, and keep the `rank` largest modes."""
         size, rank = size_and_rank(size, rank, self.components)
-        return compress(
-            self.maps, self.units, self.domain, bool(self.components), size, rank, 0
-        ).model
+        matrices = [response_matrix(each, size) for each in self.maps]
+        return compress(matrices, self.units, self.domain, bool(self.components), size, rank).model
 
     def __repr__(self) -> str:
         return (
@@ -97,8 +96,8 @@ def checked_learner(learner: Any) -> Learner:
 @jax.jit
 def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Map, Array]:
     map, _, history, _ = learner.train(task, key)
-    mended = learner.mended(task, map, map.respond(task.forcing, task.x))
-    return map if mended is None else mended[0], history
+    mending = learner.mending(task, map.respond(task.forcing, task.x))
+    return map if mending is None else map.plus(mending[0]), history
 
 
 def train(

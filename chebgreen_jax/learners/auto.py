@@ -25,7 +25,8 @@ class Auto(Learner):
     """Tries the learners, and keeps the one whose expected error is least.
 
     They go in order of their unknowns, fewest first: `Equation()`, `Spectral()`, `Network()`. It
-    stops at an equation that leaves only noise, or at any learner whose error is negligible.
+    stops at an equation that leaves only noise, or at any learner whose error is negligible. On a
+    small table it skips the network, which seldom wins there.
     `result.settings["learner"]` names the winner, and `result.notes` says why.
     """
 
@@ -46,6 +47,8 @@ class Auto(Learner):
         failures: list[tuple[str, str]] = []
         reason = None
         for learner in self.learners:
+            if results and results[0].rejected.size < learner.contends_from:
+                continue
             try:
                 results.append(learner.select(attempt))
             except (ValueError, TrainingError) as error:
@@ -106,6 +109,6 @@ def _best(results: list[Any]) -> tuple[Any, str]:
     """The winner, and why."""
     winner, *others = sorted(results, key=_score)
     if not others:
-        return winner, "no other learner can take these data"
+        return winner, "no other learner suits these data"
     rest = ", and ".join(f"{_name(other)} had {_score(other)[1]}" for other in others)
     return winner, f"it had {_score(winner)[1]}, where {rest}"

@@ -14,7 +14,9 @@ from ..dataset import Dataset
 from ..diagnosis import Concern
 from ..equation.value import DifferentialEquation
 from ..forcing import Forcing
+from ..response import ResponseMatrix
 from ..support.checks import on_device
+from ..support.overlap import later
 from .effects import Effects
 from .evidence import Prior
 from .homogeneous import totals_differ
@@ -50,6 +52,7 @@ class Learner(eqx.Module):
 
     name: eqx.AbstractClassVar[str]
     remedy: ClassVar[str] = "another learner"  # what to try if it diverges
+    contends_from: ClassVar[int] = 0  # readings, below which `Auto` prefers any other learner
 
     @abc.abstractmethod
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
@@ -58,14 +61,18 @@ class Learner(eqx.Module):
     def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
         """`train`, eagerly. So it can report each round, and choose shapes."""
         learned = self.train(task, key)
-        report(np.asarray(learned.history))
-        return learned
 
-    def mended(
-        self, task: Task, map: Map, predicted: Inexact[Array, "samples x"]
-    ) -> tuple[Map, Inexact[Array, "samples x"]] | None:
-        """The map with a part that has no prior, fitted last to what the rest leaves; and what that
-        part predicts for each pair when the pair is left out. It is pure.
+        def reported() -> Array:
+            report(np.asarray(learned.history))
+            return learned.history
+
+        return learned._replace(history=later(reported, learned.history))
+
+    def mending(
+        self, task: Task, predicted: Inexact[Array, "samples x"]
+    ) -> tuple[ResponseMatrix, Inexact[Array, "samples x"]] | None:
+        """A part that has no prior, fitted last to what the map leaves; and what it predicts for
+        each pair when the pair is left out. It is pure.
         """
         return None
 

@@ -31,6 +31,10 @@ class Map(eqx.Module):
     @abc.abstractmethod
     def matrix(self, size: int) -> ResponseMatrix: ...
 
+    def plus(self, matrix: ResponseMatrix) -> "Map":
+        """With its learner's `mending`."""
+        raise NotImplementedError
+
     @abc.abstractmethod
     def jacobian(
         self, task: Task, forcing: Forcing, x: Points, unknowns: int

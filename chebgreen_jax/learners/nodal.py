@@ -86,6 +86,9 @@ class NodalMap(Map):
         own = ResponseMatrix(*(split.project_rows(part, size)[:, None] for part in parts))
         return own + self.added.resized(size)
 
+    def plus(self, matrix: ResponseMatrix) -> Map:
+        return NodalMap(self.surface, self.added + matrix)
+
     def jacobian(self, task: Task, forcing: Forcing, x: Array, unknowns: int) -> Array:
         zero = jnp.zeros(unknowns, task.response.dtype)
         constant = jnp.full(1, task.homogeneous, zero.dtype)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from ..support.overlap import later
 from ..support.stages import stage
 from .learner import Learned, Learner, Report
 from .task import Task
@@ -48,12 +49,21 @@ class SteppedLearner(Learner):
 
     def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
         """A round at a time, so that it can be watched and interrupted."""
-        (fixed, state), history = _start(self, task, key), []
-        for indices in np.array_split(np.arange(self.steps), self.rounds):
-            state, losses = _round(self, task, fixed, state, indices[0], len(indices))
-            history.append(np.asarray(losses)[: len(indices)])
-            report(history[-1])
-        return _finish(self, task, fixed, state, np.concatenate(history))
+        fixed, state = _start(self, task, key)
+        first, *rest = np.array_split(np.arange(self.steps), self.rounds)
+        opening = _round(self, task, fixed, state, first[0], len(first))
+
+        def trained() -> tuple[Any, np.ndarray]:
+            state, losses = opening
+            history: list[np.ndarray] = []
+            for indices in (first, *rest):
+                if history:
+                    state, losses = _round(self, task, fixed, state, indices[0], len(indices))
+                history.append(np.asarray(losses)[: len(indices)])
+                report(history[-1])
+            return state, np.concatenate(history)
+
+        return _finish(self, task, fixed, *later(trained, (opening[0], np.zeros(self.steps))))
 
 
 @stage

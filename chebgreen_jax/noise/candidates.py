@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from ..instrument import ERRORS
 from ..learners.effects import Effects
-from ..learners.map import response_matrix, responses
+from ..learners.map import responses
 from ..support.arrays import resized, squared
 from ..uncertainty.errors import SPREAD_SIZE
 from .comparison import Comparison
@@ -33,11 +33,11 @@ def candidates(fit: Comparison) -> Candidates:
     task, predicted, map = fit.task, fit.predicted, fit.learned.map
     (pairs, sensors), x = predicted.shape, np.asarray(task.x)
     nudge = np.where(x > 0, -_NUDGE, _NUDGE)  # inwards
-    beside = np.asarray(responses(map, task.forcing, x + nudge))[:pairs, :sensors]
+    beside = np.asarray(responses(map, task.forcing, x + nudge))[:pairs, :sensors] + fit.mending
     columns = predicted, np.ones(predicted.shape), (beside - predicted) / nudge[:sensors]
 
     basis = task.forcing.space.basis(x[:sensors], SPREAD_SIZE).T
-    kernel = np.asarray(response_matrix(map, SPREAD_SIZE).kernel).reshape(SPREAD_SIZE, -1)
+    kernel = np.asarray(fit.matrix.resized(SPREAD_SIZE).kernel).reshape(SPREAD_SIZE, -1)
     modes, gains, _ = np.linalg.svd(kernel, full_matrices=False)
     # A shape that the sensors cannot resolve would pass for white noise.
     count, degrees = min(_SHAPES, sensors // 2), np.arange(_SHAPES)

@@ -10,7 +10,9 @@ from jaxtyping import Float, Inexact
 from ..learners.effects import Effects
 from ..learners.learner import Learned
 from ..learners.task import Task
+from ..response import ResponseMatrix
 from ..support.arrays import squared
+from .digest import Digest
 from .levels import Levels
 from .likelihood import Posterior
 from .misfit import Misfit, analyse, strong_modes
@@ -64,7 +66,11 @@ class Comparison:
     forcing: Inexact[np.ndarray, "samples n inputs"]  # as coordinates
     response: Table  # NaN where there is no reading
     predicted: Table
-    flattery: Any = 0.0  # what a prediction owes to its own pair, in a part that has no prior
+    matrix: ResponseMatrix
+    digest: Digest
+    jacobian: Any  # see `joint.jacobian_on`
+    mending: Any = 0.0  # the part of the predictions that is not the map's; the matrix has it too
+    flattery: Any = 0.0  # what that owes to a prediction's own pair
 
     @functools.cached_property
     def believed(self) -> Mask:

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from ..learners.map import Map, response_matrix
+from ..learners.map import Map
 from ..learners.task import Task
 from ..response import ResponseMatrix
 from ..support.arrays import resized, squared
@@ -39,7 +39,7 @@ def sampled_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:
     offset = posterior.mean - resized(np.asarray(prior.values), len(posterior.mean))
     steps = posterior.draws(normal) + (-1) ** np.arange(SPREAD_SAMPLES)[:, None] * offset
     map, task = fit.learned.map, dataclasses.replace(fit.task, effects=None)
-    changes = Perturbations.of(response_matrix(map, SPREAD_SIZE), task.forcing.space).changes
+    changes = Perturbations.of(fit.matrix.resized(SPREAD_SIZE), task.forcing.space).changes
     own, others, _ = np.split(steps, np.cumsum([len(prior.values), len(changes.kernel)]), axis=1)
     return jax.device_get(_changes(map, task, own)) + changes.mixed(others)
 

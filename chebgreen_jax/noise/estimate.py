@@ -11,11 +11,11 @@ import numpy as np
 from ..support.arrays import squared
 from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
 from .comparison import Comparison, Noise, Shared
-from .digest import Digest
 from .joint import Joint, Linearised
 from .levels import levels_of
 from .misfit import analyse
 from .screening import Mask, Suspects, Table, verdict
+from .weights import filled
 
 NEGLIGIBLE = 3e-4  # of the forced response: a residual that shows nothing of the instrument
 _MOST_ROUNDS = 3
@@ -61,22 +61,11 @@ def _loss_of(weights: Table, precisions: Table) -> float:
     return float(np.sum(weights**2 / precisions) * precisions.sum() / weights.sum() ** 2)
 
 
-def _filled(weights: Table) -> Table:
-    """A weight for the readings that had none, from their sensor's and their pair's."""
-    has = weights > 0
-    usual = weights.sum() / has.sum()
-    by_sensor, by_pair = (
-        np.where(has.any(axis), weights.sum(axis) / np.maximum(has.sum(axis), 1), usual)
-        for axis in (0, 1)
-    )
-    return np.where(has, weights, by_pair[:, None] * by_sensor / usual)
-
-
 def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Comparison:
     """The task's weights stand, and the noise is what is white in the residual."""
     fit = dataclasses.replace(fit, noise=noise)
     white = fit.analysed(fit.residual - noise.errors, fit.weights).white
-    deviations = np.sqrt((white + 1e-60) / np.count_nonzero(fit.weights) / _filled(fit.weights))
+    deviations = np.sqrt((white + 1e-60) / np.count_nonzero(fit.weights) / filled(fit.weights))
     return dataclasses.replace(
         fit, noise=noise._replace(deviations=deviations if known is None else known)
     )
@@ -84,9 +73,8 @@ def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Com
 
 def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str]) -> Comparison:
     """The joint model and the levels of the noise, in turn."""
-    weights, residual = _filled(fit.weights) * used, fit.residual + fit.flattery
-    x, set_aside = np.asarray(fit.task.x)[: used.shape[1]], fit.noise.set_aside
-    map = Linearised.of(fit, Digest.of(x, fit.forcing, weights))
+    weights, residual = filled(fit.weights) * used, fit.residual + fit.flattery
+    map, set_aside = Linearised.of(fit), fit.noise.set_aside
     if np.sum(weights * squared(residual)) < NEGLIGIBLE**2:
         posterior = Joint(map, Candidates.none(*used.shape), residual, weights).opening()
         return _with_white_noise(fit, Noise(set_aside, posterior=posterior), known)

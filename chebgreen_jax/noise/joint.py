@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import operator
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -17,7 +17,8 @@ from jaxtyping import Array, Inexact
 from ..forcing import Forcing
 from ..learners.effects import Effects
 from ..learners.evidence import Prior
-from ..learners.map import Map, response_matrix
+from ..learners.learner import Learned
+from ..learners.map import Map
 from ..learners.task import Task
 from ..support.arrays import resized, roomy, squared
 from ..support.checks import on_device
@@ -39,6 +40,18 @@ def _jacobian(map: Map, task: Task, forcing: Forcing, x: Array, unknowns: int) -
     return map.jacobian(task, forcing, x, unknowns)
 
 
+def jacobian_on(digest: Digest, task: Task, learned: Learned) -> Any:
+    """At the pools, padded; for each combination of the pairs, and then for no forcing."""
+    if learned.prior is None:
+        return None
+    (rows, pairs), space = digest.mix.shape, task.forcing.space
+    x = digest.at_pools(np.asarray(task.x)[: len(digest.members)])
+    values = np.tensordot(digest.mix, np.asarray(task.forcing.values)[:pairs], 1)
+    forcing = Forcing(on_device(resized(values, roomy(rows + 1))), task.forcing.positions, space)
+    places, plain = space.padded(x, roomy(len(x))), dataclasses.replace(task, effects=None)
+    return _jacobian(learned.map, plain, forcing, places, len(learned.prior.values))
+
+
 class Linearised(NamedTuple):
     """How a digest's predictions move with the learner's unknowns, and then with perturbations."""
 
@@ -48,21 +61,14 @@ class Linearised(NamedTuple):
     prior: Prior
 
     @classmethod
-    def of(cls, fit: Comparison, digest: Digest) -> "Linearised":
-        task, map, prior = fit.task, fit.learned.map, jax.device_get(fit.learned.prior)
-        (rows, pairs), space = digest.mix.shape, task.forcing.space
-        x = digest.at_pools(np.asarray(task.x)[: len(digest.members)])
-        values = np.tensordot(digest.mix, np.asarray(task.forcing.values)[:pairs], 1)
-        # One more pair has no forcing: a combination has its own multiple of the homogeneous part.
-        forcing = Forcing(
-            on_device(resized(values, roomy(rows + 1))), task.forcing.positions, space
-        )
-        places, plain = space.padded(x, roomy(len(x))), dataclasses.replace(task, effects=None)
-        table = _jacobian(map, plain, forcing, places, len(prior.values))
-        table = np.asarray(table)[: len(x)].swapaxes(0, 1)
+    def of(cls, fit: Comparison) -> "Linearised":
+        digest, space, prior = fit.digest, fit.task.forcing.space, jax.device_get(fit.learned.prior)
+        x, rows = digest.at_pools(np.asarray(fit.task.x)[: len(digest.members)]), len(digest.mix)
+        table = np.asarray(fit.jacobian)[: len(x)].swapaxes(0, 1)
+        # A combination of pairs has its own multiple of the homogeneous part.
         own = table[:rows] + (digest.mix.sum(axis=1) - 1)[:, None, None] * table[rows]
 
-        others = Perturbations.of(response_matrix(map, SPREAD_SIZE), space)
+        others = Perturbations.of(fit.matrix.resized(SPREAD_SIZE), space)
         coordinates = np.tensordot(digest.mix, fit.forcing[:, :SPREAD_SIZE], 1)
         columns = np.dstack([own, others.responses(coordinates, space.basis(x, SPREAD_SIZE).T)])
         return cls(digest, columns, np.append([""] * len(prior.values), others.names), prior)

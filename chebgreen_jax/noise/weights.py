@@ -37,6 +37,17 @@ def weights_of(
     return _weights(x_weights, sensors, response, kept, sigma, noise_deviations(x, response, kept))
 
 
+def filled(weights: Float[np.ndarray, "samples x"]) -> Float[np.ndarray, "samples x"]:
+    """With a weight for the readings that had none, from their sensor's and their pair's."""
+    has = weights > 0
+    usual = weights.sum() / has.sum()
+    by_sensor, by_pair = (
+        np.where(has.any(axis), weights.sum(axis) / np.maximum(has.sum(axis), 1), usual)
+        for axis in (0, 1)
+    )
+    return np.where(has, weights, by_pair[:, None] * by_sensor / usual)
+
+
 @stage(effort="least")
 def _weights(
     x_weights: Array, sensors: Array, response: Array, kept: Array, sigma: Any, deviations: tuple

@@ -24,7 +24,7 @@ _COMPILATIONS: weakref.WeakKeyDictionary[Any, Future] = weakref.WeakKeyDictionar
 
 @dataclasses.dataclass(frozen=True)
 class Pending:
-    like: jax.ShapeDtypeStruct
+    like: Any  # it has the shape and the dtype
     value: Callable[[], jax.Array]
 
     def __len__(self) -> int:
@@ -42,6 +42,24 @@ def _values(tree: Any) -> Any:
     return _each_pending(lambda pending: pending.value(), tree)
 
 
+def _shapes(tree: Any) -> Any:
+    return _each_pending(lambda pending: pending.like, tree)
+
+
+def later(fn: Callable[[], Result], like: Any) -> Result:
+    """`fn()`, put off until a value of it is wanted, and meanwhile shaped `like` this."""
+    if not _ACTIVE.get():
+        return fn()
+    results = functools.cache(lambda: jax.tree.leaves(_values(fn())))
+
+    def result(index: int) -> jax.Array:
+        return results()[index]
+
+    shapes, structure = jax.tree.flatten(_shapes(like))
+    pending = [Pending(like, functools.partial(result, index)) for index, like in enumerate(shapes)]
+    return jax.tree.unflatten(structure, pending)
+
+
 def overlapped(fn: Callable[..., Result], *arguments: Any) -> Result:
     """`fn(*arguments)`, which must do nothing else with what its stages return."""
     token = _ACTIVE.set(True)
@@ -55,24 +73,16 @@ def called(jitted: Any, *arguments: Any, **keywords: Any) -> Any:
     """`jitted(...)`. It runs in this thread, and so under this thread's JAX settings."""
     if not _ACTIVE.get():
         return jitted(*arguments, **keywords)
-    traced = jitted.trace(*_each_pending(lambda pending: pending.like, arguments), **keywords)
+    traced = jitted.trace(*_shapes(arguments), **keywords)
     if traced.jaxpr not in _COMPILATIONS:
         lowered = traced.lower()
         _COMPILATIONS[traced.jaxpr] = _COMPILERS.submit(lambda: bool(lowered.compile()))
     compilation = _COMPILATIONS[traced.jaxpr]
 
-    @functools.cache
-    def results() -> list[jax.Array]:
+    def run() -> Any:
         values = _values(arguments)
         compilation.result()
-        return jax.tree.leaves(jitted(*values, **keywords))
+        return jitted(*values, **keywords)
 
-    def result(index: int) -> jax.Array:
-        return results()[index]
-
-    shapes, structure = jax.tree.flatten(traced.out_info)
     waiting = any(isinstance(leaf, Pending) for leaf in jax.tree.leaves(arguments))
-    if compilation.done() and not waiting:
-        return jax.tree.unflatten(structure, results())
-    pending = [Pending(like, functools.partial(result, index)) for index, like in enumerate(shapes)]
-    return jax.tree.unflatten(structure, pending)
+    return run() if compilation.done() and not waiting else later(run, traced.out_info)

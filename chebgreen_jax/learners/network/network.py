@@ -61,6 +61,7 @@ class Network(SteppedLearner):
     """
 
     name: ClassVar[str] = "network"
+    contends_from: ClassVar[int] = 2000
     width: int = eqx.field(static=True, default=48, kw_only=True)
     depth: int = eqx.field(static=True, default=2, kw_only=True)
     steps: int = eqx.field(static=True, default=6000, kw_only=True)

@@ -18,7 +18,6 @@ from ...support.arrays import adjoint, nonzero, safe_sqrt, squared
 from ...support.looping import looped
 from ...support.stages import stage
 from ..gaps import bridged, cosines
-from ..nodal import NodalMap
 from ..task import Task
 
 _PENALTIES = 10.0 ** np.arange(-12, 1)  # relative to the trace of the forcings' Gram matrix
@@ -27,13 +26,12 @@ _thin_svd = looped(partial(jnp.linalg.svd, full_matrices=False))
 
 
 @stage(effort="least")
-def corrected(
+def correction(
     task: Task,
-    map: NodalMap,
     predicted: Inexact[Array, "samples x"],
     projection: Float[Array, "x size"],
-) -> tuple[NodalMap, Inexact[Array, "samples x"]]:
-    """As `Learner.mended`. `projection` takes values at the sensors to Legendre coordinates."""
+) -> tuple[ResponseMatrix, Inexact[Array, "samples x"]]:
+    """As `Learner.mending`. `projection` takes values at the sensors to Legendre coordinates."""
     roots = safe_sqrt(task.pair_weights)[:, None]
     coordinates = task.forcing.coordinates(projection.shape[1]).reshape(len(roots), -1)
     inputs = jnp.hstack([coordinates * roots, roots])
@@ -57,7 +55,7 @@ def corrected(
     weights = jax.lax.scan(add, jnp.zeros_like(right), (choices, in_octave.T))[0]
     weights = adjoint(inputs) @ weights if wide else weights
     added = ResponseMatrix.of_augmented((weights @ (waves.T @ projection)).T[:, None] / scale)
-    return NodalMap(map.surface, map.added + added), unseen @ waves.T / nonzero(roots)
+    return added, unseen @ waves.T / nonzero(roots)
 
 
 def _best_penalties(

@@ -11,15 +11,15 @@ from jaxtyping import Array, Float, Inexact, PRNGKeyArray
 
 from ...chebyshev.sampled import sensor_projection
 from ...dataset import Dataset
+from ...response import ResponseMatrix
 from ...support.checks import positive_number, whole_number
 from ...support.stages import stage
 from .. import evidence, homogeneous, rows
 from ..evidence import Prior
 from ..learner import Learned, Learner
-from ..map import Map
 from ..nodal import NodalMap
 from ..task import FORCING_SIZE, Task
-from .correction import corrected
+from .correction import correction
 from .polynomials import (
     PolynomialSurface,
     Terms,
@@ -76,13 +76,11 @@ class Spectral(Learner):
         variances = _variances(form, held_out, task.count, likely_size, used=used, ridge=self.ridge)
         return Learned(*_solution(form, variances, task.count, baseline, used=used))
 
-    def mended(self, task: Task, map: Map, predicted: Array) -> tuple[Map, Array] | None:
+    def mending(self, task: Task, predicted: Array) -> tuple[ResponseMatrix, Array] | None:
         # Point loads span nothing between their positions, so there is nothing to correct from.
         if not self.correct or task.forcing.positions is not None:
             return None
-        return corrected(
-            task, map, predicted, sensor_projection(task.x, FORCING_SIZE, task.sensors)
-        )
+        return correction(task, predicted, sensor_projection(task.x, FORCING_SIZE, task.sensors))
 
 
 @stage
