@@ -1,7 +1,8 @@
 """Are the error bars honest? The claimed error against the true one, and the coverage."""
 
 import itertools
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,76 +11,90 @@ import chebgreen_jax as cg
 
 from .conditions import measured
 from .harness import Run
+from .rigs import rig
 
-OPERATORS = {
-    "Airy": cg.problems.Airy(5.0),
-    "advection": cg.problems.AdvectionDiffusion(2.0),
-    "Helmholtz": cg.problems.Helmholtz(8.0),
-    "fractional": cg.problems.FractionalLaplacian(0.9),
-}
-CONDITIONS = "clean", "white noise", "drift", "forcing noise", "three sines", "left half"
-SEEDS = {"spectral": 10, "network": 3}
-MARKERS = {"spectral": "o", "network": "^"}
+OPERATORS = (
+    cg.problems.Airy(5.0),
+    cg.problems.AdvectionDiffusion(2.0),
+    cg.problems.Helmholtz(8.0),
+    cg.problems.FractionalLaplacian(0.9),
+)
+CONDITIONS = "clean", "white noise", "drift", "forcing noise", "three sines"
+RIGS = {"spectral": 78, "equation": 39, "auto": 39, "network": 13}
+SEEDS = {"spectral": 2, "network": 1}  # of each operator and condition
 
 
-def trial(run: Run, learner: str, operator: str, condition: str, seed: int) -> dict[str, float]:
-    problem = OPERATORS[operator]
-    boundary = "periodic" if problem.boundary == "periodic" else "unknown"
-    data, test = measured(run, problem, condition, seed), run.data(problem, seed, test=True)
-    bars = cg.read_uncertainty(run.saved(data, run.learners[learner], boundary=boundary, seed=seed))
+class Case(NamedTuple):
+    learner: str
+    group: str
+    seed: int
+    data: cg.Dataset
+    test: cg.Dataset
+    boundary: str = "unknown"
+
+
+def cases(run: Run) -> Iterator[Case]:
+    for learner, count in RIGS.items():
+        for seed in run.fresh_seeds(count):
+            yield Case(learner, "random rigs", seed, *rig(seed)[2:])
+    operators = OPERATORS[: 1 if run.quick else None]
+    for learner, condition, problem in itertools.product(SEEDS, CONDITIONS, operators):
+        boundary = "periodic" if problem.boundary == "periodic" else "unknown"
+        for seed in run.fresh_seeds(SEEDS[learner]):
+            data, test = measured(run, problem, condition, seed), run.data(problem, seed, test=True)
+            yield Case(learner, condition, seed, data, test, boundary)
+
+
+def trial(run: Run, case: Case) -> tuple[float, float, float]:
+    """In percent: the true error, the claimed one, and the values within two deviations."""
+    auto = cg.Auto(learners=(run.equation, *run.learners.values())) if run.quick else cg.Auto()
+    learner = (run.learners | {"equation": run.equation, "auto": auto})[case.learner]
+    path = run.saved(case.data, learner, boundary=case.boundary, seed=case.seed)
+    bars, test = cg.read_uncertainty(path), case.test
     assert bars is not None
     misses = abs(bars.model.predict(test.forcing, s=test.s) - test.response)
-    return {
-        "true": 100 * float(cg.response_error(bars.model, test)),
-        "claimed": 100 * float(bars.expected_error),
-        "coverage": 100 * float(np.mean(misses <= 2 * bars.predict(test.forcing, s=test.s))),
+    covered = np.mean(misses <= 2 * bars.predict(test.forcing, s=test.s))
+    true, claimed = cg.response_error(bars.model, test), bars.expected_error
+    return 100 * float(true), 100 * float(claimed), 100 * float(covered)
+
+
+def summary(true: np.ndarray, claimed: np.ndarray, coverage: np.ndarray) -> dict[str, Any]:
+    """A fit that says that the data cannot bound its error makes no claim."""
+    bounded = np.isfinite(claimed)
+    row = {"fits": len(true), "true error": np.exp(np.log(true).mean())}
+    row |= {"unbounded": int((~bounded).sum())}
+    if not bounded.any():
+        return row
+    ratios = (claimed / true)[bounded]
+    return row | {
+        "claimed over true": np.median(ratios),
+        "least": ratios.min(),
+        "most": ratios.max(),
+        "under half": int((ratios < 0.5).sum()),
+        "within 3x": int((abs(np.log(ratios)) <= np.log(3)).sum()),
+        "coverage": coverage[bounded].mean(),
     }
 
 
 def main(run: Run) -> None:
-    figure, (claims, covers) = plt.subplots(1, 2, figsize=(13, 5.2), layout="constrained")
-    rows: list[dict[str, Any]] = []
-    for learner, (index, condition) in itertools.product(SEEDS, enumerate(CONDITIONS)):
-        for place, operator in enumerate(list(OPERATORS)[: 1 if run.quick else None]):
-            seeds = run.fresh_seeds(SEEDS[learner])
-            trials = [trial(run, learner, operator, condition, seed) for seed in seeds]
-            true, claimed, coverage = np.array([list(each.values()) for each in trials]).T
-            style: dict[str, Any] = {
-                "marker": MARKERS[learner],
-                "color": f"C{index}",
-                "s": 16,
-                "alpha": 0.7,
-            }
-            first = not place and learner == "spectral"
-            claims.scatter(true, claimed, label=condition if first else None, **style)
-            offset = (place - 1.5) / 12 + (0.2 if learner == "network" else -0.2)
-            covers.scatter(
-                np.full(len(seeds), index + offset),
-                coverage,
-                label=learner if not (place or index) else None,
-                **style,
-            )
-            ratios = claimed / true
-            rows.append(
-                {
-                    "learner": learner,
-                    "condition": condition,
-                    "operator": operator,
-                    "seeds": len(seeds),
-                }
-                | {"true error": np.median(true), "claimed over true": np.median(ratios)}
-                | {"least": ratios.min(), "most": ratios.max()}
-                | {"within 3x": int((abs(np.log(ratios)) <= np.log(3)).sum())}
-                | {"coverage": coverage.mean(), "least coverage": coverage.min()}
-            )
-    line = np.array([3e-4, 200])
-    claims.fill_between(line, line / 3, line * 3, color="0.9", zorder=0, label="within 3×")
-    claims.set(xscale="log", yscale="log", xlabel="true error (%)", ylabel="claimed error (%)")
-    covers.axhline(80, color="0.5", linestyle="--")
-    covers.set_xticks(range(len(CONDITIONS)), CONDITIONS)
-    covers.set(ylabel="true values within two deviations (%)", ylim=(0, 102))
-    claims.legend()
-    covers.legend(loc="lower left")
+    found: dict[tuple[str, str], list] = {}
+    for case in cases(run):
+        found.setdefault((case.learner, case.group), []).append(trial(run, case))
+    figure, (rigs, papers) = plt.subplots(1, 2, figsize=(12, 5.5), layout="constrained")
+    rows = []
+    for (learner, group), trials in found.items():
+        true, claimed, coverage = np.transpose(trials)
+        rows.append({"learner": learner, "data": group} | summary(true, claimed, coverage))
+        axes = papers if group in CONDITIONS else rigs
+        label = learner if group in ("random rigs", CONDITIONS[0]) else None
+        axes.scatter(true, claimed, s=18, color=f"C{list(RIGS).index(learner)}", label=label)
+    panels = (rigs, "random rigs", 0.02), (papers, "the paper's operators", 3e-4)
+    for axes, title, least in panels:
+        line = np.array([least, 100])
+        axes.fill_between(line, line / 2, line * 2, color="0.9", zorder=0, label="within 2×")
+        axes.set(xscale="log", yscale="log", title=title)
+        axes.set(xlabel="true error (%)", ylabel="claimed error (%)")
+        axes.legend()
     run.save_figure("calibration", figure)
     run.save_table("calibration", rows)
 

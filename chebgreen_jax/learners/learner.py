@@ -62,7 +62,7 @@ class Learner(eqx.Module):
         """`train`, eagerly. So it can report each round, and choose shapes."""
         learned = self.train(task, key)
 
-        def reported() -> Array:
+        def reported() -> Any:
             report(np.asarray(learned.history))
             return learned.history
 

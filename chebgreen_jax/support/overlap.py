@@ -25,7 +25,7 @@ _COMPILATIONS: weakref.WeakKeyDictionary[Any, Future] = weakref.WeakKeyDictionar
 @dataclasses.dataclass(frozen=True)
 class Pending:
     like: Any  # it has the shape and the dtype
-    value: Callable[[], jax.Array]
+    value: Callable[[], Any]
 
     def __len__(self) -> int:
         return self.like.shape[0]
@@ -52,7 +52,7 @@ def later(fn: Callable[[], Result], like: Any) -> Result:
         return fn()
     results = functools.cache(lambda: jax.tree.leaves(_values(fn())))
 
-    def result(index: int) -> jax.Array:
+    def result(index: int) -> Any:
         return results()[index]
 
     shapes, structure = jax.tree.flatten(_shapes(like))
