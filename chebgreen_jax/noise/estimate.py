@@ -10,7 +10,7 @@ import numpy as np
 
 from ..support.arrays import squared
 from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
-from .comparison import Comparison, Noise, Shared
+from .comparison import Comparison, Noise
 from .joint import Joint, Linearised
 from .levels import levels_of
 from .misfit import analyse
@@ -21,6 +21,8 @@ NEGLIGIBLE = 3e-4  # of the forced response: a residual that shows nothing of th
 _MOST_ROUNDS = 3
 # Misfit scores next to nothing. A pair's true error scores well under one, as the fit absorbs some.
 _LEAST_UNFORCED = 0.1
+# A large misfit has a rough part, which looks like sensors' errors up to this share of its squares.
+_ROUGH_SHARE = 0.25
 _WORTH_REWEIGHTING = 1.1  # the variance of a mean with the old weights, over that with the new
 
 
@@ -87,7 +89,7 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
             explained, shared, leverages = joint.on_table(posterior)
             noise = Noise(set_aside, None, shared, posterior, explained, joint.lacking(posterior))
             leftover = residual - explained - noise.errors
-            if not (shared and (false := _impostors(fit, shared, leftover, weights))):
+            if not (false := _impostors(fit, noise, leftover, weights)):
                 break
             posterior, absent = joint.without(posterior, *false), absent | false
         left = fit.analysed(leftover, weights)
@@ -101,14 +103,19 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
     return dataclasses.replace(fit, noise=noise)
 
 
-def _impostors(fit: Comparison, shared: Shared, leftover: Table, weights: Table) -> set[str]:
+def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -> set[str]:
     """The effects that are the learner's misfit in disguise."""
+    if (shared := noise.shared) is None:
+        return set()
     found, read = set(), weights.any(axis=0)
-    for name, values in shared.sensors.items():
+    misfit = np.sum(weights * squared(noise.explained))
+    for index, (name, values) in enumerate(shared.sensors.items()):
         along = analyse(values[None, read], np.zeros((1, 0)))
-        if along.smooth > along.total / 2:
+        errors = shared.effects.sensors[..., index] * values / shared.spreads.get(name, 1.0)
+        size = np.sum(weights * squared(errors))
+        if along.smooth > along.total / 2 or size < _ROUGH_SHARE * misfit:
             found.add(name)
     of_pairs = shared.spreads.keys() & OF_PAIRS
     if of_pairs and fit.analysed(leftover + shared.by_pair, weights).unforced < _LEAST_UNFORCED:
         found |= of_pairs
-    return found
+    return found & shared.spreads.keys()

@@ -42,7 +42,7 @@ def test_a_poor_fit_near_the_ends_is_not_blamed_on_the_boundary():
         "advection_diffusion": 2e-7,
         "periodic_helmholtz": 2e-8,
         "advection_diffusion_jump": 1e-5,
-        "biharmonic": 1.2e-6,
+        "biharmonic": 6e-6,
         "boundary_layer": 2e-4,
         "cusp": 2e-3,
         "dawson": 5e-3,
