@@ -4,6 +4,7 @@ from . import manifold, plots, problems
 from .api import fit, fit_library
 from .chebyshev.chebfun import Chebfun
 from .chebyshev.chebfun2 import Chebfun2
+from .chebyshev.piecewise import Piecewise
 from .chebyshev.quasimatrix import Quasimatrix
 from .chebyshev.sve import SVE
 from .dataset import Dataset
@@ -45,6 +46,7 @@ __all__ = [
     "Library",
     "Network",
     "Operator",
+    "Piecewise",
     "Quasimatrix",
     "Spectral",
     "Stiefel",

@@ -42,6 +42,11 @@ def require_same_components(what: str, first: tuple[int, ...], second: tuple[int
         )
 
 
+def _leaves_it_to(operand: Any) -> bool:
+    """A richer kind of function does its own arithmetic with a Chebfun."""
+    return isinstance(operand, eqx.Module) and not isinstance(operand, Chebfun)
+
+
 class Chebfun(eqx.Module):
     """f(x) = Σ cₖTₖ(t), where t maps the domain to [−1, 1]. It may be complex.
 
@@ -217,19 +222,23 @@ class Chebfun(eqx.Module):
         return number[None]
 
     def __add__(self, other: Any) -> "Chebfun":
-        if isinstance(other, eqx.Module) and not isinstance(other, Chebfun):
+        if _leaves_it_to(other):
             return NotImplemented
         series = self._series_of(other)
         size = max(self.size, len(series))
         return self._like((resized(self.coefficients, size).T + resized(series, size).T).T)
 
     def __mul__(self, other: Any) -> "Chebfun":
+        if _leaves_it_to(other):
+            return NotImplemented
         series = self._series_of(other)
         product = jnp.multiply if series.shape == (1,) else transforms.multiply
         return self._like(product(self.coefficients, series))
 
     def __truediv__(self, other: Any) -> "Chebfun":
         """Division by a scalar can be traced. Division by a Chebfun is adaptive."""
+        if _leaves_it_to(other):
+            return NotImplemented
         series = self._series_of(other)
         if series.size > 1:
             return Chebfun.from_function(lambda x: (self(x).T / other(x).T).T, self.domain)

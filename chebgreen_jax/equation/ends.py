@@ -13,9 +13,10 @@ _SUPPORTS: dict[int, dict[str, tuple[int, ...]]] = {
     2: {"fixed": (0,), "free": (1,)},
     4: {"clamped": (0, 1), "pinned": (0, 2), "free": (2, 3)},
 }
-_WHOLE = ("initial", "rest", "periodic")
-# Only found, never stated: how many derivatives are held at the left and the right.
+_ANY_ORDER = ("initial", "rest", "periodic")
+# Of an odd order: how many derivatives are held at the left and the right.
 _SPLITS = {1: {"final": (0, 1)}, 3: {"two left": (2, 1), "two right": (1, 2)}}
+_WHOLE = (*_ANY_ORDER, *_SPLITS[1], *_SPLITS[3])
 _NAMES = (*_WHOLE, "fixed", "free", "pinned", "clamped")
 
 
@@ -75,7 +76,7 @@ def choices(order: int, stated: str | tuple[str, str] | None) -> list[Ends]:
     """The sets of this order that agree with what is stated."""
     supports = _SUPPORTS.get(order, {})
     pairs = [(left, right) for left in supports for right in supports]
-    names: list[Any] = [*pairs, *_WHOLE, *_SPLITS.get(order, {})]
+    names: list[Any] = [*pairs, *_ANY_ORDER, *_SPLITS.get(order, {})]
     if order == 4 and isinstance(stated, tuple):
         left, right = ("clamped" if name == "fixed" else name for name in stated)
         stated = left, right

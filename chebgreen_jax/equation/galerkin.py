@@ -6,36 +6,49 @@ equation is projected on the first polynomials. What that drops of the forcing i
 frequency, where only the leading term acts, so its response is added as Kᵐ(dropped)/aₘ. That is
 also the exact kink under a point load.
 
-The forcing is zero outside the domain, and the conditions hold just outside it.
+The forcing is zero outside the domain, and the conditions hold just outside it. Joints cut the
+domain into pieces, each with its own z. The rows of the system are every piece's projection, and
+then four conditions for the ends and four for each joint.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Bool, Float, Inexact, Int
 
-from ..chebyshev.legendre import gauss, legendre_basis, recurrence
+from ..chebyshev.legendre import gauss, gauss_projection, legendre_basis, recurrence
 from ..forcing import Forcing
 from ..response import ResponseMatrix
 from ..support import lapack
-from ..support.arrays import resized
+from ..support.arrays import nonzero, resized
+from . import joints
 from .ends import MAX_ORDER
+from .pieces import Piece
 
 _SPARE_NODES = 12
+_SMOOTH = 17  # polynomials that hold a coefficient, where its slope is needed
 _DERIVATIVES = np.arange(MAX_ORDER + 1)
 
 
 class Terms(NamedTuple):
     """One equation, padded to the highest order."""
 
-    coefficients: Inexact[Array, "5 points"]  # the aₖ at `points`
+    coefficients: Inexact[Array, "pieces 5 points"]  # the aₖ at each piece's `points`
     forcing: Inexact[Array, " j"]  # the bⱼ
     load: Inexact[Array, ""]  # g
     rows: Inexact[Array, "4 2 4"]  # each condition's weights on (side, derivative)
     values: Inexact[Array, " 4"]
     rest: Bool[Array, ""]  # whether the first condition is a₀u = g
+    places: Inexact[Array, " joints"]  # ascending
+    holds: Inexact[Array, " joints"]  # see `joints`
+
+    @property
+    def pieces(self) -> Piece:
+        return Piece.between(self.places)
 
 
 class Basis(NamedTuple):
@@ -84,26 +97,49 @@ def make_basis(order: Int[Array, ""], size: int) -> Basis:
     return Basis(order, derivatives[0], values[:, :-2], ends, table[:size, :-2] * weights)
 
 
-def condition_rows(basis: Basis, terms: Terms) -> Inexact[Array, "4 unknowns"]:
-    rows = terms.rows.at[0].multiply(jnp.where(terms.rest, terms.coefficients[0, -1], 1))
+@functools.cache
+def _near_ends(count: int) -> Float[np.ndarray, "count 2 3"]:
+    """From values at Gauss nodes to the value and two derivatives at each end."""
+    series = gauss_projection(count, _SMOOTH) * np.sqrt(np.arange(_SMOOTH) + 0.5)[:, None]
+    legendre = np.polynomial.legendre
+    return np.dstack([legendre.legval([-1, 1], legendre.legder(series, k)) for k in range(3)])
+
+
+def near_ends(
+    coefficients: Inexact[Array, "pieces 5 points"], pieces: Piece
+) -> Inexact[Array, "pieces 5 2 3"]:
+    near = jnp.tensordot(coefficients[..., :-1], _near_ends(coefficients.shape[-1] - 1), 1)
+    return near * pieces.per_derivative(3)[:, None, None]
+
+
+def condition_rows(basis: Basis, terms: Terms) -> Inexact[Array, "conditions unknowns"]:
+    pieces, count = terms.pieces, len(terms.coefficients)
+    # Without a term in u there is no steady state, and rest is zero.
+    at_rest = jnp.where(terms.rest, nonzero(terms.coefficients[0, 0, -1]), 1)
+    outermost = np.eye(count)[:, [0, -1], None]
+    weights = terms.rows.at[0].multiply(at_rest)[None, :, None] * outermost
+    if count > 1:
+        near, moves = near_ends(terms.coefficients, pieces), terms.places - pieces.left[1:]
+        weights = jnp.concatenate([weights, joints.matching(near, moves, terms.holds, basis.order)])
+    rows = jnp.tensordot(weights * pieces.per_derivative(MAX_ORDER)[:, None], basis.at_ends, 2)
     # The constants that a lower order lacks are held at zero.
     size, lacking = len(basis.projection), np.arange(MAX_ORDER)[:, None] >= basis.order
-    return jnp.tensordot(rows, basis.at_ends, 2) + lacking * jnp.eye(
-        MAX_ORDER, size + MAX_ORDER, size
-    )
+    held = lacking * np.eye(MAX_ORDER, size + MAX_ORDER, size)
+    return rows.reshape(count * MAX_ORDER, -1) + block_diag(*[held] * count)
 
 
 def left_side(basis: Basis, terms: Terms) -> Inexact[Array, "unknowns unknowns"]:
-    inside = sum(
-        a[:-1, None] * at for a, at in zip(terms.coefficients, basis.at_nodes, strict=True)
-    )
-    return jnp.concatenate([basis.projection @ inside, condition_rows(basis, terms)])
+    own = terms.coefficients[..., :-1] * terms.pieces.per_derivative(MAX_ORDER + 1)[..., None]
+    inside = sum(own[:, k, :, None] * at for k, at in enumerate(basis.at_nodes))
+    return jnp.concatenate([block_diag(*(basis.projection @ inside)), condition_rows(basis, terms)])
 
 
 def standing_side(terms: Terms, size: int) -> Inexact[Array, " unknowns"]:
     """The right side for no forcing."""
+    count = len(terms.coefficients)
     values = terms.values + np.eye(MAX_ORDER)[0] * terms.rest * terms.load
-    return jnp.concatenate([np.eye(size)[0] * 2**0.5 * terms.load, values])
+    constant = np.tile(np.eye(size)[0], count) * 2**0.5
+    return jnp.concatenate([constant * terms.load, resized(values, count * MAX_ORDER)])
 
 
 def forced_sides(
@@ -119,7 +155,8 @@ def forced_sides(
 def forced_side(
     terms: Terms, sides: Inexact[Array, "j size columns"]
 ) -> Inexact[Array, "unknowns columns"]:
-    return jnp.pad(jnp.tensordot(terms.forcing, sides, 1), ((0, MAX_ORDER), (0, 0)))
+    conditions = len(terms.coefficients) * MAX_ORDER
+    return jnp.pad(jnp.tensordot(terms.forcing, sides, 1), ((0, conditions), (0, 0)))
 
 
 def ramps(lag: Float[Array, "*shape"], times: Int[Array, ""]) -> Float[Array, "*shape"]:
@@ -145,8 +182,15 @@ def dropped(
 
 def response_matrix(basis: Basis, terms: Terms, size: int) -> ResponseMatrix:
     """The solution operator, between the first `size` coordinates."""
-    resolution = len(basis.projection)
-    forced = forced_side(terms, forced_sides(jnp.eye(resolution, size), len(terms.forcing)))
+    resolution, pieces = len(basis.projection), terms.pieces
+    own = jnp.eye(size)[None]
+    if len(terms.places):
+        own = jax.vmap(Piece.coordinates, (0, None))(pieces, own[0])
+    loads = resized(own, len(own), resolution).reshape(-1, size)
+    forced = forced_side(terms, forced_sides(loads, len(terms.forcing)))
     right = jnp.column_stack([forced, standing_side(terms, resolution)])
-    solved = basis.series[:size] @ lapack.solve(left_side(basis, terms), right)
-    return ResponseMatrix.of_augmented(solved[:, None])
+    z = lapack.solve(left_side(basis, terms), right).reshape(len(own), -1, size + 1)
+    solved = basis.series[:size] @ z
+    if len(terms.places):
+        solved = jnp.einsum("p,pkn,pkc->nc", pieces.half, own, solved)[None]
+    return ResponseMatrix.of_augmented(solved.swapaxes(0, 1))

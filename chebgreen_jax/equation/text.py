@@ -6,21 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..chebyshev.domain import spelled
+from ..chebyshev.domain import Domain, spelled
+from ..chebyshev.piecewise import pieces_of
 from .ends import Ends
 
 _PRIMES = ("", "′", "″", "‴", "⁗")
 _POWERS = ("", "x", "x²", "x³")
 _MOST_DIGITS = 7
+_FAR = 10  # lengths of the domain from zero, where powers of x cancel too much to be read
 
 Term = tuple[str, str]  # a sign, and the rest
 
 
-def _real_number(value: float, deviation: float) -> str:
+def _real_number(value: float, deviation: float, most_digits: int = _MOST_DIGITS) -> str:
     """As in 25.02(4). The value is not negative."""
     size = math.floor(math.log10(max(value, deviation)))
     place = math.floor(math.log10(deviation)) if deviation else -math.inf
-    if place <= size - _MOST_DIGITS:
+    if place <= size - most_digits:
         return f"{value:.{_MOST_DIGITS}g}"
     last = int(place) - (deviation < 2 * 10**place)  # a leading 1 says too little alone
     exponent = 0 if -4 <= size < 6 and last <= 0 else size
@@ -53,23 +55,43 @@ def _sum(terms: list[Term]) -> str:
     return " ".join([first, *(f"{sign} {rest}" for sign, rest in terms[1:])])
 
 
-def _coefficient(k: int, series: np.ndarray, errors: np.ndarray, domain: Any) -> list[Term]:
-    symbol, both = f"u{_PRIMES[k]}", np.vstack([series, errors[:, : len(series)]])
-    if len(series) > len(_POWERS):
-        return [("+", f"a{'₀₁₂₃₄'[k]}(x) {symbol}")]
-    change = np.zeros((len(series), len(series)))
-    for degree in range(len(series)):
-        powers = Chebyshev.basis(degree, domain).convert(kind=Polynomial).coef
+def _in_powers(both: np.ndarray, span: Domain, origin: float, name: str) -> list[Term]:
+    """`both` has a Chebyshev series on the span, and below it its errors."""
+    size, span = both.shape[1], (span[0] - origin, span[1] - origin)
+    change = np.zeros((size, size))
+    for degree in range(size):
+        powers = Chebyshev.basis(degree, span).convert(kind=Polynomial).coef
         change[degree, : len(powers)] = powers
     # A power that cancels to rounding is one that the fit left out.
     present = (np.abs(both @ change) > 1e-9 * np.abs(both) @ np.abs(change)).any(axis=0)
-    columns = (both @ change).T
-    terms = [
-        t for d in np.flatnonzero(present) for t in _term(columns[d, 0], columns[d, 1:], _POWERS[d])
+    columns, symbols = (both @ change).T, [power.replace("x", name) for power in _POWERS]
+    return [
+        t for d in np.flatnonzero(present) for t in _term(columns[d, 0], columns[d, 1:], symbols[d])
     ]
+
+
+def _coefficient(k: int, piece: Any, errors: np.ndarray, domain: Domain) -> list[Term]:
+    symbol, both = f"u{_PRIMES[k]}", np.vstack([piece.coefficients, errors[:, : piece.size]])
+    if piece.size > len(_POWERS):
+        return [("+", f"a{'₀₁₂₃₄'[k]}(x) {symbol}")]
+    terms, start = _in_powers(both, piece.domain, 0.0, "x"), domain[0]
+    if len(terms) > 1 and abs(start) > _FAR * (domain[1] - start):
+        name = f"(x {'−' if start > 0 else '+'} {spelled(abs(start), domain)})"
+        terms = _in_powers(both, piece.domain, start, name)
     if len(terms) > 1:
         return [("+", f"({_sum(terms)}) {symbol}")]
     return [(sign, symbol if rest == "1" else f"{rest} {symbol}") for sign, rest in terms]
+
+
+def _joint(joint: Any, spring_errors: np.ndarray, domain: Domain) -> str:
+    position, deviation = float(joint.position), float(joint.deviation)
+    place = _real_number(abs(position), deviation, most_digits=17) if deviation else None
+    text = "a joint at " + "−" * (position < 0) + (place or spelled(abs(position), domain))
+    if np.isinf(spring := np.asarray(joint.spring)):
+        return f"{text} on a rigid support"
+    return (
+        text + f" on a spring of {_sum(terms)}" if (terms := _term(spring, spring_errors)) else text
+    )
 
 
 def spelled_out(equation: Any) -> str:
@@ -78,13 +100,20 @@ def spelled_out(equation: Any) -> str:
     def term(name: str, index: Any, symbol: str = "") -> list[Term]:
         return _term(np.asarray(getattr(equation, name))[index], errors[name].T[index], symbol)
 
-    left: list[Term] = []
-    for k, a in reversed(list(enumerate(equation.coefficients))):
-        left += _coefficient(k, np.asarray(a.coefficients), errors["coefficients"][:, k], a.domain)
     right = [("+", "f")]
     for j in range(1, len(equation.forcing_coefficients)):
         right += term("forcing_coefficients", j, f"f{_PRIMES[j]}")
-    parts = [f"{_sum(left)} = {_sum(right + term('load', ()))}"]
+    count, sides = len(equation.joints) + 1, []
+    by_piece = errors["coefficients"].reshape(len(errors["load"]), count, equation.order + 1, -1)
+    for index in range(count):
+        left: list[Term] = []
+        for k, a in reversed(list(enumerate(equation.coefficients))):
+            left += _coefficient(k, pieces_of(a)[index], by_piece[:, index, k], a.domain)
+        sides.append(f"{_sum(left)} = {_sum(right + term('load', ()))}")
+    parts = sides[:1]
+    for index, joint in enumerate(equation.joints):
+        parts.append(_joint(joint, errors["joint_springs"][:, index], equation.domain))
+        parts += [f"then {sides[index + 1]}"] * (sides[index + 1] != sides[index])
 
     ends = Ends(equation.order, equation.ends)
     places = [spelled(end, equation.domain).replace("-", "−") for end in equation.domain]

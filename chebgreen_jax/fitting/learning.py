@@ -88,9 +88,9 @@ class Learning:
             flattery=added - resized(unseen, *added.shape),
         )
 
-    def _report(self, losses: np.ndarray) -> None:
+    def _report(self, losses: np.ndarray, work: str) -> None:
         _require_finite(self.learner, losses)
-        self.progress(f"training, loss {losses.mean():.1e}")
+        self.progress(f"{self.learner.name}: {work}, loss {losses.mean():.1e}")
 
     def _compared(
         self, output: int, task: Task, noise: Noise, given: Learned | None = None

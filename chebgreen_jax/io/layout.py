@@ -8,12 +8,15 @@ import numpy as np
 from jaxtyping import Array
 
 from ..chebyshev.chebfun import Chebfun
+from ..chebyshev.piecewise import pieces_of
 from ..chebyshev.quasimatrix import Quasimatrix
 from ..chebyshev.sve import SVE
 from ..equation import ends
-from ..equation.value import DifferentialEquation
+from ..equation.joints import MAX_JOINTS, Joint
+from ..equation.value import DifferentialEquation, coefficient_of
 from ..instrument import ERRORS, Instrument
 from ..model import GreenModel
+from ..support.arrays import resized
 from ..support.checks import number_array, real_array
 from ..support.limits import MAX_CHEBFUN_SIZE, MAX_COMPONENTS, MAX_RANK, MAX_SENSORS, MAX_SIZE
 from ..uncertainty.value import Uncertainty
@@ -129,18 +132,46 @@ def read_instrument(entries: Entries, model: Any) -> Instrument | None:
 
 
 def equation_record(equation: DifferentialEquation) -> dict[str, Any]:
+    joints = [
+        {
+            "position": float(joint.position),
+            "deviation": float(joint.deviation),
+            "rigid": bool(np.isinf(joint.spring)),
+        }
+        for joint in equation.joints
+    ]
     return {
         "text": str(equation),
         "order": equation.order,
         "ends": equation.ends,
         "fits": equation.fits,
+        "joints": joints,
     }
 
 
 def equation_arrays(equation: DifferentialEquation) -> dict[str, np.ndarray]:
-    arrays = {f"a{k}": a.coefficients for k, a in enumerate(equation.coefficients)}
-    arrays |= {name: getattr(equation, name) for name in _EQUATION}
+    arrays = {name: getattr(equation, name) for name in _EQUATION}
+    for k, a in enumerate(equation.coefficients):
+        series = np.stack([resized(np.asarray(p.coefficients), a.size) for p in pieces_of(a)])
+        arrays[f"a{k}"] = series if equation.joints else series[0]
+    if equation.joints:
+        springs = np.array([joint.spring for joint in equation.joints])
+        arrays["joint_springs"] = np.where(np.isinf(springs), 0, springs)
     return _written(arrays | {f"errors/{n}": a for n, a in equation.errors.items()}, "equation/")
+
+
+def _read_joints(entries: Entries, described: Any) -> tuple[Joint, ...]:
+    if not described:
+        return ()
+    try:
+        rows = [[each[name] for name in ("position", "deviation", "rigid")] for each in described]
+    except (TypeError, KeyError):
+        raise ValueError(
+            "corrupt metadata: a joint lacks its position, deviation or rigid"
+        ) from None
+    positions, deviations, rigid = real_array("the joints", rows[:MAX_JOINTS]).T
+    springs = _read(entries, "equation/joint_springs", (len(rows),))
+    return tuple(map(Joint, positions, deviations, jnp.where(rigid, np.inf, springs)))
 
 
 def read_equation(
@@ -154,23 +185,24 @@ def read_equation(
     name = tuple(name) if isinstance(name, list) else name
     if order not in range(1, ends.MAX_ORDER + 1) or name is None or not ends.choices(order, name):
         raise ValueError("corrupt metadata: the equation's order and ends do not go together")
-    few, series = _up_to(1000), _up_to(MAX_CHEBFUN_SIZE)
+    joints = _read_joints(entries, described.get("joints"))
+    edges = model.domain[0], *(float(joint.position) for joint in joints), model.domain[1]
+    few, series, pieces = _up_to(1000), _up_to(MAX_CHEBFUN_SIZE), (len(edges) - 1,) * bool(joints)
     shapes: dict[str, Shape] = dict(
         zip(_EQUATION, [(_up_to(4),), (), (order,), (order,)], strict=True)
     )
-    numbers = {name: _read(entries, f"equation/{name}", shape) for name, shape in shapes.items()}
-    shapes = {name: array.shape for name, array in numbers.items()} | {
-        "coefficients": (order + 1, series)
-    }
+    numbers: dict[str, Any] = {n: _read(entries, f"equation/{n}", s) for n, s in shapes.items()}
+    shapes = {name: array.shape for name, array in numbers.items()}
+    shapes["coefficients"] = (*pieces, order + 1, series)
+    shapes |= {"joint_springs": (len(joints),)} if joints else {}
+    tables = (_read(entries, f"equation/a{k}", (*pieces, series)) for k in range(order + 1))
     return DifferentialEquation(
-        tuple(
-            Chebfun(_read(entries, f"equation/a{k}", (series,)), model.domain)
-            for k in range(order + 1)
-        ),
+        tuple(coefficient_of(np.atleast_2d(table), edges) for table in tables),
         **numbers,
         errors={
             n: _read(entries, f"equation/errors/{n}", (few, *shape)) for n, shape in shapes.items()
         },
         ends=name,
         fits=bool(described.get("fits")),
+        joints=joints,
     )

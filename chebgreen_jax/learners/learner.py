@@ -25,7 +25,7 @@ from .sharding import train_on_mesh
 from .task import Task
 from .units import Units
 
-Report = Callable[[Float[np.ndarray, " steps"]], None]  # gets the losses of each round
+Report = Callable[[Float[np.ndarray, " steps"], str], None]  # gets a round's losses, and its work
 
 _FEWEST_PAIRS = 3
 _FEWEST_SENSORS = 4
@@ -63,7 +63,7 @@ class Learner(eqx.Module):
         learned = self.train(task, key)
 
         def reported() -> Any:
-            report(np.asarray(learned.history))
+            report(np.asarray(learned.history), "solving")
             return learned.history
 
         return learned._replace(history=later(reported, learned.history))

@@ -60,7 +60,7 @@ class SteppedLearner(Learner):
                 if history:
                     state, losses = _round(self, task, fixed, state, indices[0], len(indices))
                 history.append(np.asarray(losses)[: len(indices)])
-                report(history[-1])
+                report(history[-1], "training")
             return state, np.concatenate(history)
 
         return _finish(self, task, fixed, *later(trained, (opening[0], np.zeros(self.steps))))

@@ -34,6 +34,7 @@ class Task(eqx.Module):
     boundary: str = eqx.field(static=True)
     condensable: bool = eqx.field(static=True)  # see `condensing`
     effects: Effects | None = None  # errors that are still in the response
+    landmarks: tuple[float, ...] = eqx.field(static=True, default=())  # places that the user gave
 
 
 def mean_response(

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Inexact
+from jaxtyping import Inexact
 
 from .fitter import Candidate
-from .refine import LOW_FREQUENCIES, Minimum
+from .problem import LOW_FREQUENCIES
+from .refine import Minimum
 from .structure import Structure
 
 PLENTY = 40  # readings, to start from more terms than are likely
@@ -37,6 +38,9 @@ class Criterion:
         smoothness = minimum.lowest * self.readings / (self.pairs * (minimum.loss + self.floor))
         return max(self.readings / max(smoothness / chance, 1.0), min(self.readings, PLENTY))
 
+    def exact(self, minimum: Minimum) -> bool:
+        return bool(minimum.loss < self.floor)
+
     def __call__(self, loss: float, structure: Structure, independent: float) -> float:
         spare = self.readings - structure.unknowns - 1
         if spare < 1 or not np.isfinite(loss):
@@ -58,13 +62,13 @@ class Criterion:
 
         def judged(groups: dict) -> Move:
             other = structure.changed(groups)
-            constants, loss = _quadratic_minimum(minimum, other.directions)
+            constants, loss = _quadratic_minimum(minimum, other)
             return Move(self(loss, other, count) - now, other, constants, groups)
 
         single = sorted(map(judged, structure.changes()), key=lambda move: move.change)
         fewer = [m.groups for m in single if m.structure.unknowns < structure.unknowns]
         more = [m.groups for m in single if m.structure.unknowns == structure.unknowns + 1]
-        swaps = [judged(a | b) for a in fewer[:6] for b in more[:12] if a.keys() != b.keys()]
+        swaps = [judged(a | b) for a in fewer[:6] for b in more[:12] if not a.keys() & b.keys()]
         return sorted(single + swaps, key=lambda move: move.change)
 
 
@@ -76,13 +80,14 @@ def unit_hessian(minimum: Minimum, directions: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _quadratic_minimum(
-    minimum: Minimum, directions: Float[np.ndarray, "count unknowns"]
+    minimum: Minimum, structure: Structure
 ) -> tuple[Inexact[np.ndarray, " count"], float]:
-    """The least of the quadratic model within the directions' span: where it is, and its loss."""
-    here, loss, gradient, curvature, _ = minimum
+    """The least of the quadratic model that the structure allows: where it is, and its loss."""
+    (here, loss, gradient, curvature, _), directions = minimum, structure.directions
     hessian, scale = unit_hessian(minimum, directions)
     ridge = 1e-12 * np.eye(len(scale))
     nearest = directions @ np.linalg.solve(directions.T @ directions + ridge, directions.T @ here)
+    nearest += structure.fixed
     pull = scale * (directions.T @ (gradient + curvature @ (nearest - here)))
     constants = nearest - directions @ (scale * np.linalg.solve(hessian + ridge, pull))
     step = constants - here

@@ -1,6 +1,7 @@
 """The learner that finds a differential equation."""
 
 import dataclasses
+import numbers
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
@@ -11,31 +12,50 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import PRNGKeyArray
 
+from ...chebyshev.domain import describe, to_reference
 from ...dataset import Dataset
 from ...equation import ends as end_conditions
 from ...equation.ends import MAX_ORDER
+from ...equation.joints import LEAST_GAP, MAX_JOINTS, ORDERS
 from ...forcing import Forcing
-from ...support.checks import concrete, whole_number
+from ...support.checks import concrete, real_array, whole_number
 from ..effects import Effects
 from ..learner import Learned, Learner, Report
 from ..task import Task
-from . import slots
+from ..units import Units
+from . import placing, slots
 from .fitter import Fitter
+from .jointing import Joints, with_joints
 from .remarks import prior_of, remarks_on
 from .search import Search
 from .structure import Family, Structure
 
 # `train` cannot adapt these to the data, so they are generous.
 _SIZE, _STEPS, _TOLERANCE = 128, 60, 1e-13
+_ROUNDING = 1e-13
+
+
+def _checked_joints(joints: Any) -> Joints:
+    if joints is None:
+        return None
+    if isinstance(joints, numbers.Integral):
+        return whole_number("joints", joints, 0, MAX_JOINTS)
+    positions = concrete(real_array("joints", joints))
+    if positions is None or positions.ndim != 1 or len(positions) > MAX_JOINTS:
+        raise ValueError(
+            f"joints must be None, a count, or a list of up to {MAX_JOINTS} positions that are "
+            f"plain numbers; got {joints!r}"
+        )
+    return tuple(sorted(positions.tolist())) or 0
 
 
 class Equation(Learner):
     """Fits Σ aₖ(x) u⁽ᵏ⁾ = f + g and its end conditions, by solving it and comparing the responses.
 
     Choose it when the system may obey such an equation: it has a handful of unknowns, so one pair
-    can be enough, and noise costs several times less. It fails, and warns, where a coefficient
-    jumps, a condition holds inside the domain, or the operator is not differential. It takes one
-    input and one output, and uses no randomness.
+    can be enough, and noise costs several times less. It also finds joints, where the material
+    changes or a support acts. It fails, and warns, where the operator is not of this kind. It takes
+    one input and one output, and uses no randomness.
 
     What is not stated is found. `train` finds nothing, and needs the first three.
 
@@ -44,9 +64,13 @@ class Equation(Learner):
         degree: the highest degree of a coefficient in x, up to 8.
         ends: "initial" (every condition at the left end), "rest" (it starts in the steady state
             of zero forcing), "periodic", or one support or a (left, right) pair: "fixed" or
-            "free" for order 2 or 4, and "pinned" or "clamped" for order 4. Values at the ends,
-            and Robin terms, are added where the data call for them.
+            "free" for order 2 or 4, and "pinned" or "clamped" for order 4. Order 1 may have its
+            condition at the right end, "final"; and order 3 may have "two left" or "two right",
+            with one at the other end. Values at the ends, and Robin terms, are added where the
+            data call for them.
         forcing_order: the highest derivative of f on the right side.
+        joints: their number, up to 3, or their positions. They need order 2 or 4, and no
+            `forcing_order`. Under `train` there are none unless they are stated.
     """
 
     name: ClassVar[str] = "equation"
@@ -54,6 +78,7 @@ class Equation(Learner):
     degree: int | None = eqx.field(static=True)
     ends: Any = eqx.field(static=True)
     forcing_order: int = eqx.field(static=True)
+    joints: Joints = eqx.field(static=True)
 
     def __init__(
         self,
@@ -62,6 +87,7 @@ class Equation(Learner):
         degree: int | None = None,
         ends: Any = None,
         forcing_order: int = 0,
+        joints: Any = None,
     ) -> None:
         top = slots.MAX_DEGREE
         self.order = None if order is None else whole_number("order", order, 1, MAX_ORDER)
@@ -69,10 +95,14 @@ class Equation(Learner):
         self.ends = None if ends is None else end_conditions.checked_name(ends)
         most = min(self.order or MAX_ORDER, slots.MAX_FORCING_ORDER)
         self.forcing_order = whole_number("forcing_order", forcing_order, 0, most)
+        self.joints = _checked_joints(joints)
+        if self.joints and (self.forcing_order or self.order not in (None, *ORDERS)):
+            raise ValueError("joints need order 2 or 4, and forcing_order 0")
         if not self._families("unknown"):
             raise ValueError(
-                f"ends={ends!r} do not suit order {order}: fixed and free need order 2 or 4, and "
-                "pinned and clamped need order 4"
+                f"ends={ends!r} do not suit order {order}{' with joints' * bool(self.joints)}: "
+                "fixed and free need order 2 or 4, pinned and clamped order 4, final order 1, and "
+                "two left and two right order 3"
             )
 
     def _families(self, boundary: str, origin: float = 0.0) -> list[Family]:
@@ -82,7 +112,7 @@ class Equation(Learner):
             Family(ends, degree, self.forcing_order, origin)
             for order in orders
             for ends in end_conditions.choices(order, self.ends)
-            if ends.suits(boundary)
+            if ends.suits(boundary) and (order in ORDERS or not self.joints)
         ]
 
     def check(self, data: Dataset, boundary: str) -> None:
@@ -95,11 +125,20 @@ class Equation(Learner):
             raise ValueError(
                 f"order={self.order} and ends={self.ends!r} do not suit boundary={boundary!r}"
             )
+        if isinstance(self.joints, tuple):
+            edges = np.concatenate([[-1], to_reference(np.array(self.joints), data.domain), [1]])
+            if np.diff(edges).min() <= LEAST_GAP:
+                raise ValueError(
+                    f"joints={self.joints} must lie inside the domain {describe(data.domain)}, more "
+                    f"than {LEAST_GAP / 2:.0%} of its length from its ends and from each other"
+                )
         if (known := concrete(data.response)) is not None:
             self._require_readings(int((~np.isnan(known)).sum()))
 
     def _require_readings(self, readings: int) -> None:
         unknowns = ((self.order or MAX_ORDER) + 1) * ((self.degree or 0) + 1) + self.forcing_order
+        count = len(self.joints) if isinstance(self.joints, tuple) else self.joints or 0
+        unknowns += count * ((self.order or MAX_ORDER) + 3)
         if readings <= unknowns + 1:
             raise ValueError(
                 f"too few readings: {readings} for up to {unknowns} unknowns, where "
@@ -110,6 +149,13 @@ class Equation(Learner):
         if not forcing.any():
             raise ValueError("every training forcing is zero, so the data cannot reveal a kernel")
         self._require_readings(int(usable.sum()))
+        readings = np.ma.masked_invalid(np.asarray(data.response))
+        # With several forcings it is each sensor that must vary.
+        first = readings.mean(axis=0 if (forcing != forcing[0]).any() else None)
+        if np.abs(readings - first).max() <= _ROUNDING * np.abs(readings).max():
+            raise ValueError(
+                "the response never varies, so the forcing has no effect for an equation to describe"
+            )
 
     def spares(self, share: float) -> int:
         """None from a handful, where each pair may tell what no other does."""
@@ -123,6 +169,12 @@ class Equation(Learner):
         """It weighs them itself: corrected readings would bear out any term that they came from."""
         return dataclasses.replace(task, effects=effects)
 
+    def adapted(self, task: Task, data: Dataset, units: Units, hidden: Any) -> Task:
+        stated = np.array(self.joints if isinstance(self.joints, tuple) else ())
+        return dataclasses.replace(
+            task, landmarks=tuple(to_reference(stated, data.domain).tolist())
+        )
+
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
         """The one fit that a search would make if it had a single structure to choose from."""
         if self.order is None or self.degree is None or self.ends is None:
@@ -134,12 +186,23 @@ class Equation(Learner):
         structure = Structure.of(family, degrees, standing=True)
         guesses, losses = fitter.guesses(family, standing=True, thin=False)
         only = fitter.fitted(structure, guesses[jnp.argmin(losses)], _STEPS, _TOLERANCE)
+        if isinstance(joints := self._joints(task), tuple):
+            for place in joints:
+                only = fitter.fitted(*placing.with_joint(only, place), _STEPS, _TOLERANCE)
+        else:
+            for _ in range(joints or 0):
+                structure, found = placing.scan(fitter, only, _TOLERANCE)
+                start = jax.lax.stop_gradient(found.constants[jnp.argmin(found.loss)])
+                only = fitter.fitted(structure, start, _STEPS, _TOLERANCE)
         return Learned(fitter.map_of(only), None, jnp.ravel(only.minimum.loss))
 
     def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
         search = Search(task, self.forcing_order, report)
         self._require_readings(search.criterion.readings)
-        best = search.best(self._families(task.boundary, float(task.origin)))
+        families = self._families(task.boundary, float(task.origin))
+        first = search.opening(families)
+        best = search.best(first, families)
+        search, best = with_joints(search, best, first, families, self._joints(task))
         directions, prior = prior_of(best, search.criterion)
         stated = task.boundary != "unknown" or self.ends is not None
         return Learned(
@@ -148,6 +211,11 @@ class Equation(Learner):
             jax.device_put(np.array(search.history)),
             remarks_on(best, search.criterion, stated),
         )
+
+    def _joints(self, task: Task) -> Joints:
+        if not isinstance(self.joints, tuple):
+            return self.joints
+        return tuple(task.landmarks)
 
     @property
     def rounds(self) -> None:

@@ -9,13 +9,18 @@ import numpy as np
 from jaxtyping import Float, Inexact
 
 from ...chebyshev.sampled import sensor_projection
+from ...equation import galerkin
 from ...support.arrays import AnyArray, resized
 from ...support.checks import is_traced, on_device, on_host
+from ...support.stages import stage
 from ..task import FORCING_SIZE, Task
 from . import slots, starts
 from .map import EquationMap
-from .refine import Minimum, Problem, minimise, prepare, whitenings, with_effects
+from .problem import Jointed, Problem, Whitenings, without_joints
+from .refine import Minimum, minimise
 from .structure import Family, Structure
+
+_basis = stage(galerkin.make_basis, effort="least", static_argnames="size")
 
 
 class Candidate(NamedTuple):
@@ -37,13 +42,15 @@ class Fitter:
     _problems: dict[int, Problem] = dataclasses.field(default_factory=dict, init=False)
     _shapes: dict[int, Any] = dataclasses.field(default_factory=dict, init=False)
 
+    _guesses: dict[tuple, Any] = dataclasses.field(default_factory=dict, init=False)
+
     @functools.cached_property
     def _plain(self) -> Task:
         return dataclasses.replace(self.task, effects=None)
 
     @functools.cached_property
-    def _whitenings(self) -> Any:
-        return whitenings(self.task)
+    def _whitenings(self) -> Whitenings | None:
+        return Whitenings.of(self.task)
 
     @functools.cached_property
     def _projection(self) -> Any:
@@ -51,7 +58,9 @@ class Fitter:
 
     def _problem(self, order: int) -> Problem:
         if order not in self._problems:
-            self._problems[order] = prepare(self._plain, order, self.size, self.forcing_order)
+            self._problems[order] = without_joints(
+                self._plain, order, self.size, self.forcing_order
+            )
         return self._problems[order]
 
     def guesses(
@@ -64,20 +73,33 @@ class Fitter:
         task, order = self._plain, family.ends.order
         if order not in self._shapes:
             self._shapes[order] = starts.shapes(task, self._projection, order, family.degree)
-        free = np.isin(np.arange(slots.LOAD, slots.VALUES.stop), family.optional_numbers)
-        conditions, wanted = slots.conditions_of(family.ends), starts.wanted(family.ends, thin)
-        scan = self._shapes[order], free * float(standing), wanted
-        return jax.tree.map(on_host, starts.scaled(self._problem(order), conditions, *scan))
+        if (asked := (family, standing, thin)) not in self._guesses:
+            free = np.isin(np.arange(slots.LOAD, slots.VALUES.stop), family.optional_numbers)
+            conditions, wanted = slots.conditions_of(family.ends), starts.wanted(family.ends, thin)
+            scan = self._shapes[order], free * float(standing), wanted
+            found = starts.scaled(self._problem(order), conditions, *scan)
+            self._guesses[asked] = jax.tree.map(on_host, found)
+        return self._guesses[asked]
 
-    def fitted(self, structure: Structure, start: Any, steps: int, tolerance: float) -> Candidate:
+    def fitted(
+        self, structure: Structure, start: Any, steps: int, tolerance: float, moved: Any = 0.0
+    ) -> Candidate:
+        """`moved` is added to the constants that the structure fixes."""
         ends, directions = structure.family.ends, structure.directions
-        start = directions @ (np.linalg.pinv(directions) @ start)
+        start = directions @ (np.linalg.pinv(directions) @ start) + structure.fixed + moved
         if not is_traced(self.task):  # padded, so that a search compiles once for all structures
-            directions = resized(directions, slots.COUNT, slots.COUNT)
-        problem, conditions = self._problem(ends.order), slots.conditions_of(ends)
-        if self.task.effects is not None:
-            problem = with_effects(problem, *self._whitenings)
-        minimum = minimise(problem, conditions, start, directions, steps, tolerance)
+            directions = resized(directions, len(directions), len(directions))
+        if np.iscomplexobj(self.task.response):  # a place stays real
+            imaginary = 1j * directions
+            slots.joints(imaginary.T)[..., slots.PLACE] = 0
+            directions = np.hstack([directions, imaginary])
+        problem: Problem | Jointed
+        if structure.places:
+            basis = _basis(np.asarray(ends.order), size=self.size)
+            problem = Jointed(self._plain, basis, self._whitenings)
+        else:
+            problem = self._problem(ends.order).whitened(self._whitenings)
+        minimum = minimise(problem, slots.conditions_of(ends), start, directions, steps, tolerance)
         return Candidate(structure, jax.tree.map(on_host, minimum))
 
     def map_of(self, candidate: Candidate, directions: Any = None) -> EquationMap:

@@ -9,8 +9,8 @@ from jaxtyping import Array, Float, Inexact
 
 from ...chebyshev.domain import REFERENCE
 from ...chebyshev.legendre import legendre_basis
-from ...chebyshev.transforms import chebyshev_basis
 from ...equation import galerkin
+from ...equation.pieces import Piece
 from ...forcing import Forcing
 from ...response import ResponseMatrix
 from ...spaces.interval import Interval
@@ -18,23 +18,28 @@ from ...support import lapack
 from ...support.arrays import map_blocks
 from ..map import Map
 from ..task import FORCING_SIZE, Task
-from .slots import MAX_DEGREE, Conditions, series, terms_of
+from . import slots
+from .slots import Conditions, terms_of
 
 
 class Experiments(NamedTuple):
-    """Forcings and sensors, made ready for all equations of one order."""
+    """Forcings and sensors, made ready for all equations of one order with the same joints."""
 
     basis: galerkin.Basis
-    sides: Inexact[Array, "j size samples"]  # see `galerkin.forced_sides`
+    sides: Inexact[Array, "j rows samples"]  # see `galerkin.forced_sides`
     dropped: Inexact[Array, "j x samples"]  # see `galerkin.dropped`
     sensing: Float[Array, "x unknowns"]  # z ↦ u at the sensors
-    polynomials: Float[Array, "degrees x"]
+    shapes: Float[Array, "shapes x"]  # see `slots.shapes`
+
+    @property
+    def size(self) -> int:
+        return len(self.basis.projection)
 
     def terms(self, constants: Inexact[Array, " count"], conditions: Conditions) -> galerkin.Terms:
-        return terms_of(constants, conditions, self.sides.shape[1], len(self.sides) - 1)
+        return terms_of(constants, conditions, self.size, len(self.sides) - 1)
 
     def right_side(self, terms: galerkin.Terms) -> Inexact[Array, "unknowns samples"]:
-        standing = galerkin.standing_side(terms, self.sides.shape[1])
+        standing = galerkin.standing_side(terms, self.size)
         return galerkin.forced_side(terms, self.sides) + standing[:, None]
 
     def read(
@@ -43,7 +48,7 @@ class Experiments(NamedTuple):
         terms: galerkin.Terms,
         z: Inexact[Array, "unknowns samples"],
     ) -> Inexact[Array, "x samples"]:
-        leading = series(constants)[self.basis.order] @ self.polynomials
+        leading = slots.amounts(constants)[self.basis.order] @ self.shapes
         return self.sensing @ z + jnp.tensordot(terms.forcing, self.dropped, 1) / leading[:, None]
 
     def predict(
@@ -55,13 +60,30 @@ class Experiments(NamedTuple):
 
 
 def experiments(
-    forcing: Forcing, x: Float[Array, " x"], order: Array, size: int, forcing_order: int
+    forcing: Forcing,
+    x: Float[Array, " x"],
+    basis: galerkin.Basis,
+    constants: Inexact[Array, " count"],
+    forcing_order: int,
 ) -> Experiments:
-    basis = galerkin.make_basis(order, size)
-    sides = galerkin.forced_sides(forcing.coordinates(size)[..., 0].T, forcing_order + 1)
-    sensing = legendre_basis(x, len(basis.series)).T @ basis.series
-    dropped = galerkin.dropped(basis, forcing, sides, x)
-    return Experiments(basis, sides, dropped, sensing, chebyshev_basis(x, MAX_DEGREE + 1))
+    """Of the constants, only the joints' places matter."""
+
+    def whole(forcing: Forcing, x: Array) -> tuple[Array, Array, Array]:
+        coordinates = forcing.coordinates(len(basis.projection))[..., 0].T
+        sides = galerkin.forced_sides(coordinates, forcing_order + 1)
+        sensing = legendre_basis(x, len(basis.series)).T @ basis.series
+        return sides, galerkin.dropped(basis, forcing, sides, x), sensing
+
+    def part(piece: Piece) -> tuple[Array, Array, Array]:
+        t, inside = piece.located(x)
+        sides, dropped, sensing = whole(piece.forcing(forcing), t)
+        return sides, dropped * inside[:, None] * piece.half**basis.order, sensing * inside[:, None]
+
+    if len(constants) == slots.COUNT:
+        return Experiments(basis, *whole(forcing, x), slots.shapes(constants, x))
+    sides, dropped, sensing = jax.vmap(part, out_axes=1)(slots.pieces(constants))
+    sides, sensing = sides.reshape(len(sides), -1, sides.shape[-1]), sensing.reshape(len(x), -1)
+    return Experiments(basis, sides, dropped.sum(axis=1), sensing, slots.shapes(constants, x))
 
 
 class EquationMap(Map):
@@ -72,8 +94,8 @@ class EquationMap(Map):
     directions: Any = None  # what each unknown of the prior adds to the constants, one a row
 
     def _experiments(self, forcing: Forcing, x: Float[Array, " x"], size: int) -> Experiments:
-        order = jnp.asarray(self.conditions.order)
-        return experiments(forcing, x, order, max(size, self.resolution), self.forcing_order)
+        basis = galerkin.make_basis(jnp.asarray(self.conditions.order), max(size, self.resolution))
+        return experiments(forcing, x, basis, self.constants, self.forcing_order)
 
     def kernel(self, x: Array, s: Array) -> Array:
         def block(x: Array, s: Array) -> Array:

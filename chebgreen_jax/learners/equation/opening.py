@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Float
 
-from . import starts
+from . import slots, starts
 from .criterion import PLENTY, Criterion
 from .fitter import Candidate, Fitter
 from .structure import Family, Structure
@@ -31,10 +31,18 @@ def first_candidates(
         found = [
             fitter.fitted(structure, guesses[index], 10 if sparse else 5, 1 / criterion.readings)
             for structure, count in _structures(family, criterion, sparse, standing[family])
-            for index in _valleys(np.asarray(losses))[:count]
+            for index in _promising(np.asarray(losses))[:count]
         ]
         if found and np.isfinite((best := criterion.ranked(found)[0]).minimum.loss):
             yield best
+
+
+def uniform_candidate(fitter: Fitter, structure: Structure, sparse: bool) -> Candidate:
+    """With the structure's ends, and a constant for every aₖ."""
+    guesses, losses = fitter.guesses(structure.family, standing=True, thin=not sparse)
+    constant = ~slots.series(guesses)[..., 1:].any(axis=(1, 2))
+    start = guesses[np.where(constant, losses, np.inf).argmin()]
+    return fitter.fitted(structure.uniform(), start, 8, 1e-3)
 
 
 def _structures(
@@ -56,10 +64,16 @@ def _structures(
         yield Structure.of(family, tapered, standing=False), 1
 
 
-def _valleys(losses: Float[np.ndarray, " starts"]) -> list[int]:
-    """The guesses before the scan of rates, and that scan's local minima; best first."""
+def valleys(losses: Float[np.ndarray, " n"]) -> list[int]:
+    """A scan's local minima, best first, passing over what was not tried."""
     tried = np.flatnonzero(np.isfinite(losses))
-    scan = tried[tried >= starts.SCAN]
-    around = np.pad(losses[scan], 1, constant_values=np.inf)
-    valleys = scan[(around[1:-1] <= around[:-2]) & (around[1:-1] <= around[2:])]
-    return sorted(np.append(tried[tried < starts.SCAN], valleys).tolist(), key=losses.__getitem__)
+    around = np.pad(losses[tried], 1, constant_values=np.inf)
+    lowest = tried[(around[1:-1] <= around[:-2]) & (around[1:-1] <= around[2:])]
+    return sorted(lowest.tolist(), key=losses.__getitem__)
+
+
+def _promising(losses: Float[np.ndarray, " starts"]) -> list[int]:
+    """The guesses before the scan of rates, and that scan's valleys; best first."""
+    before = np.flatnonzero(np.isfinite(losses[: starts.SCAN])).tolist()
+    in_scan = [starts.SCAN + index for index in valleys(losses[starts.SCAN :])]
+    return sorted(before + in_scan, key=losses.__getitem__)

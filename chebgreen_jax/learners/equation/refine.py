@@ -5,35 +5,17 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact, Int
+from jaxtyping import Array, Float, Inexact
 
 from ...equation import galerkin
+from ...equation.ends import MAX_ORDER
+from ...equation.joints import LEAST_GAP
 from ...support import lapack
-from ...support.arrays import AnyArray, nonzero, safe_sqrt, squared
-from ...support.checks import on_device
+from ...support.arrays import adjoint, nonzero, squared
 from ...support.stages import stage
-from ..effects import Effects, Whitening
-from ..gaps import cosines
-from ..task import Task
-from .map import Experiments, experiments
-from .slots import COUNT, FORCING, LOAD, MAX_DEGREE, Conditions
-
-LOW_FREQUENCIES = 6
-_MOST_ROWS = 128
-
-
-class Problem(NamedTuple):
-    """A task, made ready for all equations of one order."""
-
-    ready: Experiments
-    response: Inexact[Array, "x samples"]
-    weights: Float[Array, "x samples"]
-    whiten: Whitening
-    # The loss and its gradient are exact. The Gauss–Newton matrix is taken on a few rows that stand
-    # for the sensors, so that its cost does not grow with their number.
-    rows: Float[AnyArray, "rows unknowns"]  # z ↦ their values
-    whiten_rows: Whitening
-    waves: Float[Array, "x low"]  # the slowest cosines along the sensors
+from . import slots
+from .problem import Jointed, Problem
+from .slots import COUNT, FORCING, LOAD, Conditions
 
 
 class Minimum(NamedTuple):
@@ -44,39 +26,6 @@ class Minimum(NamedTuple):
     gradient: Inexact[Any, " count"]
     hessian: Inexact[Any, "count count"]
     lowest: Float[Any, ""]  # the residual's sum of squares in a low frequency, on average
-
-
-@stage(static_argnames=("size", "forcing_order"))
-def prepare(task: Task, order: Any, size: int, forcing_order: int) -> Problem:
-    ready = experiments(task.forcing, task.x, jnp.asarray(order), size, forcing_order)
-    whiten = Whitening(safe_sqrt(task.weights))
-    rows, whiten_rows = ready.sensing, whiten
-    if len(rows) > _MOST_ROWS:  # exact if a weight is a sensor's times a pair's
-        weights = jax.lax.stop_gradient(task.weights)
-        gram = rows.T * weights.sum(axis=0) @ rows
-        # The columns fall steeply in size, so each is floored against its own.
-        rows = lapack.cholesky(gram + jnp.diag(1e-13 * jnp.diagonal(gram) + 1e-60)).T
-        whiten_rows = Whitening(jnp.sqrt(weights.sum(axis=1, keepdims=True) / weights.sum()))
-    waves = cosines(len(task.x), task.sensors)[:, :LOW_FREQUENCIES]
-    return Problem(ready, task.response.T, task.weights.T, whiten, rows, whiten_rows, waves)
-
-
-def whitenings(task: Task) -> tuple[Whitening, Int[np.ndarray, " rows"], Whitening]:
-    """For a task with effects: its own; some evenly spread sensors; and theirs. It is eager."""
-    assert task.effects is not None
-    (sensors, shapes, scales), weights = task.effects, np.asarray(task.weights)
-    share, count = max(int(task.sensors) / _MOST_ROWS, 1.0), min(len(task.x), _MOST_ROWS)
-    chosen = (share * (np.arange(count) + 0.5)).astype(int)
-    few = Effects(sensors[:, chosen] / share**0.5, shapes[chosen], scales)
-    whole, part = task.effects.whitening(weights), few.whitening(share * weights[:, chosen])
-    return on_device(whole), chosen, on_device(part)
-
-
-def with_effects(
-    problem: Problem, whole: Whitening, chosen: Int[np.ndarray, " rows"], part: Whitening
-) -> Problem:
-    rows = np.asarray(problem.ready.sensing)[chosen]
-    return problem._replace(whiten=whole, rows=rows, whiten_rows=part)
 
 
 def _loss(
@@ -91,31 +40,36 @@ def _jacobian(
 ) -> Inexact[Array, "count rows samples"]:
     """A change in a constant acts as a source, and `effect` takes a source to the rows' values.
 
-    The source of a coefficient is a polynomial times a derivative of u.
+    The source of a term in aₖ is its shape times u⁽ᵏ⁾.
     """
-    ready = problem.ready
-    basis, size = ready.basis, ready.sides.shape[1]
-    inside, at_ends = effect[:, :size], effect[:, size:]
+    ready, pieces = problem.ready, slots.pieces(constants)
+    basis, size, count, shape = ready.basis, ready.size, len(pieces.left), (len(effect), z.shape[1])
+    inside, at_conditions = effect[:, : count * size], effect[:, count * size :]
 
     def conditions_imbalance(constants: Array) -> Array:
         terms = ready.terms(constants, conditions)
-        values = galerkin.standing_side(terms, size)[size:, None]
+        values = galerkin.standing_side(terms, size)[count * size :, None]
         return values - galerkin.condition_rows(basis, terms) @ z
 
-    polynomials = np.polynomial.chebyshev.chebvander(galerkin.points(size)[:-1], MAX_DEGREE).T
-    tests = -(inside @ basis.projection) * polynomials[:, None]
-    coefficients = tests.reshape(-1, tests.shape[-1]) @ (basis.at_nodes @ z)
-    shape = len(effect), z.shape[1]
-    rest = jnp.zeros((COUNT - LOAD, *shape), constants.dtype).at[0].set(2**0.5 * inside[:, :1])
+    shapes = slots.shapes_at_points(constants, size)[:, None, :, :-1]
+    tests = -(inside.reshape(-1, count, size) @ basis.projection) * shapes
+    derivatives = basis.at_nodes[:, None] @ z.reshape(count, -1, z.shape[1])
+    derivatives *= pieces.per_derivative(MAX_ORDER + 1).T[..., None, None]
+    derivatives = derivatives.reshape(MAX_ORDER + 1, -1, z.shape[1])
+    terms = tests.reshape(-1, derivatives.shape[1]) @ derivatives
+    series, jumps = jnp.split(terms.reshape(len(terms), -1, *shape), [slots.SHAPE[1]], axis=1)
+    joints = jnp.pad(jumps.swapaxes(0, 1), [(0, 0), (slots.JUMPS, 0), (0, 0), (0, 0)])
+    load = 2**0.5 * inside[:, ::size].sum(axis=1, keepdims=True)
+    rest = jnp.zeros((COUNT - LOAD, *shape), constants.dtype).at[0].set(load)
     rest = rest.at[FORCING.start - LOAD + np.arange(len(ready.sides) - 1)].set(
         inside @ ready.sides[1:]
     )
     changes = jax.vmap(jax.linearize(conditions_imbalance, constants)[1])(
-        jnp.eye(COUNT, dtype=constants.dtype)
+        jnp.eye(len(constants), dtype=constants.dtype)
     )
-    # With four columns, a product is quicker written out.
-    ends = sum(at_ends[:, r, None] * changes[:, r, None] for r in range(changes.shape[1]))
-    return jnp.concatenate([coefficients.reshape(LOAD, *shape), rest]) + ends
+    # With so few columns, a product is quicker written out.
+    held = sum(at_conditions[:, r, None] * changes[:, r, None] for r in range(changes.shape[1]))
+    return jnp.concatenate([part.reshape(-1, *shape) for part in (series, rest, joints)]) + held
 
 
 def _quadratic_model(
@@ -140,10 +94,11 @@ def _quadratic_model(
     direct, through_z = pull_back(whitened.conj())
     gradient = (direct + jax.vjp(imbalance, constants)[1](inverse.T @ through_z)[0]).conj()
     columns = _jacobian(problem, conditions, constants, z, jnp.asarray(problem.rows) @ inverse)
-    columns = problem.whiten_rows(columns.mT).reshape(COUNT, -1)
-    loss, leading = squared(whitened).sum(), terms.coefficients[ready.basis.order]
+    columns = problem.whiten_rows(columns.mT).reshape(len(constants), -1)
+    loss, leading = squared(whitened).sum(), terms.coefficients[:, ready.basis.order, :-1]
     # An equation whose leading coefficient passes through zero is singular.
     regular = jnp.isfinite(loss) & ((leading / leading.mean()).real.min() > 1e-3)
+    regular &= 2 * terms.pieces.half.min() > LEAST_GAP
     lowest = squared(whitened @ problem.waves).sum(axis=0).mean()
     return Minimum(
         constants, jnp.where(regular, loss, jnp.inf), gradient, columns.conj() @ columns.T, lowest
@@ -152,26 +107,26 @@ def _quadratic_model(
 
 @jax.custom_jvp
 def _descend(
-    problem: Problem,
+    problem: Problem | Jointed,
     conditions: Conditions,
     constants: Any,
     directions: Any,
     steps: Any,
     tolerance: Any,
 ) -> Minimum:
-    """Up to `steps` steps along `directions`, until one promises under `tolerance` of the loss."""
+    """Up to `steps` real steps along `directions`, while one promises `tolerance` of the loss."""
 
     def proposal(best: Minimum, damping: Array) -> tuple[Array, Array]:
-        hessian = directions.T @ best.hessian @ directions
-        scale = 1 / nonzero(jnp.sqrt(jnp.diagonal(hessian).real))
-        gradient = scale * (directions.T @ best.gradient)
+        hessian = (adjoint(directions) @ best.hessian @ directions).real
+        scale = 1 / nonzero(jnp.sqrt(jnp.diagonal(hessian)))
+        gradient = scale * (adjoint(directions) @ best.gradient).real
         system = scale[:, None] * hessian * scale + damping * jnp.eye(len(scale))
         step = lapack.solve(system, -gradient)
-        return best.constants + directions @ (scale * step), -jnp.vdot(gradient, step).real
+        return best.constants + directions @ (scale * step), -gradient @ step
 
     def advance(state: tuple) -> tuple:
         count, best, trial, damping, _ = state
-        found = _quadratic_model(problem, conditions, trial)
+        found = _quadratic_model(problem.at(trial), conditions, trial)
         better = found.loss < best.loss
         best = jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
         damping = jnp.where(
@@ -196,13 +151,12 @@ def _descend(
 def _descend_jvp(primals: tuple, tangents: tuple) -> tuple[Minimum, Minimum]:
     """At a minimum the slope g stays zero as the data move, so dc = −H⁻¹ dg."""
     (problem, conditions, _, directions, *_), minimum = primals, _descend(*primals)
-    if jnp.iscomplexobj(minimum.constants):
-        directions = jnp.hstack([directions, 1j * directions])
     zero = jnp.zeros(directions.shape[1])
 
     @jax.grad
-    def slope(step: Array, problem: Problem) -> Array:
-        return _loss(problem, conditions, minimum.constants + directions @ step)
+    def slope(step: Array, problem: Problem | Jointed) -> Array:
+        constants = minimum.constants
+        return _loss(problem.at(constants), conditions, constants + directions @ step)
 
     hessian = jax.jacfwd(slope)(zero, problem)
     hessian += jnp.diag(1e-12 * jnp.diagonal(hessian) + 1e-100)

@@ -1,15 +1,16 @@
 """What a search's winner says: how sure its constants are, and the equation that they make."""
 
+import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Inexact
+from numpy.polynomial import Chebyshev
 
-from ...chebyshev.chebfun import Chebfun
 from ...diagnosis import Diagnosis, diagnose
-from ...equation.value import DifferentialEquation
+from ...equation.joints import Joint, own_stiffness
+from ...equation.value import DifferentialEquation, coefficient_of
 from ...support.arrays import resized
 from ..evidence import Prior
 from ..learner import Remarks
@@ -53,42 +54,78 @@ def prior_of(winner: Candidate, criterion: Criterion) -> tuple[Errors, Prior]:
     The winner's terms are as free as the criterion's penalty implies. The doubt about which terms
     there are is in the steps to its nearest rivals, weighted by their odds.
     """
-    given = _errors_given_terms(winner, criterion)
-    rivals = criterion.moves(winner)[: slots.COUNT - len(given)]
+    given, count = _errors_given_terms(winner, criterion), len(winner.minimum.constants)
+    rivals = criterion.moves(winner)[: count - len(given)]
     odds = np.exp(-np.maximum([move.change for move in rivals], 0.0) / 2)
-    steps = np.reshape([move.constants for move in rivals], (-1, slots.COUNT))
+    steps = np.reshape([move.constants for move in rivals], (-1, count))
     directions = np.vstack([given, steps - winner.minimum.constants])
     variances = np.append(np.full(len(given), np.exp(LEAST_PENALTY)), odds / (1 + odds.sum()))
-    directions, variances = resized(directions, slots.COUNT), resized(variances, slots.COUNT)
-    return directions, Prior(0 * directions[:, 0], variances, np.zeros((slots.COUNT, 0)))
+    directions, variances = resized(directions, count), resized(variances, count)
+    return directions, Prior(0 * directions[:, 0], variances, np.zeros((count, 0)))
+
+
+def _coefficients(
+    constants: np.ndarray, edges: np.ndarray
+) -> Inexact[np.ndarray, "n pieces 5 size"]:
+    """For constants in rows, the Chebyshev series of each aₖ on each piece."""
+    size, places = slots.SHAPE[1], slots.joints(constants[0])[:, slots.PLACE].real
+    pieces = []
+    for span in itertools.pairwise(edges):
+        own = [Chebyshev.basis(degree).convert(domain=span).coef for degree in range(size)]
+        series = slots.series(constants) @ np.array([resized(each, size) for each in own])
+        series[..., 0] += (places <= span[0]) @ slots.joints(constants)[..., slots.JUMPS :]
+        pieces.append(series)
+    return np.stack(pieces, axis=1)
+
+
+def _springs(
+    joints: np.ndarray, leading: np.ndarray, order: int
+) -> Inexact[np.ndarray, "n joints"]:
+    """In the first row each joint's spring, and below it its errors, as in the arguments."""
+    holds, stiffness = joints[..., slots.HOLD], own_stiffness(order, leading)
+    rigid = holds[0] == 1
+    slack = np.where(rigid, 1, 1 - holds[0])
+    errors = (stiffness[1:] * holds[0] + stiffness[0] * holds[1:] / slack) / slack
+    return np.vstack([np.where(rigid, np.inf, stiffness[0] * holds[0] / slack), errors * ~rigid])
 
 
 def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool) -> Remarks:
     order, forcing_order = winner.ends.order, winner.structure.family.forcing_order
-
-    def named(constants: np.ndarray, first_factor: float) -> dict[str, Any]:
-        factors = constants[..., slots.FORCING][..., :forcing_order]
-        return {
-            "coefficients": slots.series(constants)[..., : order + 1, :],
-            "forcing_coefficients": np.insert(factors, 0, first_factor, axis=-1),
-            "load": constants[..., slots.LOAD],
-            "springs": constants[..., slots.SPRINGS][..., :order],
-            "end_values": constants[..., slots.VALUES][..., :order],
-        }
-
-    values = named(winner.minimum.constants, 1)
-    errors = named(_errors_given_terms(winner, criterion), 0)  # b₀ = 1 has no error
-    coefficients = tuple(
-        Chebfun(series[: np.flatnonzero(used).max(initial=0) + 1])
-        for series, used in zip(
-            values.pop("coefficients"), errors["coefficients"].any(0), strict=True
-        )
-    )
-    values, errors = jax.device_put((values, errors))
-    return Remarks(
-        DifferentialEquation(
-            coefficients, **values, errors=errors, ends=winner.ends.name, fits=True
+    # The constants, and below them their errors.
+    table = np.vstack([winner.minimum.constants, _errors_given_terms(winner, criterion)])
+    joints = slots.joints(table)
+    joints = joints[:, np.argsort(joints[0, :, slots.PLACE].real)]
+    edges = np.concatenate([[-1], joints[0, :, slots.PLACE].real, [1]])
+    series = _coefficients(table, edges)[:, :, : order + 1]
+    sizes = [
+        np.flatnonzero(used).max(initial=0) + 1 for used in np.abs(series[1:]).sum(axis=(0, 1))
+    ]
+    first_factor = np.eye(len(table), 1)  # b₀ = 1, without error
+    numbers = {
+        "forcing_coefficients": np.hstack(
+            [first_factor, table[:, slots.FORCING][:, :forcing_order]]
         ),
-        warnings=diagnose(DIAGNOSES, winner, criterion.pairs, ends_stated),
-        extrapolates=True,
+        "load": table[:, slots.LOAD],
+        "springs": table[:, slots.SPRINGS][:, :order],
+        "end_values": table[:, slots.VALUES][:, :order],
+    }
+    errors = {name: rows[1:] for name, rows in numbers.items()}
+    springs = _springs(joints, series[:, :-1, order].sum(axis=-1), order)
+    if joints.size:
+        errors |= {"coefficients": series[1:], "joint_springs": springs[1:]}
+    else:
+        errors["coefficients"] = series[1:, 0]
+    deviations = np.linalg.norm(joints[1:, :, slots.PLACE], axis=0) / criterion.parts**0.5
+    equation = DifferentialEquation(
+        tuple(coefficient_of(series[0, :, k, :size], edges) for k, size in enumerate(sizes)),
+        **jax.device_put({name: rows[0] for name, rows in numbers.items()}),
+        errors=jax.device_put(errors),
+        ends=winner.ends.name,
+        fits=True,
+        joints=tuple(
+            Joint(*jax.device_put(each))
+            for each in zip(edges[1:], deviations, springs[0], strict=False)
+        ),
     )
+    warnings = diagnose(DIAGNOSES, winner, criterion.pairs, ends_stated)
+    return Remarks(equation, warnings=warnings, extrapolates=True)

@@ -6,6 +6,7 @@
 3. Solve with more polynomials, if the winner needs them.
 """
 
+import copy
 import dataclasses
 from typing import Any
 
@@ -28,9 +29,9 @@ _MOST_MOVES = 20
 class Search:
     def __init__(self, task: Task, forcing_order: int, report: Report) -> None:
         read, self._report = np.asarray(task.weights) > 0, report
-        self._sparse = bool(read.any(axis=0).sum() < _SPARSE)
+        self.sparse = bool(read.any(axis=0).sum() < _SPARSE)
         self._counts = int(read.sum()), int(read.any(axis=1).sum())
-        self.fitter = Fitter(task, forcing_order, list(SOLVER_ERRORS)[not self._sparse])
+        self.fitter = Fitter(task, forcing_order, list(SOLVER_ERRORS)[not self.sparse])
         self.history: list[float] = []
 
     @property
@@ -38,14 +39,23 @@ class Search:
         parts = 1 + np.iscomplexobj(self.fitter.task.response)
         return Criterion(*self._counts, parts, SOLVER_ERRORS[self.fitter.size] ** 2)
 
-    def best(self, families: list[Family]) -> Candidate:
-        first = list(first_candidates(self.fitter, self.criterion, families, self._sparse))
+    def coarsest(self) -> "Search":
+        """The same search, with the fewest polynomials."""
+        other = copy.copy(self)
+        other.fitter = dataclasses.replace(self.fitter, size=min(SOLVER_ERRORS))
+        return other
+
+    def opening(self, families: list[Family]) -> list[Candidate]:
+        """Best first."""
+        first = list(first_candidates(self.fitter, self.criterion, families, self.sparse))
         if not first:
             raise ValueError("no equation gives a finite response to these data; try Spectral()")
-        first = self.criterion.ranked(first)
+        return self.criterion.ranked(first)
+
+    def best(self, first: list[Candidate], families: list[Family]) -> Candidate:
         # A higher order can mimic a lower one from the start, so each order gets its chance.
         leaders = {c.ends.order: c for c in reversed(first)}
-        chosen = first[: 4 if self._sparse else 2]
+        chosen = first[: 4 if self.sparse else 2]
         chosen += [c for c in leaders.values() if all(c is not other for other in chosen)]
         finished: list[Candidate] = []
         for candidate in sorted(chosen, key=lambda c: c.ends.order):
@@ -53,23 +63,27 @@ class Search:
             if not settled or candidate.minimum.loss < 1.5 * min(c.minimum.loss for c in finished):
                 finished.append(self.stepwise(candidate))
         winner = self.criterion.ranked(finished)[0]
-        if self._sparse or self.criterion.pairs < FEW_PAIRS:
-            winner = self._with_best_ends(winner, families)
-        return self._resolved(winner)
+        if self.sparse or self.criterion.pairs < FEW_PAIRS:
+            winner = self.with_best_ends(winner, families)
+        return self.resolved(winner)
 
-    def _fitted(self, structure: Structure, start: Any, steps: int, gain: float) -> Candidate:
+    def fitted(self, structure: Structure, start: Any, steps: int, gain: float) -> Candidate:
         """It stops when a step promises under `gain` in the criterion."""
         return self.fitter.fitted(structure, start, steps, gain / self.criterion.readings)
 
     def stepwise(self, candidate: Candidate) -> Candidate:
-        current = self._fitted(candidate.structure, candidate.minimum.constants, 20, 0.05)
+        current = self.fitted(candidate.structure, candidate.minimum.constants, 20, 0.05)
         seen = {current.structure}
         for _ in range(_MOST_MOVES):
             if (better := self._improved(current, seen)) is None:
                 break
             current = better
         self.history.append(min([float(current.minimum.loss), *self.history]))
-        self._report(np.array(self.history[-1:]))
+        order, joints = current.ends.order, len(current.structure.places)
+        trying = f"trying order {order}" + f" with {joints} joint{'s' * (joints > 1)}" * bool(
+            joints
+        )
+        self._report(np.array(self.history[-1:]), trying)
         return current
 
     def _improved(self, current: Candidate, seen: set[Structure]) -> Candidate | None:
@@ -80,15 +94,15 @@ class Search:
         moves = [m for m in criterion.moves(current) if m.change < 0 and m.structure not in seen]
         for move in moves[:3]:
             seen.add(move.structure)
-            trial = self._fitted(move.structure, move.constants, 12, 0.05)
+            trial = self.fitted(move.structure, move.constants, 12, 0.05)
             if not trial.minimum.loss < 2 * current.minimum.loss:  # the quadratic model overshot
-                again = self._fitted(move.structure, current.minimum.constants, 12, 0.05)
+                again = self.fitted(move.structure, current.minimum.constants, 12, 0.05)
                 trial = criterion.ranked([trial, again])[0]
             if criterion.ranked([current, trial])[0] is trial:
                 return trial
         return None
 
-    def _resolved(self, winner: Candidate) -> Candidate:
+    def resolved(self, winner: Candidate) -> Candidate:
         """With polynomials enough for its fastest solution, and for the data's precision."""
         for size, error in SOLVER_ERRORS.items():
             coarse = self.fitter
@@ -97,7 +111,7 @@ class Search:
             limited = error < present and winner.minimum.loss < (3 * present) ** 2
             if size > coarse.size and (rate > coarse.size / 4 or limited):
                 self.fitter = dataclasses.replace(coarse, size=size)
-                finer = self._fitted(winner.structure, winner.minimum.constants, 6, 0.5)
+                finer = self.fitted(winner.structure, winner.minimum.constants, 6, 0.5)
                 if not np.isfinite(finer.minimum.loss):
                     self.fitter = coarse
                     break
@@ -106,17 +120,22 @@ class Search:
                 winner = self.stepwise(finer)
         return winner
 
-    def _with_best_ends(self, winner: Candidate, families: list[Family]) -> Candidate:
+    def with_best_ends(self, winner: Candidate, families: list[Family]) -> Candidate:
         """Few pairs fit almost any ends, given values for them. Prefer ends that need none."""
         own = winner.structure
         rivals = [
-            self._fitted(own.with_plain_ends(family), winner.minimum.constants, 6, 0.5)
+            self.fitted(own.with_plain_ends(family), winner.minimum.constants, 6, 0.5)
             for family in families
             if family.ends.order == own.family.ends.order and family != own.family
         ]
         best = self.criterion.ranked([winner, *rivals])[0]
         return winner if best is winner else self.stepwise(best)
 
+    def settles(self, candidate: Candidate) -> bool:
+        """Whether it plainly needs no more joints. A polynomial can imitate one."""
+        plain = self._leaves_only_noise(candidate) and candidate.structure.degree <= 1
+        return plain or self.criterion.exact(candidate.minimum)
+
     def _leaves_only_noise(self, candidate: Candidate) -> bool:
         independent = self.criterion.independent(candidate.minimum)
-        return not self._sparse and bool(independent == self.criterion.readings)
+        return not self.sparse and bool(independent == self.criterion.readings)

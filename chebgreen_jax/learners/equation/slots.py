@@ -1,4 +1,7 @@
-"""Where each constant of an equation sits in one vector, which has room for all there can be."""
+"""Where each constant of an equation sits in one vector, which has room for all there can be.
+
+The first `COUNT` are those of any equation. Each joint adds a few more, in no order of place.
+"""
 
 import functools
 from typing import Any, NamedTuple
@@ -9,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from ...equation import galerkin
 from ...equation.ends import MAX_ORDER, Ends
+from ...equation.pieces import Piece
 
 MAX_DEGREE = 8
 MAX_FORCING_ORDER = 3
@@ -18,6 +22,7 @@ VALUES = slice(LOAD + 1, LOAD + 1 + MAX_ORDER)
 SPRINGS = slice(VALUES.stop, VALUES.stop + MAX_ORDER)
 FORCING = slice(SPRINGS.stop, SPRINGS.stop + MAX_FORCING_ORDER)
 COUNT = FORCING.stop
+PLACE, HOLD, JUMPS, PER_JOINT = 0, 1, 2, 3 + MAX_ORDER  # a joint has a jump for each aₖ
 
 
 class Conditions(NamedTuple):
@@ -38,6 +43,39 @@ def series(constants: Any) -> Any:
     return constants[..., :LOAD].reshape(*constants.shape[:-1], *SHAPE)
 
 
+def joints(constants: Any) -> Any:
+    *batch, count = constants.shape
+    return constants[..., COUNT:].reshape(*batch, (count - COUNT) // PER_JOINT, PER_JOINT)
+
+
+def of_joint(index: int, slot: int) -> int:
+    return COUNT + index * PER_JOINT + slot
+
+
+def pieces(constants: Inexact[Array, " count"]) -> Piece:
+    return Piece.between(joints(constants)[:, PLACE])
+
+
+def shapes(constants: Inexact[Array, " count"], x: Float[Array, " n"]) -> Float[Array, "shapes n"]:
+    """What the aₖ are made of: Chebyshev polynomials, and a step at each joint."""
+    polynomials = [jnp.ones_like(x), x]
+    while len(polynomials) <= MAX_DEGREE:
+        polynomials.append(2 * x * polynomials[-1] - polynomials[-2])
+    return jnp.vstack([*polynomials, x > joints(constants)[:, PLACE, None].real])
+
+
+def amounts(constants: Inexact[Array, " count"]) -> Inexact[Array, "5 shapes"]:
+    return jnp.hstack([series(constants), joints(constants)[:, JUMPS:].T])
+
+
+def shapes_at_points(constants: Inexact[Array, " count"], size: int) -> Any:
+    """With axes for the shapes, the pieces, and `galerkin.points`."""
+    if len(constants) == COUNT:
+        return np.polynomial.chebyshev.chebvander(galerkin.points(size), MAX_DEGREE).T[:, None]
+    x = pieces(constants).points(galerkin.points(size))
+    return shapes(constants, x.ravel()).reshape(-1, *x.shape)
+
+
 def forcing_factors(
     constants: Inexact[Array, " count"], forcing_order: int
 ) -> Inexact[Array, " j"]:
@@ -47,17 +85,22 @@ def forcing_factors(
 def terms_of(
     constants: Inexact[Array, " count"], conditions: Conditions, size: int, forcing_order: int
 ) -> galerkin.Terms:
+    in_order = joints(constants)[jnp.argsort(joints(constants)[:, PLACE].real)]
     return galerkin.Terms(
-        series(constants) @ np.polynomial.chebyshev.chebvander(galerkin.points(size), MAX_DEGREE).T,
+        amounts(constants) @ shapes_at_points(constants, size).swapaxes(0, 1),
         forcing_factors(constants, forcing_order),
         constants[LOAD],
         conditions.plain + conditions.springs * constants[SPRINGS, None, None],
         constants[VALUES],
         jnp.asarray(conditions.rest),
+        in_order[:, PLACE],
+        in_order[:, HOLD],
     )
 
 
 def fastest_rate(constants: Inexact[np.ndarray, " count"], order: int) -> float:
     """About the fastest rate, of growth or oscillation, among the solutions."""
-    values = np.abs(np.polynomial.chebyshev.chebval(np.linspace(-1, 1, 33), series(constants).T))
+    x, found = np.linspace(-1, 1, 33), joints(constants)
+    steps = found[:, JUMPS:].T @ (x > found[:, PLACE, None].real)
+    values = np.abs(np.polynomial.chebyshev.chebval(x, series(constants).T) + steps)
     return max((values[k] / values[order]).max() ** (1 / (order - k)) for k in range(order))

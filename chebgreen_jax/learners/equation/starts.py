@@ -15,7 +15,7 @@ from ...support.arrays import adjoint, nonzero
 from ...support.stages import stage
 from ..gaps import bridged
 from ..task import Task
-from .refine import Problem
+from .problem import Problem
 from .slots import COUNT, LOAD, SHAPE, VALUES, Conditions, series
 
 _TESTS, _WEAK_SIZE, _WEAK_DEGREES = 24, 40, 3
@@ -116,7 +116,7 @@ def scaled(
     """
     problem = jax.lax.stop_gradient(problem)
     ready, standing = problem.ready, np.arange(LOAD, VALUES.stop)
-    size, weights = ready.sides.shape[1], problem.weights
+    size, weights = ready.size, problem.weights
     sides = jax.vmap(
         lambda constants: galerkin.standing_side(ready.terms(constants, conditions), size)
     )(jnp.eye(COUNT)[standing])

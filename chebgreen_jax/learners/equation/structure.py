@@ -11,12 +11,15 @@ from numpy.polynomial import chebyshev
 
 from ...equation.ends import Ends
 from . import slots
-from .slots import COUNT, FORCING, LOAD, SPRINGS, VALUES
+from .slots import FORCING, LOAD, SPRINGS, VALUES
 
 # A group of terms is ("a", k), for aₖ; ("flux", m), for (p u⁽ᵐᐟ²⁾)⁽ᵐᐟ²⁾ with p varying, as in a rod
-# or a beam; or ("one", index), for a single number. Its span is the lowest and highest power of x.
+# or a beam; ("one", index), for a single number; or ("rigid", index), for a joint's hold at one.
+# Its span is the lowest and highest power of x.
 Group = tuple[str, int]
 Span = tuple[int, int]
+
+_PLACE = 0.5  # what a joint's place costs beyond an unknown, since every place was tried
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Family:
 class Structure:
     family: Family
     spans: frozenset[tuple[Group, Span]]
+    places: tuple[float | None, ...] = ()  # of each joint; None where it is to be fitted
 
     @classmethod
     def of(cls, family: Family, degrees: dict[Group, int], standing: bool) -> "Structure":
@@ -59,35 +63,79 @@ class Structure:
     @functools.cached_property
     def directions(self) -> Float[np.ndarray, "count unknowns"]:
         """Columns that span the constants that it allows."""
-        return np.hstack([_columns(*item, self.family.origin) for item in sorted(self.spans)])
+        count, origin = slots.of_joint(len(self.places), 0), self.family.origin
+        free = [j for j, place in enumerate(self.places) if place is None]
+        places = [(("one", slots.of_joint(j, slots.PLACE)), (0, 0)) for j in free]
+        spans = sorted(item for item in self.spans if item[0][0] != "rigid")
+        return np.hstack([_columns(*item, origin, count) for item in spans + places])
+
+    @functools.cached_property
+    def fixed(self) -> Float[np.ndarray, " count"]:
+        """The constants that are neither free nor zero."""
+        constants = np.zeros(len(self.directions))
+        slots.joints(constants)[:, slots.PLACE] = [place or 0.0 for place in self.places]
+        constants[[index for (kind, index), _ in self.spans if kind == "rigid"]] = 1
+        return constants
 
     @property
     def unknowns(self) -> int:
         return self.directions.shape[1]
 
+    @property
+    def degree(self) -> int:
+        return max(highest for _, (_, highest) in self.spans)
+
     @functools.cached_property
     def cost(self) -> float:
         """Its unknowns, each weighted by how unusual it is.
 
-        A coefficient that varies is seldom exactly linear, and an end is seldom on a spring.
+        A coefficient that varies is seldom exactly linear, and an end is seldom on a spring. A lone
+        power of x costs a second unknown as far as it resembles a constant, which it must beat.
         """
         springs = sum(
             kind == "one" and SPRINGS.start <= i < SPRINGS.stop for (kind, i), _ in self.spans
         )
         curved = sum(max(highest - max(lowest, 1), 0) for _, (lowest, highest) in self.spans)
-        return self.unknowns + 0.6 * springs - 0.45 * curved
+        distance = abs(self.family.origin)
+        flatness = max(distance - 1, 0) / (distance + 1)
+        powers = sum(flatness**low for (kind, _), (low, _) in self.spans if kind == "a" and low)
+        places = _PLACE * self.places.count(None)
+        return self.unknowns + 0.6 * springs - 0.45 * curved + powers + places
 
     def changed(self, changes: dict[Group, Span | None]) -> "Structure":
         spans = {**dict(self.spans), **changes}
-        return Structure(self.family, frozenset((g, s) for g, s in spans.items() if s is not None))
+        kept = frozenset((group, span) for group, span in spans.items() if span is not None)
+        return dataclasses.replace(self, spans=kept)
 
     def with_plain_ends(self, family: Family) -> "Structure":
         """The same terms inside the domain, with no values or springs at that family's ends."""
-        at_ends = {("one", index) for index in range(VALUES.start, SPRINGS.stop)}
-        return Structure(family, frozenset(item for item in self.spans if item[0] not in at_ends))
+        at_ends: dict = {("one", index): None for index in range(VALUES.start, SPRINGS.stop)}
+        return dataclasses.replace(self.changed(at_ends), family=family)
+
+    def uniform(self) -> "Structure":
+        """With a constant for every aₖ."""
+        order = self.family.ends.order
+        return self.changed({("flux", order): None} | {("a", k): (0, 0) for k in range(order + 1)})
+
+    def _effects(self, joint: int) -> list[Group]:
+        """What a joint may do: hold rigidly, hold by a spring, and make each aₖ jump."""
+        hold, jumps = slots.of_joint(joint, slots.HOLD), slots.of_joint(joint, slots.JUMPS)
+        numbers = [hold, *range(jumps, jumps + self.family.ends.order + 1)]
+        return [("rigid", hold), *(("one", index) for index in numbers)]
+
+    def with_joint(self, place: float | None) -> "Structure":
+        """With one more, which has a spring and every jump."""
+        effects: dict = dict.fromkeys(self._effects(len(self.places))[1:], (0, 0))
+        return dataclasses.replace(self.changed(effects), places=(*self.places, place))
+
+    def without_joint(self, joint: int) -> "Structure":
+        first, rest = slots.of_joint(joint, 0), self.changed(dict.fromkeys(self._effects(joint)))
+        spans = {((k, i - slots.PER_JOINT * (i > first)), span) for (k, i), span in rest.spans}
+        places = self.places[:joint] + self.places[joint + 1 :]
+        return Structure(self.family, frozenset(spans), places)
 
     def changes(self) -> Iterator[dict[Group, Span | None]]:
-        """Each changes one group."""
+        """Each changes one group, or what one joint does."""
         family, spans, order = self.family, dict(self.spans), self.family.ends.order
         for index in family.optional_numbers:
             yield {("one", index): None if ("one", index) in spans else (0, 0)}
@@ -100,14 +148,26 @@ class Structure:
             for span in [*sorted(options), *[None] * (group != ("a", order))]:
                 if span != spans.get(group):
                     yield {group: span}
+        for joint, place in enumerate(self.places):
+            effects = self._effects(joint)
+            holds, now = set(effects[:2]), spans.keys() & effects
+            toggled = [
+                now ^ {e} if e in now or e not in holds else now - holds | {e} for e in effects
+            ]
+            for new in dict.fromkeys(map(frozenset, [*toggled, *({e} for e in effects)])):
+                # A joint that does nothing has no place to be fitted.
+                if new != now and (new or place is not None):
+                    yield {effect: (0, 0) if effect in new else None for effect in effects}
 
 
 @functools.lru_cache(maxsize=4096)
-def _columns(group: Group, span: Span, origin: float) -> Float[np.ndarray, "count unknowns"]:
+def _columns(
+    group: Group, span: Span, origin: float, count: int
+) -> Float[np.ndarray, "count unknowns"]:
     (kind, index), (lowest, highest) = group, span
     if kind == "one":
-        return np.eye(COUNT)[:, [index]]
-    columns = np.zeros((highest - lowest + 1, COUNT))
+        return np.eye(count)[:, [index]]
+    columns = np.zeros((highest - lowest + 1, count))
     for column, degree in zip(columns, range(lowest, highest + 1), strict=True):
         series, p = slots.series(column), np.eye(degree + 1)[degree]
         if kind == "flux":
