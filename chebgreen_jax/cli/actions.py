@@ -107,6 +107,11 @@ def fit(
         raise ValueError(f"--{next(iter(stated)).replace('_', '-')} needs --learner equation")
     if "," in stated.get("ends", ""):
         stated["ends"] = [name.strip() for name in stated["ends"].split(",")]
+    if "joint_at" in stated:
+        places = stated.pop("joint_at")
+        if stated.get("joints", len(places)) != len(places):
+            raise ValueError(f"--joints {stated['joints']} needs as many --joint-at, or none")
+        stated["joints"] = places
     chosen = _LEARNERS[learner](**stated)
     if output is not None:
         check_output(output, *(path for path in source.values() if isinstance(path, Path)))

@@ -121,6 +121,10 @@ def fit(
     degree: Annotated[int | None, typer.Option(help="Its coefficients' highest degree.")] = None,
     ends: Annotated[str | None, typer.Option(help="Its ends, as in rest or clamped,free.")] = None,
     forcing_order: Annotated[int | None, typer.Option(help="Its highest derivative of f.")] = None,
+    joints: Annotated[int | None, typer.Option(help="How many joints it has.")] = None,
+    joint_at: Annotated[
+        list[float] | None, typer.Option(help="A joint's position; repeat it for each.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Learn a model from measurements, and say how good it is."""
@@ -136,7 +140,8 @@ def fit(
         "loads": loads,
         "complex_columns": complex_columns,
     }
-    stated = {"order": order, "degree": degree, "ends": ends, "forcing_order": forcing_order}
+    stated: dict[str, Any] = {"order": order, "degree": degree, "ends": ends}
+    stated |= {"forcing_order": forcing_order, "joints": joints, "joint_at": joint_at or None}
     options = {"boundary": boundary, "validation": validation, "size": size, "rank": rank}
     _actions().fit(source, output, learner, stated, theta, seed, as_json, **options)
 

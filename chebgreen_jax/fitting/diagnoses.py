@@ -17,7 +17,6 @@ from .quality import Assessment
 
 Cases = Iterator[dict[str, Any]]
 
-_EXPLAINED = 3e-4  # a smooth misfit that the solver and the interpolation of forcings can leave
 _SUSPICIOUS_DEGREE = 7  # of a coefficient, which is then likely to be imitating a jump
 _NOTABLE_COMPRESSION = 1e-3
 _HANDFUL = 4  # of shapes, for each input
@@ -46,9 +45,10 @@ def _each_output(test: Callable[[Evidence, Assessment], Cases]) -> Callable[[Evi
 def _equation_misfits(_: Evidence, output: Assessment) -> Cases:
     if (equation := output.fit.learned.remarks.equation) is None:
         return
-    fit = output.fit
-    if output.validation.misfits or fit.misfit.smooth > _EXPLAINED**2 or fit.noise.lacking:
+    if output.validation.misfits or output.fit.lacks_something:
         yield {"sign": "what it leaves is not white noise"}
+    elif not equation.fits:
+        yield {"sign": "it has a layer too thin to be resolved, so its leading term is a guess"}
     elif (degree := max(a.size for a in equation.coefficients) - 1) >= _SUSPICIOUS_DEGREE:
         yield {"sign": f"it needs a coefficient of degree {degree}"}
 
@@ -124,7 +124,8 @@ NO_EQUATION = Diagnosis(
     "no-equation",
     _equation_misfits,
     "no equation of the family fits to the noise: the nearest is given, but {sign}. The operator "
-    "may be fractional or nonlinear, a coefficient may jump, or the readings may drift. Do not "
+    "may be fractional or nonlinear, a coefficient may oscillate, or the readings may drift. In a "
+    "record in time there may be a dead time, or the runs may start from different states. Do not "
     "take its terms for the physics; Auto() compares it with the other learners",
 )
 _FORCING_COVERAGE = Diagnosis(

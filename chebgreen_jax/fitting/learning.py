@@ -27,7 +27,7 @@ from .request import Request
 
 Progress = Callable[[str], None]  # told of each round of training
 
-_MOST_FITS = 3
+_MOST_REFITS = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,14 +57,19 @@ class Learning:
     def settled(self, output: int, first: Learned | None = None) -> Comparison:
         """`first` is what the output's first task teaches, if that is at hand."""
         task, noise = self.prepared.tasks[output], Noise(self.request.suspects[output])
-        fit = self._compared(output, task, noise, first)
+        learner, left = self.learner, _MOST_REFITS
+        fit = self._compared(learner, output, task, noise, first)
         beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)
-        for fits in range(1, _MOST_FITS + 1):
+        while True:
             fit, again = revised(fit, self.hidden, beside_loads, known)
-            if not again or fits == _MOST_FITS:
+            if deeper := learner.deeper(fit.learned, fit.lacks_something):
+                learner = deeper
+            elif again and left:
+                left -= 1
+            else:
                 break
             task = self.prepared.task(output, fit.noise, self.hidden)
-            fit = self._compared(output, task, fit.noise)
+            fit = self._compared(learner, output, task, fit.noise)
         mended = self._mended(output, fit)
         return fit if mended is None else after_mending(mended, self.hidden, known)
 
@@ -93,7 +98,7 @@ class Learning:
         self.progress(f"{self.learner.name}: {work}, loss {losses.mean():.1e}")
 
     def _compared(
-        self, output: int, task: Task, noise: Noise, given: Learned | None = None
+        self, learner: Learner, output: int, task: Task, noise: Noise, given: Learned | None = None
     ) -> Comparison:
         response = self.prepared.table(self.request.data.response, output)
         weights = filled(resized(np.asarray(task.weights), *response.shape))
@@ -101,7 +106,7 @@ class Learning:
         digest = Digest.of(np.asarray(task.x)[: response.shape[1]], self._coordinates, weights)
 
         def stages() -> tuple:
-            learned = given or self.learner.learn(task, self.request.key, self._report)
+            learned = given or learner.learn(task, self.request.key, self._report)
             jacobian = jacobian_on(digest, task, learned)
             predicted = responses(learned.map, self.prepared.forcing, task.x)
             matrix = response_matrix(learned.map, self.request.size + SPREAD_SIZE)

@@ -19,6 +19,7 @@ from .spectral.spectral import Spectral
 from .task import Task
 
 _NEGLIGIBLE = 1e-4  # an error that is not worth improving
+_CLEARLY_WORSE = 1.5  # an error on the held-out pairs, over the least
 
 
 class Auto(Learner):
@@ -107,8 +108,13 @@ def _score(result: Any) -> tuple[float, str]:
 
 def _best(results: list[Any]) -> tuple[Any, str]:
     """The winner, and why."""
-    winner, *others = sorted(results, key=_score)
-    if not others:
+    seen = [result.validation_error for result in results]
+    worst = np.inf if None in seen else _CLEARLY_WORSE * min(seen)
+    # An expected error rests on the learner's own assumptions, which a plain misfit disproves.
+    refuted = [result for result in results if (result.validation_error or 0.0) > worst]
+    winner, *others = sorted((r for r in results if all(r is not x for x in refuted)), key=_score)
+    rest = [f"{_name(other)} had {_score(other)[1]}" for other in others]
+    rest += [f"{_name(r)} missed the held-out pairs by {r.validation_error:.3%}" for r in refuted]
+    if not rest:
         return winner, "no other learner suits these data"
-    rest = ", and ".join(f"{_name(other)} had {_score(other)[1]}" for other in others)
-    return winner, f"it had {_score(winner)[1]}, where {rest}"
+    return winner, f"it had {_score(winner)[1]}, where {', and '.join(rest)}"

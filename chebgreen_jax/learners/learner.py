@@ -68,6 +68,13 @@ class Learner(eqx.Module):
 
         return learned._replace(history=later(reported, learned.history))
 
+    def deeper(self, learned: Learned, lacking: bool) -> "Learner | None":
+        """A costlier learner to take over, now that the instrument is known, if that may pay.
+
+        `lacking` is whether the readings show that the map lacks something.
+        """
+        return None
+
     def mending(
         self, task: Task, predicted: Inexact[Array, "samples x"]
     ) -> tuple[ResponseMatrix, Inexact[Array, "samples x"]] | None:

@@ -18,6 +18,8 @@ from .likelihood import Posterior
 from .misfit import Misfit, analyse, strong_modes
 from .screening import Mask, Suspects, Table
 
+# Of the forced response: a residual that a solver, or interpolating the forcings, can leave.
+NEGLIGIBLE = 3e-4
 _LEADING = 192  # coordinates of the forcings that their principal components use
 
 
@@ -114,6 +116,10 @@ class Comparison:
         """Of all that the sensors' own errors do not explain."""
         residual = self.residual + self.flattery - self.noise.sensor_errors
         return self.analysed(residual, self.weights * self.believed)
+
+    @property
+    def lacks_something(self) -> bool:
+        return self.noise.lacking or self.misfit.smooth > NEGLIGIBLE**2
 
     @functools.cached_property
     def unexplained(self) -> Misfit:

@@ -10,14 +10,13 @@ import numpy as np
 
 from ..support.arrays import squared
 from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
-from .comparison import Comparison, Noise
+from .comparison import NEGLIGIBLE, Comparison, Noise
 from .joint import Joint, Linearised
 from .levels import levels_of
 from .misfit import analyse
 from .screening import Mask, Suspects, Table, verdict
 from .weights import filled
 
-NEGLIGIBLE = 3e-4  # of the forced response: a residual that shows nothing of the instrument
 _MOST_ROUNDS = 3
 # Misfit scores next to nothing. A pair's true error scores well under one, as the fit absorbs some.
 _LEAST_UNFORCED = 0.1

@@ -38,6 +38,9 @@ class Criterion:
         smoothness = minimum.lowest * self.readings / (self.pairs * (minimum.loss + self.floor))
         return max(self.readings / max(smoothness / chance, 1.0), min(self.readings, PLENTY))
 
+    def white(self, minimum: Minimum) -> bool:
+        return bool(self.independent(minimum) == self.readings)
+
     def exact(self, minimum: Minimum) -> bool:
         return bool(minimum.loss < self.floor)
 

@@ -24,7 +24,8 @@ from ..learner import Learned, Learner, Report
 from ..task import Task
 from ..units import Units
 from . import placing, slots
-from .fitter import Fitter
+from .criterion import PLENTY
+from .fitter import Candidate, Fitter
 from .jointing import Joints, with_joints
 from .remarks import prior_of, remarks_on
 from .search import Search
@@ -129,8 +130,8 @@ class Equation(Learner):
             edges = np.concatenate([[-1], to_reference(np.array(self.joints), data.domain), [1]])
             if np.diff(edges).min() <= LEAST_GAP:
                 raise ValueError(
-                    f"joints={self.joints} must lie inside the domain {describe(data.domain)}, more "
-                    f"than {LEAST_GAP / 2:.0%} of its length from its ends and from each other"
+                    f"joints={self.joints} must lie inside the domain {describe(data.domain)}, "
+                    f"over {LEAST_GAP / 2:.0%} of its length from its ends and from each other"
                 )
         if (known := concrete(data.response)) is not None:
             self._require_readings(int((~np.isnan(known)).sum()))
@@ -154,7 +155,7 @@ class Equation(Learner):
         first = readings.mean(axis=0 if (forcing != forcing[0]).any() else None)
         if np.abs(readings - first).max() <= _ROUNDING * np.abs(readings).max():
             raise ValueError(
-                "the response never varies, so the forcing has no effect for an equation to describe"
+                "the response never varies, so there is no effect for an equation to describe"
             )
 
     def spares(self, share: float) -> int:
@@ -202,7 +203,10 @@ class Equation(Learner):
         families = self._families(task.boundary, float(task.origin))
         first = search.opening(families)
         best = search.best(first, families)
-        search, best = with_joints(search, best, first, families, self._joints(task))
+        if self._tries_joints(search, best):
+            search, best = with_joints(search, best, first, families, self._joints(task))
+        else:
+            search, best = search.resolved(best)
         directions, prior = prior_of(best, search.criterion)
         stated = task.boundary != "unknown" or self.ends is not None
         return Learned(
@@ -211,6 +215,18 @@ class Equation(Learner):
             jax.device_put(np.array(search.history)),
             remarks_on(best, search.criterion, stated),
         )
+
+    def _tries_joints(self, search: Search, smooth: Candidate) -> bool:
+        return bool(self.joints)
+
+    def deeper(self, learned: Learned, lacking: bool) -> Learner | None:
+        """Joints are sought second: that is costly, and a sensor's error can look like one."""
+        equation = learned.remarks.equation
+        assert equation is not None
+        curved = max(a.size for a in equation.coefficients) > 2
+        if self.joints is None and not self.forcing_order and (lacking or curved):
+            return _JointFinder(self, lacking)
+        return None
 
     def _joints(self, task: Task) -> Joints:
         if not isinstance(self.joints, tuple):
@@ -224,3 +240,17 @@ class Equation(Learner):
     def learn_on_mesh(self, datasets: Iterable, key: PRNGKeyArray, mesh: Mesh) -> Iterator:
         """None, since a search is eager."""
         return iter(())
+
+
+class _JointFinder(Equation):
+    lacking: bool = eqx.field(static=True)
+
+    def __init__(self, smooth: Equation, lacking: bool) -> None:
+        super().__init__(order=smooth.order, degree=smooth.degree, ends=smooth.ends)
+        self.lacking = lacking
+
+    def _tries_joints(self, search: Search, smooth: Candidate) -> bool:
+        return search.criterion.readings >= PLENTY and (self.lacking or not search.settles(smooth))
+
+    def deeper(self, learned: Learned, lacking: bool) -> Learner | None:
+        return _JointFinder(self, True) if lacking and not self.lacking else None

@@ -31,6 +31,10 @@ class Candidate(NamedTuple):
     def ends(self) -> Any:
         return self.structure.family.ends
 
+    @property
+    def rate(self) -> float:
+        return slots.fastest_rate(self.minimum.constants, self.ends.order)
+
 
 @dataclasses.dataclass(frozen=True)
 class Fitter:

@@ -6,10 +6,9 @@ import numpy as np
 
 from ...equation.joints import MAX_JOINTS, ORDERS
 from . import placing, slots
-from .criterion import PLENTY
 from .fitter import Candidate
 from .opening import uniform_candidate, valleys
-from .search import Search
+from .search import SOLVER_ERRORS, Search
 from .structure import Family
 
 Joints = int | tuple[float, ...] | None  # a count, their places, or to be found
@@ -22,11 +21,11 @@ def with_joints(
     families: list[Family],
     joints: Joints,
 ) -> tuple[Search, Candidate]:
-    """The best equation, given the best without joints; and the search that solves it."""
-    unlikely = families[0].forcing_order or search.criterion.readings < PLENTY
-    if joints == 0 or (joints is None and (unlikely or search.settles(smooth))):
-        return search, smooth
-    coarse, bases = search.coarsest(), _bases(search, smooth, first, stated=bool(joints))
+    """From the best equation without joints: a search that resolves the best of all, and that."""
+    coarse, bases = (
+        search.at_size(min(SOLVER_ERRORS)),
+        _bases(search, smooth, first, stated=bool(joints)),
+    )
     if isinstance(joints, tuple):
         for place in joints:
             bases = [coarse.fitted(*placing.with_joint(base, place), 12, 1.0) for base in bases]
@@ -36,16 +35,22 @@ def with_joints(
             found = _grown(coarse, bases)
             bases = [found] if found else []
     elif (found := _earned(coarse, bases, smooth)) is smooth:
-        return search, smooth
+        return search.resolved(smooth)
     if found is None:
         raise ValueError("no equation with these joints gives a finite response to these data")
-    return coarse, coarse.resolved(coarse.with_best_ends(found, families))
+    best = coarse.resolved(coarse.with_best_ends(found, families))
+    # Pieces also bring more polynomials, which may be all that a thin layer needed.
+    if joints is None and best[1].rate > coarse.fitter.size / 4:
+        finer, rival = search.resolved(smooth)
+        if finer.criterion.ranked([rival, best[1]])[0] is rival:
+            return finer, rival
+    return best
 
 
 def _bases(
     search: Search, smooth: Candidate, first: list[Candidate], stated: bool
 ) -> list[Candidate]:
-    """What a first joint is added to. A varying coefficient may be imitating it, so most are uniform."""
+    """What a first joint is added to. Most are uniform, since a polynomial may imitate it."""
 
     def suits(candidate: Candidate) -> bool:
         evolves = candidate.ends.name in ("initial", "rest")
@@ -85,7 +90,11 @@ def _placed(search: Search, base: Candidate) -> Iterator[Candidate]:
 def _best(search: Search, starts: Sequence[Candidate]) -> Candidate | None:
     if not (starts := [each for each in starts if np.isfinite(each.minimum.loss)]):
         return None
-    return search.criterion.ranked(map(search.stepwise, search.criterion.ranked(starts)[:2]))[0]
+    # Several starts often reach one minimum.
+    distinct = {f"{each.minimum.loss:.2g}": each for each in search.criterion.ranked(starts)[::-1]}
+    best, *others = search.criterion.ranked(distinct.values())
+    near = [each for each in others[:1] if each.minimum.loss < 2 * best.minimum.loss]
+    return search.criterion.ranked(map(search.stepwise, [best, *near]))[0]
 
 
 def _pruned(search: Search, winner: Candidate) -> Candidate:

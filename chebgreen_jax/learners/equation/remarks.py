@@ -21,10 +21,11 @@ from .fitter import Candidate
 Errors = Inexact[np.ndarray, "sources count"]  # independent errors in the constants, one a row
 
 _LEAST_LOSS = 1e-13  # so that exact data do not claim exact constants
+_FASTEST = 1e4  # the rate of the thinnest layer that the finest solver resolves, at an end
 
 
 def _ends_are_a_guess(winner: Candidate, pairs: int, stated: bool) -> Iterator[dict]:
-    if not stated and pairs == 1 and winner.structure.directions[slots.VALUES].any():
+    if not stated and pairs == 1 and winner.structure.has(slots.VALUES):
         yield {}
 
 
@@ -121,7 +122,7 @@ def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool) -> Re
         **jax.device_put({name: rows[0] for name, rows in numbers.items()}),
         errors=jax.device_put(errors),
         ends=winner.ends.name,
-        fits=True,
+        fits=bool(winner.rate < _FASTEST),
         joints=tuple(
             Joint(*jax.device_put(each))
             for each in zip(edges[1:], deviations, springs[0], strict=False)

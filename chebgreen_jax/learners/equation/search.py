@@ -39,10 +39,9 @@ class Search:
         parts = 1 + np.iscomplexobj(self.fitter.task.response)
         return Criterion(*self._counts, parts, SOLVER_ERRORS[self.fitter.size] ** 2)
 
-    def coarsest(self) -> "Search":
-        """The same search, with the fewest polynomials."""
+    def at_size(self, size: int) -> "Search":
         other = copy.copy(self)
-        other.fitter = dataclasses.replace(self.fitter, size=min(SOLVER_ERRORS))
+        other.fitter = dataclasses.replace(self.fitter, size=size)
         return other
 
     def opening(self, families: list[Family]) -> list[Candidate]:
@@ -59,13 +58,13 @@ class Search:
         chosen += [c for c in leaders.values() if all(c is not other for other in chosen)]
         finished: list[Candidate] = []
         for candidate in sorted(chosen, key=lambda c: c.ends.order):
-            settled = any(self._leaves_only_noise(other) for other in finished)
+            settled = not self.sparse and any(self.criterion.white(c.minimum) for c in finished)
             if not settled or candidate.minimum.loss < 1.5 * min(c.minimum.loss for c in finished):
                 finished.append(self.stepwise(candidate))
         winner = self.criterion.ranked(finished)[0]
-        if self.sparse or self.criterion.pairs < FEW_PAIRS:
+        if self.sparse or self.criterion.pairs < FEW_PAIRS or winner.structure.has(slots.SPRINGS):
             winner = self.with_best_ends(winner, families)
-        return self.resolved(winner)
+        return winner
 
     def fitted(self, structure: Structure, start: Any, steps: int, gain: float) -> Candidate:
         """It stops when a step promises under `gain` in the criterion."""
@@ -102,40 +101,39 @@ class Search:
                 return trial
         return None
 
-    def resolved(self, winner: Candidate) -> Candidate:
+    def resolved(self, winner: Candidate) -> tuple["Search", Candidate]:
         """With polynomials enough for its fastest solution, and for the data's precision."""
+        search, changed = self, False
         for size, error in SOLVER_ERRORS.items():
-            coarse = self.fitter
-            rate = slots.fastest_rate(winner.minimum.constants, winner.ends.order)
-            present = SOLVER_ERRORS[coarse.size]
+            present = SOLVER_ERRORS[search.fitter.size]
             limited = error < present and winner.minimum.loss < (3 * present) ** 2
-            if size > coarse.size and (rate > coarse.size / 4 or limited):
-                self.fitter = dataclasses.replace(coarse, size=size)
-                finer = self.fitted(winner.structure, winner.minimum.constants, 6, 0.5)
-                if not np.isfinite(finer.minimum.loss):
-                    self.fitter = coarse
+            if size > search.fitter.size and (winner.rate > search.fitter.size / 4 or limited):
+                finer = search.at_size(size)
+                again = finer.fitted(winner.structure, winner.minimum.constants, 6, 0.5)
+                if not np.isfinite(again.minimum.loss):
                     break
-                if abs(finer.minimum.loss / winner.minimum.loss - 1) < 0.1:
-                    return finer
-                winner = self.stepwise(finer)
-        return winner
+                same = abs(again.minimum.loss / winner.minimum.loss - 1) < 0.1
+                search, winner, changed = finer, again, changed or not same
+                if same:
+                    break
+        return search, search.stepwise(winner) if changed else winner
 
     def with_best_ends(self, winner: Candidate, families: list[Family]) -> Candidate:
-        """Few pairs fit almost any ends, given values for them. Prefer ends that need none."""
-        own = winner.structure
+        """Few pairs fit almost any ends, given values for them; and a stiff spring makes a free end
+        a fixed one. Prefer ends that need neither.
+        """
+        own, start = winner.structure, winner.minimum.constants.copy()
+        start[slots.VALUES.start : slots.SPRINGS.stop] = 0
         rivals = [
-            self.fitted(own.with_plain_ends(family), winner.minimum.constants, 6, 0.5)
+            self.fitted(own.with_plain_ends(family, valued), start, 6, 0.5)
             for family in families
             if family.ends.order == own.family.ends.order and family != own.family
+            for valued in {False, own.has(slots.SPRINGS) and own.has(slots.VALUES)}
         ]
         best = self.criterion.ranked([winner, *rivals])[0]
         return winner if best is winner else self.stepwise(best)
 
     def settles(self, candidate: Candidate) -> bool:
         """Whether it plainly needs no more joints. A polynomial can imitate one."""
-        plain = self._leaves_only_noise(candidate) and candidate.structure.degree <= 1
+        plain = self.criterion.white(candidate.minimum) and candidate.structure.degree <= 1
         return plain or self.criterion.exact(candidate.minimum)
-
-    def _leaves_only_noise(self, candidate: Candidate) -> bool:
-        independent = self.criterion.independent(candidate.minimum)
-        return not self.sparse and bool(independent == self.criterion.readings)

@@ -107,9 +107,15 @@ class Structure:
         kept = frozenset((group, span) for group, span in spans.items() if span is not None)
         return dataclasses.replace(self, spans=kept)
 
-    def with_plain_ends(self, family: Family) -> "Structure":
-        """The same terms inside the domain, with no values or springs at that family's ends."""
-        at_ends: dict = {("one", index): None for index in range(VALUES.start, SPRINGS.stop)}
+    def has(self, numbers: slice) -> bool:
+        return bool(self.directions[numbers].any())
+
+    def with_plain_ends(self, family: Family, valued: bool) -> "Structure":
+        """The same terms inside the domain, with no springs at that family's ends."""
+        kept = [i for i in family.optional_numbers if valued and i < SPRINGS.start]
+        at_ends = {
+            ("one", i): (0, 0) if i in kept else None for i in range(VALUES.start, SPRINGS.stop)
+        }
         return dataclasses.replace(self.changed(at_ends), family=family)
 
     def uniform(self) -> "Structure":
