@@ -62,12 +62,10 @@ class Learning:
         beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)
         while True:
             fit, again = revised(fit, self.hidden, beside_loads, known)
-            if deeper := learner.deeper(fit.learned, fit.lacks_something):
-                learner = deeper
-            elif again and left:
-                left -= 1
-            else:
+            learner, insists = learner.successor(fit.learned, fit.lacks_something)
+            if not (insists or (again and left)):
                 break
+            left -= not insists
             task = self.prepared.task(output, fit.noise, self.hidden)
             fit = self._compared(learner, output, task, fit.noise)
         mended = self._mended(output, fit)

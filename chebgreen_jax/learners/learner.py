@@ -38,6 +38,7 @@ class Remarks(eqx.Module):
     warnings: tuple[Concern, ...] = eqx.field(static=True, default=())
     # Whether it holds beyond its sensors, and for forcings that were never tried.
     extrapolates: bool = eqx.field(static=True, default=False)
+    memory: Any = eqx.field(static=True, default=None)  # for its `successor`
 
 
 class Learned(NamedTuple):
@@ -68,12 +69,12 @@ class Learner(eqx.Module):
 
         return learned._replace(history=later(reported, learned.history))
 
-    def deeper(self, learned: Learned, lacking: bool) -> "Learner | None":
-        """A costlier learner to take over, now that the instrument is known, if that may pay.
+    def successor(self, learned: Learned, lacking: bool) -> tuple["Learner", bool]:
+        """Who makes the next fit of these readings, and whether it wants one in any case.
 
         `lacking` is whether the readings show that the map lacks something.
         """
-        return None
+        return self, False
 
     def mending(
         self, task: Task, predicted: Inexact[Array, "samples x"]

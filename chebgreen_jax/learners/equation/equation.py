@@ -3,7 +3,7 @@
 import dataclasses
 import numbers
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import equinox as eqx
 import jax
@@ -26,7 +26,8 @@ from ..units import Units
 from . import placing, slots
 from .criterion import PLENTY
 from .fitter import Candidate, Fitter
-from .jointing import Joints, with_joints
+from .jointing import Jointing
+from .map import EquationMap
 from .remarks import prior_of, remarks_on
 from .search import Search
 from .structure import Family, Structure
@@ -34,6 +35,8 @@ from .structure import Family, Structure
 # `train` cannot adapt these to the data, so they are generous.
 _SIZE, _STEPS, _TOLERANCE = 128, 60, 1e-13
 _ROUNDING = 1e-13
+
+Joints = int | tuple[float, ...] | None  # a count, their positions, or to be found
 
 
 def _checked_joints(joints: Any) -> Joints:
@@ -187,14 +190,11 @@ class Equation(Learner):
         structure = Structure.of(family, degrees, standing=True)
         guesses, losses = fitter.guesses(family, standing=True, thin=False)
         only = fitter.fitted(structure, guesses[jnp.argmin(losses)], _STEPS, _TOLERANCE)
-        if isinstance(joints := self._joints(task), tuple):
-            for place in joints:
-                only = fitter.fitted(*placing.with_joint(only, place), _STEPS, _TOLERANCE)
-        else:
-            for _ in range(joints or 0):
-                structure, found = placing.scan(fitter, only, _TOLERANCE)
-                start = jax.lax.stop_gradient(found.constants[jnp.argmin(found.loss)])
-                only = fitter.fitted(structure, start, _STEPS, _TOLERANCE)
+        rounds: list = (
+            [task.landmarks] if isinstance(self.joints, tuple) else [(None,)] * (self.joints or 0)
+        )
+        for places in rounds:
+            only = _with_joints(fitter, only, places)
         return Learned(fitter.map_of(only), None, jnp.ravel(only.minimum.loss))
 
     def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
@@ -202,11 +202,11 @@ class Equation(Learner):
         self._require_readings(search.criterion.readings)
         families = self._families(task.boundary, float(task.origin))
         first = search.opening(families)
-        best = search.best(first, families)
-        if self._tries_joints(search, best):
-            search, best = with_joints(search, best, first, families, self._joints(task))
-        else:
-            search, best = search.resolved(best)
+        jointing = Jointing(search, search.best(first, families), first)
+        best = self._jointed(jointing, task)
+        if best is None:
+            raise ValueError("no equation with these joints gives a finite response to these data")
+        search, best = self._resolved(jointing, best, families)
         directions, prior = prior_of(best, search.criterion)
         stated = task.boundary != "unknown" or self.ends is not None
         return Learned(
@@ -216,22 +216,31 @@ class Equation(Learner):
             remarks_on(best, search.criterion, stated),
         )
 
-    def _tries_joints(self, search: Search, smooth: Candidate) -> bool:
-        return bool(self.joints)
+    def _jointed(self, jointing: Jointing, task: Task) -> Candidate | None:
+        if isinstance(self.joints, tuple):
+            return jointing.at(task.landmarks)
+        return jointing.numbering(self.joints or 0)
 
-    def deeper(self, learned: Learned, lacking: bool) -> Learner | None:
+    def _resolved(
+        self, jointing: Jointing, best: Candidate, families: list[Family]
+    ) -> tuple[Search, Candidate]:
+        search = jointing.search
+        if best is jointing.smooth:
+            return jointing.smooth_search.resolved(best)
+        found = [search.resolved(search.with_best_ends(best, families))]
+        # Pieces also bring more polynomials, which may be all that a thin layer needed.
+        if self.joints is None and best.rate > search.fitter.size / 4:
+            found.append(jointing.smooth_search.resolved(jointing.smooth))
+        winner = found[-1][0].criterion.ranked(candidate for _, candidate in found)[0]
+        return next(each for each in found if each[1] is winner)
+
+    def successor(self, learned: Learned, lacking: bool) -> tuple[Learner, bool]:
         """Joints are sought second: that is costly, and a sensor's error can look like one."""
-        equation = learned.remarks.equation
-        assert equation is not None
-        curved = max(a.size for a in equation.coefficients) > 2
-        if self.joints is None and not self.forcing_order and (lacking or curved):
-            return _JointFinder(self, lacking)
-        return None
-
-    def _joints(self, task: Task) -> Joints:
-        if not isinstance(self.joints, tuple):
-            return self.joints
-        return tuple(task.landmarks)
+        structure = learned.remarks.memory
+        evolves = structure.family.ends.name in ("initial", "rest") and self.ends is not None
+        if self.joints is not None or self.forcing_order or evolves:
+            return self, False
+        return _JointFinder(self, learned, lacking), lacking or structure.degree > 1
 
     @property
     def rounds(self) -> None:
@@ -242,15 +251,47 @@ class Equation(Learner):
         return iter(())
 
 
+def _with_joints(fitter: Fitter, base: Candidate, places: tuple) -> Candidate:
+    """Pure. It has more joints: at stated places, or one that is to be fitted."""
+    structure = base.structure.with_joints(*places)
+    if None in places:
+        starts, losses = placing.scanned(fitter, base)
+        tried = [starts[jnp.argmin(losses)]]
+    else:
+        tried = [placing.idle(base, len(places))]
+    if not base.structure.places:
+        starts, losses = placing.propped(fitter, structure)
+        tried.append(starts[jnp.argmin(losses)])
+    minima = jax.lax.map(
+        lambda start: fitter.fitted(structure, start, _STEPS, _TOLERANCE).minimum, jnp.stack(tried)
+    )
+    return Candidate(structure, jax.tree.map(lambda each: each[jnp.argmin(minima.loss)], minima))
+
+
 class _JointFinder(Equation):
+    """`Equation` with `joints=None`, from its second fit of the same readings on."""
+
+    earlier: Learned
     lacking: bool = eqx.field(static=True)
 
-    def __init__(self, smooth: Equation, lacking: bool) -> None:
-        super().__init__(order=smooth.order, degree=smooth.degree, ends=smooth.ends)
-        self.lacking = lacking
+    def __init__(self, first: Equation, earlier: Learned, lacking: bool) -> None:
+        super().__init__(order=first.order, degree=first.degree, ends=first.ends)
+        self.earlier, self.lacking = earlier, lacking
 
-    def _tries_joints(self, search: Search, smooth: Candidate) -> bool:
-        return search.criterion.readings >= PLENTY and (self.lacking or not search.settles(smooth))
+    def _jointed(self, jointing: Jointing, task: Task) -> Candidate:
+        search, smooth, structure = (
+            jointing.smooth_search,
+            jointing.smooth,
+            self.earlier.remarks.memory,
+        )
+        needless = search.settles(smooth) and not (self.lacking or structure.places)
+        if needless or search.criterion.readings < PLENTY:
+            return smooth
+        if not structure.places:
+            return jointing.earned(None)
+        start = np.asarray(cast(EquationMap, self.earlier.map).constants)
+        return jointing.earned(jointing.search.fitted(structure, start, 6, 0.5))
 
-    def deeper(self, learned: Learned, lacking: bool) -> Learner | None:
-        return _JointFinder(self, True) if lacking and not self.lacking else None
+    def successor(self, learned: Learned, lacking: bool) -> tuple[Learner, bool]:
+        news = lacking and not self.lacking
+        return _JointFinder(self, learned, lacking or self.lacking), news

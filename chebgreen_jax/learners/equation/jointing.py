@@ -1,107 +1,128 @@
-"""The part of a search that adds joints, one at a time, while each lowers the criterion."""
+"""The part of a search that adds joints.
 
-from collections.abc import Iterator, Sequence
+1. Scan the domain for one more joint, and fit it freely from the best valleys.
+2. Let the search add and drop terms, among them the joint's jumps and spring.
+3. Go on while that lowers the criterion, and leaves more than noise.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ...equation.joints import MAX_JOINTS, ORDERS
 from . import placing, slots
-from .fitter import Candidate
+from .fitter import Candidate, Fitter
 from .opening import uniform_candidate, valleys
 from .search import SOLVER_ERRORS, Search
-from .structure import Family
+from .structure import Structure
 
-Joints = int | tuple[float, ...] | None  # a count, their places, or to be found
-
-
-def with_joints(
-    search: Search,
-    smooth: Candidate,
-    first: list[Candidate],
-    families: list[Family],
-    joints: Joints,
-) -> tuple[Search, Candidate]:
-    """From the best equation without joints: a search that resolves the best of all, and that."""
-    coarse, bases = (
-        search.at_size(min(SOLVER_ERRORS)),
-        _bases(search, smooth, first, stated=bool(joints)),
-    )
-    if isinstance(joints, tuple):
-        for place in joints:
-            bases = [coarse.fitted(*placing.with_joint(base, place), 12, 1.0) for base in bases]
-        found = _best(coarse, bases)
-    elif joints:
-        for _ in range(joints):
-            found = _grown(coarse, bases)
-            bases = [found] if found else []
-    elif (found := _earned(coarse, bases, smooth)) is smooth:
-        return search.resolved(smooth)
-    if found is None:
-        raise ValueError("no equation with these joints gives a finite response to these data")
-    best = coarse.resolved(coarse.with_best_ends(found, families))
-    # Pieces also bring more polynomials, which may be all that a thin layer needed.
-    if joints is None and best[1].rate > coarse.fitter.size / 4:
-        finer, rival = search.resolved(smooth)
-        if finer.criterion.ranked([rival, best[1]])[0] is rival:
-            return finer, rival
-    return best
+_BASES = 3
 
 
-def _bases(
-    search: Search, smooth: Candidate, first: list[Candidate], stated: bool
-) -> list[Candidate]:
-    """What a first joint is added to. Most are uniform, since a polynomial may imitate it."""
-
-    def suits(candidate: Candidate) -> bool:
-        evolves = candidate.ends.name in ("initial", "rest")
-        return candidate.ends.order in ORDERS and (stated or not evolves)
-
-    structures = {each.ends: each.structure for each in [*first, smooth] if suits(each)}
-    uniform = [uniform_candidate(search.fitter, s, search.sparse) for s in structures.values()]
-    uniform = search.criterion.ranked(uniform) if uniform else []
-    # A joint can change the response as much as the ends or the order do.
-    chosen = [each for place, each in enumerate(uniform) if place < 3 or each.ends == smooth.ends]
-    return chosen + [smooth] * (suits(smooth) and smooth.structure.degree > 0)
+def _plain(fitter: Fitter) -> Fitter:
+    """For starts. Far from a fit, the instrument's errors could excuse predicting nothing."""
+    if fitter.task.effects is None:
+        return fitter
+    return dataclasses.replace(fitter, task=dataclasses.replace(fitter.task, effects=None))
 
 
-def _earned(search: Search, bases: Sequence[Candidate], winner: Candidate) -> Candidate:
-    for _ in range(MAX_JOINTS):
-        grown = _grown(search, bases)
-        if grown is None or search.criterion.ranked([winner, grown])[0] is winner:
-            break
-        winner = _pruned(search, grown)
-        if winner is not grown or search.settles(winner):
-            break
-        bases = [winner]
-    return winner
+@dataclasses.dataclass(frozen=True)
+class Jointing:
+    smooth_search: Search
+    smooth: Candidate  # the best equation without joints
+    others: Sequence[Candidate]  # one for each order and set of ends that is worth a try
 
+    @functools.cached_property
+    def search(self) -> Search:
+        """Each piece has its own polynomials, so few will do."""
+        return self.smooth_search.at_size(min(SOLVER_ERRORS))
 
-def _grown(search: Search, bases: Sequence[Candidate]) -> Candidate | None:
-    return _best(search, [each for base in bases for each in _placed(search, base)])
+    @functools.cached_property
+    def _starter(self) -> Fitter:
+        return _plain(self.search.fitter)
 
+    @functools.cached_property
+    def _structures(self) -> list[Structure]:
+        every = [*self.others, self.smooth]
+        return list({c.ends: c.structure for c in every if c.ends.order in ORDERS}.values())
 
-def _placed(search: Search, base: Candidate) -> Iterator[Candidate]:
-    """With one more joint, from the scan's two best valleys."""
-    structure, found = placing.scan(search.fitter, base, 1 / search.criterion.readings)
-    for index in valleys(found.loss)[:2]:
-        yield search.fitted(structure, found.constants[index], 8, 1.0)
+    @functools.cached_property
+    def _bases(self) -> list[Candidate]:
+        """What a first joint is added to. Most are uniform, since a polynomial may imitate it."""
+        fitter, sparse = _plain(self.smooth_search.fitter), self.search.sparse
+        uniform = [uniform_candidate(fitter, structure, sparse) for structure in self._structures]
+        uniform.sort(key=lambda each: (each.ends != self.smooth.ends, each.minimum.loss))
+        varies = self.smooth.ends.order in ORDERS and self.smooth.structure.degree > 0
+        return uniform[:_BASES] + [self.smooth] * varies
 
+    def _propped(self, *places: float | None) -> Iterator[Candidate]:
+        found = []
+        for family in (each.family for each in self._structures if each.family.ends.takes_springs):
+            bare = Structure.of(family, {("a", family.ends.order): 0}, False).with_joints(*places)
+            starts, losses = placing.propped(self._starter, bare)
+            found.append((losses.min(), bare, starts[losses.argmin()]))
+        for _, structure, start in sorted(found, key=lambda each: each[0])[:2]:
+            yield self._starter.fitted(structure, start, 8, 1e-3)
 
-def _best(search: Search, starts: Sequence[Candidate]) -> Candidate | None:
-    if not (starts := [each for each in starts if np.isfinite(each.minimum.loss)]):
-        return None
-    # Several starts often reach one minimum.
-    distinct = {f"{each.minimum.loss:.2g}": each for each in search.criterion.ranked(starts)[::-1]}
-    best, *others = search.criterion.ranked(distinct.values())
-    near = [each for each in others[:1] if each.minimum.loss < 2 * best.minimum.loss]
-    return search.criterion.ranked(map(search.stepwise, [best, *near]))[0]
+    def _placed(self, base: Candidate) -> Iterator[Candidate]:
+        starts, losses = placing.scanned(self._starter, base)
+        for index in valleys(losses)[:2]:
+            yield self._starter.fitted(base.structure.with_joints(None), starts[index], 8, 1e-3)
 
+    def _best(self, starts: Iterable[Candidate]) -> Candidate | None:
+        ranked = self.search.criterion.ranked
+        if not (finite := [each for each in starts if np.isfinite(each.minimum.loss)]):
+            return None
+        # Several starts often reach one minimum.
+        best, *rest = ranked({f"{c.minimum.loss:.2g}": c for c in ranked(finite)[::-1]}.values())
+        near = [each for each in rest[:1] if each.minimum.loss < 2 * best.minimum.loss]
+        return ranked(map(self.search.stepwise, [best, *near]))[0]
 
-def _pruned(search: Search, winner: Candidate) -> Candidate:
-    """An earlier joint may have stood in for the last."""
-    (structure, minimum), trials = winner, [winner]
-    for joint in range(len(structure.places) - 1):
-        own = np.s_[slots.of_joint(joint, 0) : slots.of_joint(joint + 1, 0)]
-        start = np.delete(minimum.constants, own)
-        trials.append(search.fitted(structure.without_joint(joint), start, 12, 0.05))
-    return search.criterion.ranked(trials)[0]
+    def _grown(self, last: Candidate) -> Candidate | None:
+        """The best with one joint more."""
+        if last.structure.places:
+            return self._best(self._placed(last))
+        starts = [start for base in self._bases for start in self._placed(base)]
+        return self._best([*starts, *self._propped(None)])
+
+    def _pruned(self, winner: Candidate) -> Candidate:
+        """A joint may have stood in for another, or for an error of the instrument."""
+        (structure, minimum), trials = winner, [winner]
+        for joint in range(len(structure.places) if len(structure.places) > 1 else 0):
+            own = np.s_[slots.of_joint(joint, 0) : slots.of_joint(joint + 1, 0)]
+            start = np.delete(minimum.constants, own)
+            trials.append(self.search.fitted(structure.without_joint(joint), start, 12, 0.05))
+        best = self.search.criterion.ranked(trials)[0]
+        return winner if best is winner else self._pruned(self.search.stepwise(best))
+
+    def at(self, places: tuple[float, ...]) -> Candidate | None:
+        starts = [
+            self._starter.fitted(
+                base.structure.with_joints(*places), placing.idle(base, len(places)), 12, 1e-3
+            )
+            for base in self._bases
+        ]
+        return self._best([*starts, *self._propped(*places)])
+
+    def numbering(self, count: int) -> Candidate | None:
+        found: Candidate | None = self.smooth
+        for _ in range(count):
+            found = found and self._grown(found)
+        return found
+
+    def earned(self, earlier: Candidate | None) -> Candidate:
+        """As many as pay for themselves. `earlier` has those of an earlier search, if any."""
+        search, winner = self.search, self.smooth
+        kept = [self._pruned(search.stepwise(earlier))] if earlier else []
+        if kept and search.settles(kept[0]):
+            return search.criterion.ranked([winner, *kept])[0]
+        for _ in range(MAX_JOINTS):
+            grown = self._grown(winner)
+            if grown is None or search.criterion.ranked([winner, grown])[0] is winner:
+                break
+            winner = self._pruned(grown)
+            if winner is not grown or search.settles(winner):
+                break
+        return search.criterion.ranked([winner, *kept])[0]

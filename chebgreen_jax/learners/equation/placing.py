@@ -1,38 +1,65 @@
-"""Where one more joint may be. The misfit has many minima, so the domain is scanned."""
+"""Starts for a fit with joints. They are pure, so `train` and a search share them."""
 
-import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Inexact
 
-from ...support.arrays import joined
+from ...support.arrays import AnyArray, joined, squared
 from ...support.checks import is_traced
 from . import slots
 from .fitter import Candidate, Fitter
-from .refine import Minimum
 from .structure import Structure
 
-_PLACES = np.linspace(-0.85, 0.85, 9)
-_STEPS = 4
+Starts = tuple[Inexact[AnyArray, "starts count"], Float[AnyArray, " starts"]]  # and their losses
+
+PLACES = np.linspace(-0.85, 0.85, 9)  # the misfit has many minima, so the domain is scanned
+_STEPS, _TOLERANCE = 4, 1e-3
 
 
-def with_joint(base: Candidate, place: float | None) -> tuple[Structure, Any]:
-    """The structure with one more joint, and constants at which that does nothing yet."""
-    new = np.eye(slots.PER_JOINT)[slots.PLACE] * (place or 0.0)
-    return base.structure.with_joint(place), joined([base.minimum.constants, new], 0)
+def _each(fitter: Fitter, start_from: Callable[[Any], tuple], rows: np.ndarray) -> Starts:
+    if is_traced(fitter.task):
+        return jax.lax.stop_gradient(jax.lax.map(start_from, rows))
+    constants, losses = map(np.array, zip(*map(start_from, rows), strict=True))
+    return constants, losses
 
 
-def scan(fitter: Fitter, base: Candidate, tolerance: float) -> tuple[Structure, Minimum]:
-    """The structure with one more joint, and a short fit with it held at each place."""
-    structure, start = with_joint(base, None)
-    held = dataclasses.replace(structure, places=(*structure.places[:-1], 0.0))
-    shift = np.eye(len(start))[slots.of_joint(len(base.structure.places), slots.PLACE)]
+def idle(base: Candidate, count: int) -> Inexact[AnyArray, " count"]:
+    """Its constants, with more joints that do nothing yet."""
+    return joined([base.minimum.constants, np.zeros(count * slots.PER_JOINT)], 0)
 
-    def at(place: Any) -> Minimum:
-        return fitter.fitted(held, start, _STEPS, tolerance, shift * place).minimum
 
-    if is_traced(start):
-        return structure, jax.lax.map(at, jnp.asarray(_PLACES))
-    return structure, jax.tree.map(lambda *each: np.stack(each), *map(at, _PLACES))
+def scanned(fitter: Fitter, base: Candidate) -> Starts:
+    """For one more joint than the base has: a short fit with it held at each of the `PLACES`."""
+    structure, start = base.structure.with_joints(0.0), idle(base, 1)
+    place = np.eye(len(start))[slots.of_joint(len(base.structure.places), slots.PLACE)]
+
+    def held(moved: Any) -> tuple:
+        minimum = fitter.fitted(structure, start, _STEPS, _TOLERANCE, moved).minimum
+        return minimum.constants, minimum.loss
+
+    return _each(fitter, held, np.outer(PLACES, place))
+
+
+def propped(fitter: Fitter, structure: Structure) -> Starts:
+    """The leading term alone, on rigid supports, with its best factor.
+
+    A support changes the response too much to be reached from a fit without it. One joint to be
+    fitted is tried at each of the `PLACES`. Stated ones are tried one by one, and all together.
+    """
+    count, leading = len(structure.places), structure.family.ends.order * slots.SHAPE[1]
+    holds = np.unique(np.vstack([np.eye(count), np.ones(count)]), axis=0)
+    unit = np.eye(len(structure.fixed))[leading]
+    rows = np.tile(unit, (len(PLACES) if None in structure.places else len(holds), 1))
+    slots.joints(rows)[..., slots.HOLD] = holds
+    slots.joints(rows)[..., slots.PLACE] = PLACES[:, None] if None in structure.places else 0
+
+    def scaled(start: Any) -> tuple:
+        # The response is inversely proportional to the factor, so the quadratic model gives it.
+        constants, loss, gradient, hessian, _ = fitter.fitted(structure, start, 0, 0.0).minimum
+        slope, curvature = gradient[leading], hessian[leading, leading].real + 1e-300
+        return constants - unit * slope / (curvature + slope), loss - squared(slope) / curvature
+
+    return _each(fitter, scaled, rows)

@@ -129,4 +129,4 @@ def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool) -> Re
         ),
     )
     warnings = diagnose(DIAGNOSES, winner, criterion.pairs, ends_stated)
-    return Remarks(equation, warnings=warnings, extrapolates=True)
+    return Remarks(equation, warnings=warnings, extrapolates=True, memory=winner.structure)

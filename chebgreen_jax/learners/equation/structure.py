@@ -129,10 +129,11 @@ class Structure:
         numbers = [hold, *range(jumps, jumps + self.family.ends.order + 1)]
         return [("rigid", hold), *(("one", index) for index in numbers)]
 
-    def with_joint(self, place: float | None) -> "Structure":
-        """With one more, which has a spring and every jump."""
-        effects: dict = dict.fromkeys(self._effects(len(self.places))[1:], (0, 0))
-        return dataclasses.replace(self.changed(effects), places=(*self.places, place))
+    def with_joints(self, *places: float | None) -> "Structure":
+        """With more of them, which have a spring and every jump."""
+        new = range(len(self.places), len(self.places) + len(places))
+        effects: dict = {effect: (0, 0) for joint in new for effect in self._effects(joint)[1:]}
+        return dataclasses.replace(self.changed(effects), places=self.places + places)
 
     def without_joint(self, joint: int) -> "Structure":
         first, rest = slots.of_joint(joint, 0), self.changed(dict.fromkeys(self._effects(joint)))
