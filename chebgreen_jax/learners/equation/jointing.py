@@ -49,13 +49,15 @@ class Jointing:
         return list({c.ends: c.structure for c in every if c.ends.order in ORDERS}.values())
 
     @functools.cached_property
-    def _bases(self) -> list[Candidate]:
-        """What a first joint is added to. Most are uniform, since a polynomial may imitate it."""
+    def _bases(self) -> list[list[Candidate]]:
+        """What a first joint is added to: uniform equations, since a polynomial may imitate it;
+        and the best equation, if that is not one of them.
+        """
         fitter, sparse = _plain(self.smooth_search.fitter), self.search.sparse
         uniform = [uniform_candidate(fitter, structure, sparse) for structure in self._structures]
         uniform.sort(key=lambda each: (each.ends != self.smooth.ends, each.minimum.loss))
         varies = self.smooth.ends.order in ORDERS and self.smooth.structure.degree > 0
-        return uniform[:_BASES] + [self.smooth] * varies
+        return [uniform[:_BASES], [self.smooth] * varies]
 
     def _propped(self, *places: float | None) -> Iterator[Candidate]:
         found = []
@@ -66,26 +68,28 @@ class Jointing:
         for _, structure, start in sorted(found, key=lambda each: each[0])[:2]:
             yield self._starter.fitted(structure, start, 8, 1e-3)
 
-    def _placed(self, base: Candidate) -> Iterator[Candidate]:
-        starts, losses = placing.scanned(self._starter, base)
-        for index in valleys(losses)[:2]:
-            yield self._starter.fitted(base.structure.with_joints(None), starts[index], 8, 1e-3)
+    def _placed(self, bases: Iterable[Candidate]) -> Iterator[Candidate]:
+        for base in bases:
+            starts, losses = placing.scanned(self._starter, base)
+            for index in valleys(np.asarray(losses))[:2]:
+                yield self._starter.fitted(base.structure.with_joints(None), starts[index], 8, 1e-3)
 
-    def _best(self, starts: Iterable[Candidate]) -> Candidate | None:
-        ranked = self.search.criterion.ranked
-        if not (finite := [each for each in starts if np.isfinite(each.minimum.loss)]):
-            return None
-        # Several starts often reach one minimum.
-        best, *rest = ranked({f"{c.minimum.loss:.2g}": c for c in ranked(finite)[::-1]}.values())
-        near = [each for each in rest[:1] if each.minimum.loss < 2 * best.minimum.loss]
-        return ranked(map(self.search.stepwise, [best, *near]))[0]
+    def _best(self, *kinds: Iterable[Candidate]) -> Candidate | None:
+        """The best start of each kind is pursued, until one leaves only noise."""
+        search, finished = self.search, list[Candidate]()
+        for kind in kinds:
+            if starts := [each for each in kind if np.isfinite(each.minimum.loss)]:
+                finished.append(search.stepwise(search.criterion.ranked(starts)[0]))
+                best = search.criterion.ranked([self.smooth, *finished])[0]
+                if best is finished[-1] and search.settles(best):
+                    break
+        return search.criterion.ranked(finished)[0] if finished else None
 
     def _grown(self, last: Candidate) -> Candidate | None:
         """The best with one joint more."""
         if last.structure.places:
-            return self._best(self._placed(last))
-        starts = [start for base in self._bases for start in self._placed(base)]
-        return self._best([*starts, *self._propped(None)])
+            return self._best(self._placed([last]))
+        return self._best(*map(self._placed, self._bases), self._propped(None))
 
     def _pruned(self, winner: Candidate) -> Candidate:
         """A joint may have stood in for another, or for an error of the instrument."""
@@ -98,13 +102,11 @@ class Jointing:
         return winner if best is winner else self._pruned(self.search.stepwise(best))
 
     def at(self, places: tuple[float, ...]) -> Candidate | None:
-        starts = [
-            self._starter.fitted(
-                base.structure.with_joints(*places), placing.idle(base, len(places)), 12, 1e-3
-            )
-            for base in self._bases
-        ]
-        return self._best([*starts, *self._propped(*places)])
+        def jointed(base: Candidate) -> Candidate:
+            start = placing.idle(base, len(places))
+            return self._starter.fitted(base.structure.with_joints(*places), start, 12, 1e-3)
+
+        return self._best(*(map(jointed, bases) for bases in self._bases), self._propped(*places))
 
     def numbering(self, count: int) -> Candidate | None:
         found: Candidate | None = self.smooth

@@ -38,7 +38,7 @@ def first_candidates(
 
 
 def uniform_candidate(fitter: Fitter, structure: Structure, sparse: bool) -> Candidate:
-    """With the structure's ends, and a constant for every aₖ."""
+    """With the structure's ends, and a constant for each usual aₖ."""
     guesses, losses = fitter.guesses(structure.family, standing=True, thin=not sparse)
     constant = ~slots.series(guesses)[..., 1:].any(axis=(1, 2))
     start = guesses[np.where(constant, losses, np.inf).argmin()]

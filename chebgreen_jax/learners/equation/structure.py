@@ -19,6 +19,7 @@ from .slots import FORCING, LOAD, SPRINGS, VALUES
 Group = tuple[str, int]
 Span = tuple[int, int]
 
+_USUAL = {2: (0, 1, 2), 4: (0, 4)}  # the derivatives in a rod's equation, and in a beam's
 _PLACE = 0.5  # what a joint's place costs beyond an unknown, since every place was tried
 
 
@@ -119,9 +120,10 @@ class Structure:
         return dataclasses.replace(self.changed(at_ends), family=family)
 
     def uniform(self) -> "Structure":
-        """With a constant for every aₖ."""
+        """With a constant for each usual aₖ, and no other."""
         order = self.family.ends.order
-        return self.changed({("flux", order): None} | {("a", k): (0, 0) for k in range(order + 1)})
+        spans = {("a", k): (0, 0) if k in _USUAL[order] else None for k in range(order + 1)}
+        return self.changed({("flux", order): None, **spans})
 
     def _effects(self, joint: int) -> list[Group]:
         """What a joint may do: hold rigidly, hold by a spring, and make each aₖ jump."""
@@ -130,9 +132,10 @@ class Structure:
         return [("rigid", hold), *(("one", index) for index in numbers)]
 
     def with_joints(self, *places: float | None) -> "Structure":
-        """With more of them, which have a spring and every jump."""
+        """With more of them, which have a spring and a jump in each usual aₖ."""
         new = range(len(self.places), len(self.places) + len(places))
-        effects: dict = {effect: (0, 0) for joint in new for effect in self._effects(joint)[1:]}
+        own = slots.HOLD, *(slots.JUMPS + k for k in _USUAL[self.family.ends.order])
+        effects: dict = {("one", slots.of_joint(j, slot)): (0, 0) for j in new for slot in own}
         return dataclasses.replace(self.changed(effects), places=self.places + places)
 
     def without_joint(self, joint: int) -> "Structure":
