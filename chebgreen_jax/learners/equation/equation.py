@@ -240,7 +240,7 @@ class Equation(Learner):
         evolves = structure.family.ends.name in ("initial", "rest") and self.ends is not None
         if self.joints is not None or self.forcing_order or evolves:
             return self, False
-        return _JointFinder(self, learned, lacking), lacking or structure.degree > 1
+        return _JointFinder(self, learned, lacking, lacking), lacking or structure.degree > 1
 
     @property
     def rounds(self) -> None:
@@ -272,11 +272,12 @@ class _JointFinder(Equation):
     """`Equation` with `joints=None`, from its second fit of the same readings on."""
 
     earlier: Learned
-    lacking: bool = eqx.field(static=True)
+    lacking: bool = eqx.field(static=True)  # the earlier map
+    provoked: bool = eqx.field(static=True)  # whether that or one before it was
 
-    def __init__(self, first: Equation, earlier: Learned, lacking: bool) -> None:
+    def __init__(self, first: Equation, earlier: Learned, lacking: bool, provoked: bool) -> None:
         super().__init__(order=first.order, degree=first.degree, ends=first.ends)
-        self.earlier, self.lacking = earlier, lacking
+        self.earlier, self.lacking, self.provoked = earlier, lacking, provoked
 
     def _jointed(self, jointing: Jointing, task: Task) -> Candidate:
         search, smooth, structure = (
@@ -293,5 +294,5 @@ class _JointFinder(Equation):
         return jointing.earned(jointing.search.fitted(structure, start, 6, 0.5))
 
     def successor(self, learned: Learned, lacking: bool) -> tuple[Learner, bool]:
-        news = lacking and not self.lacking
-        return _JointFinder(self, learned, lacking or self.lacking), news
+        news = lacking and not self.provoked
+        return _JointFinder(self, learned, lacking, lacking or self.provoked), news

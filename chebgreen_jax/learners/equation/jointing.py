@@ -88,7 +88,11 @@ class Jointing:
     def _grown(self, last: Candidate) -> Candidate | None:
         """The best with one joint more."""
         if last.structure.places:
-            return self._best(self._placed([last]))
+            bases = [last]
+            if last.structure.degree:
+                plain = last.structure.uniform()
+                bases.insert(0, self._starter.fitted(plain, last.minimum.constants, 12, 1e-3))
+            return self._best(*(self._placed([base]) for base in bases))
         return self._best(*map(self._placed, self._bases), self._propped(None))
 
     def _pruned(self, winner: Candidate) -> Candidate:

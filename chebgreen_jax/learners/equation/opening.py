@@ -40,9 +40,10 @@ def first_candidates(
 def uniform_candidate(fitter: Fitter, structure: Structure, sparse: bool) -> Candidate:
     """With the structure's ends, and a constant for each usual aₖ."""
     guesses, losses = fitter.guesses(structure.family, standing=True, thin=not sparse)
-    constant = ~slots.series(guesses)[..., 1:].any(axis=(1, 2))
-    start = guesses[np.where(constant, losses, np.inf).argmin()]
-    return fitter.fitted(structure.uniform(), start, 8, 1e-3)
+    structure = structure.uniform()
+    absent = ~structure.directions[: slots.LOAD].any(axis=1)
+    suitable = ~guesses[:, : slots.LOAD][:, absent].any(axis=1)
+    return fitter.fitted(structure, guesses[np.where(suitable, losses, np.inf).argmin()], 8, 1e-3)
 
 
 def _structures(

@@ -24,6 +24,7 @@ from .structure import Family, Structure
 SOLVER_ERRORS = {40: 1e-3, 96: 3e-5, 256: 3e-5, 512: 3e-5}
 _SPARSE = 32  # sensors, below which the weak form is no guide, and the coarsest solver will do
 _MOST_MOVES = 20
+_LOST = 1e-2  # a loss that suggests a false minimum
 
 
 class Search:
@@ -49,7 +50,16 @@ class Search:
         first = list(first_candidates(self.fitter, self.criterion, families, self.sparse))
         if not first:
             raise ValueError("no equation gives a finite response to these data; try Spectral()")
-        return self.criterion.ranked(first)
+        first = self.criterion.ranked(first)
+        if self.sparse or first[0].minimum.loss < _LOST or self.criterion.white(first[0].minimum):
+            return first
+        # The weak form has misled, so the likeliest families get the whole scan of rates.
+        again = first_candidates(
+            self.fitter, self.criterion, [c.structure.family for c in first[:3]], True
+        )
+        return self.criterion.ranked(
+            {c.ends: c for c in self.criterion.ranked([*first, *again])[::-1]}.values()
+        )
 
     def best(self, first: list[Candidate], families: list[Family]) -> Candidate:
         # A higher order can mimic a lower one from the start, so each order gets its chance.
@@ -61,7 +71,10 @@ class Search:
             settled = not self.sparse and any(self.criterion.white(c.minimum) for c in finished)
             if not settled or candidate.minimum.loss < 1.5 * min(c.minimum.loss for c in finished):
                 finished.append(self.stepwise(candidate))
-        winner = self.criterion.ranked(finished)[0]
+        winner, *rest = self.criterion.ranked(finished)
+        # A vanishing leading term can owe its fit to the solver's error.
+        while rest and winner.rate > self.fitter.size and self._undone(winner, rest[0]):
+            winner, *rest = rest
         if self.sparse or self.criterion.pairs < FEW_PAIRS or winner.structure.has(slots.SPRINGS):
             winner = self.with_best_ends(winner, families)
         return winner
@@ -100,6 +113,12 @@ class Search:
             if criterion.ranked([current, trial])[0] is trial:
                 return trial
         return None
+
+    def _undone(self, winner: Candidate, rival: Candidate) -> bool:
+        """Whether, with more polynomials, it falls behind."""
+        size = next(size for size in SOLVER_ERRORS if size > self.fitter.size)
+        finer = self.at_size(size).fitted(winner.structure, winner.minimum.constants, 6, 0.5)
+        return self.criterion.ranked([finer, rival])[0] is rival
 
     def resolved(self, winner: Candidate) -> tuple["Search", Candidate]:
         """With polynomials enough for its fastest solution, and for the data's precision."""
