@@ -7,6 +7,7 @@ import numpy as np
 
 from .chebyshev.chebfun import Chebfun
 from .chebyshev.domain import Domain, as_domain
+from .chebyshev.piecewise import pieces_of
 from .chebyshev.quasimatrix import Quasimatrix
 from .chebyshev.separable import Separable
 from .dataset import Dataset
@@ -178,12 +179,20 @@ def function(f: Chebfun | Quasimatrix, *, ax: "Axes | None" = None, **style: Any
 
 
 def coefficient(equation: DifferentialEquation, k: int, *, ax: "Axes | None" = None) -> "Axes":
-    """The coefficient of u⁽ᵏ⁾, in a band of two deviations."""
-    ax, points = _axes(ax), np.linspace(*equation.domain, _POINTS)
-    deviations = equation.deviation(k, points)
-    _curves(ax, points, equation.coefficients[k](points), deviations=deviations)
+    """The coefficient of u⁽ᵏ⁾, in a band of two deviations. A dotted line marks each joint."""
+    ax = _axes(ax)
+    for piece in pieces_of(equation.coefficients[k]):
+        points = np.linspace(*piece.domain, _POINTS)
+        points[0] += (points[1] - points[0]) / 100  # a joint itself belongs to the piece before it
+        _curves(ax, points, piece(points), deviations=equation.deviation(k, points), color="C0")
+    for joint in equation.joints:
+        ax.axvline(float(joint.position), color="0.5", linestyle=":")
     ax.set(xlabel="x", ylabel=f"coefficient $a_{k}$")
     return ax
+
+
+def _varies(a: Any) -> bool:
+    return a.size > 1 or len({piece.coefficients.item() for piece in pieces_of(a)}) > 1
 
 
 def instrument(found: Instrument, *, figure: "Figure | None" = None) -> "Figure":
@@ -303,7 +312,7 @@ def overview(
         main, beside = figure.subfigures(1, 2, width_ratios=[5, 1])
         _sensors(instrument, beside)
     phased = np.iscomplexobj(model.kernel.left.coefficients) and not model.components
-    varying = [k for k, a in enumerate(equation.coefficients if equation else ()) if a.size > 1]
+    varying = [k for k, a in enumerate(equation.coefficients if equation else ()) if _varies(a)]
     extras = "P" * phased + "D" * bool(uncertainty) + "".join(map(str, varying))
     extras += extras[-1:] * (len(extras) % 2)
     widths = [1.5, 1, 1] + [1.2] * (len(extras) // 2)

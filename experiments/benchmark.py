@@ -122,6 +122,9 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
                 results[f"{name.lower()} {shape}"] = bench.compared(
                     1, "fits", name, {}, paths[shape], shape == "usual"
                 )
+        for kind in ("layered", "fractional"):
+            bench.case("write_small", small := str(folder / "small.npz"), kind)
+            results[f"auto {kind}"] = bench.compared(1, "small_fits", small)
         results["operator_sweep_ten_nodes"] = bench.case("sweep", 320, 100, list(range(1, 11)))
         results["paper_epoch"] = bench.case("paper_epochs", paths["usual"], 4)
         results["interpolation"] = bench.case("interpolation", 320, 128, 21)

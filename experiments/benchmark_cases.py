@@ -63,6 +63,33 @@ def fits(name: str, settings: dict, path: str, later: bool) -> dict:
     return times
 
 
+def small_fits(path: str) -> dict:
+    """CPU seconds of `Auto()` on two datasets of one shape."""
+    times = {}
+    with np.load(path) as file:
+        for name, f, u in zip(("first", "same_shape"), file["f"], file["u"], strict=True):
+            data = cg.Dataset(file["x"], file["s"], f, u, domain=tuple(file["domain"]))
+            start = time.process_time()
+            cg.fit(data, cg.Auto(), progress=False)
+            times[name] = time.process_time() - start
+    return times
+
+
+def write_small(path: str, kind: str) -> dict:
+    """Twice 24 pairs × 16 sensors at 2 % noise: of two materials, or of a fractional operator."""
+    problem = cg.problems.FractionalLaplacian(0.7)
+    x = np.linspace(*problem.domain, 18)[1:-1]
+    data = cg.problems.sample(problem, key=jax.random.key(0), samples=48, x=x, length_scale=0.05)
+    f, u = np.asarray(data.forcing), np.asarray(data.response)
+    if kind == "layered":
+        a, b = (np.minimum(t, 0.3) + np.maximum(t - 0.3, 0) / 4 + np.pi / 2 for t in (x, data.s))
+        length = 0.3 + (np.pi / 2 - 0.3) / 4 + np.pi / 2
+        u = f * np.asarray(data.s_weights) @ (np.minimum.outer(b, a) - np.outer(b, a) / length)
+    u = u + 0.02 * np.abs(u).mean() * np.random.default_rng(0).normal(size=u.shape)
+    np.savez(path, x=x, s=data.s, domain=problem.domain, f=np.split(f, 2), u=np.split(u, 2))
+    return {}
+
+
 def sweep(size: int, count: int, thetas: list[float]) -> dict:
     library = cg.Library(thetas, [cg.problems.Airy(theta).model(size=size) for theta in thetas])
     query = partial(cg.interpolate, scheme=cg.Operator())

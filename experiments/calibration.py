@@ -36,7 +36,7 @@ class Case(NamedTuple):
 def cases(run: Run) -> Iterator[Case]:
     for learner, count in RIGS.items():
         for seed in run.fresh_seeds(count):
-            yield Case(learner, "random rigs", seed, *rig(seed)[2:])
+            yield Case(learner, "random rigs", seed, *rig(seed)[2:4])
     operators = OPERATORS[: 1 if run.quick else None]
     for learner, condition, problem in itertools.product(SEEDS, CONDITIONS, operators):
         boundary = "periodic" if problem.boundary == "periodic" else "unknown"

@@ -41,11 +41,13 @@ class Rig(NamedTuple):
     faults: tuple[str, ...]
     data: cg.Dataset
     test: cg.Dataset  # clean pairs with the paper's forcings
+    joint: float | None  # where a rod is layered or propped
 
 
 @dataclasses.dataclass(frozen=True)
 class Rod:
     bands: np.ndarray
+    joint: float | None
 
     @classmethod
     def random(cls, kind: str, rng: np.random.Generator) -> "Rod":
@@ -66,7 +68,10 @@ class Rod:
         # Beyond an end lies a mirror cell: opposite where it is held, and equal where it is free.
         middle[0] += links[0] + carried
         middle[-1] += rng.choice([1, -1]) * (links[-1] - carried)
-        return cls(np.stack([carried - links[:-1], middle, -carried - links[1:]]))
+        return cls(
+            np.stack([carried - links[:-1], middle, -carried - links[1:]]),
+            place if kind in ("layered", "propped") else None,
+        )
 
     def respond(self, forcing: np.ndarray, x: np.ndarray) -> np.ndarray:
         """To forcings on the grid, one a row."""
@@ -143,4 +148,5 @@ def rig(seed: int) -> Rig:
         faults,
         cg.Dataset(x, s, recorded, response, domain=(0, 1), loads=loads),
         cg.Dataset(t, t, _read(fresh, t), rod.respond(fresh, t)),
+        rod.joint,
     )

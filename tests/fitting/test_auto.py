@@ -29,7 +29,7 @@ class Blunted(cg.Spectral):
 
 def test_a_learner_that_fails_is_named():
     result = fit(NOISY, cg.Auto(learners=(Broken(), SPECTRAL)))
-    assert result.notes[0] == "chose the spectral learner: no other learner can take these data"
+    assert result.notes[0] == "chose the spectral learner: no other learner suits these data"
     assert result.notes[-1] == "could not use the broken learner: out of order"
     with pytest.raises(ValueError, match="no learner can fit these data: out of order"):
         fit(NOISY, cg.Auto(learners=(Broken(),)))
@@ -41,6 +41,11 @@ def test_the_least_expected_error_wins():
     claim = unspoiled("spectral").expected_error
     assert f"spectral learner: it had an expected error of {claim:.3%}, where" in result.notes[0]
     assert result.training_error == unspoiled("spectral").training_error
+
+
+def test_a_learner_that_cannot_win_on_so_few_readings_is_skipped():
+    result = fit(NOISY[:30], cg.Auto(learners=(SPECTRAL, cg.Network())), sound=None)
+    assert result.settings["tried"] == ["spectral"]
 
 
 def test_a_learner_that_is_off_is_told_so_by_its_error_bars():

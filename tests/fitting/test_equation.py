@@ -137,7 +137,7 @@ def test_a_third_order_system_that_starts_with_given_values():
 
 def test_the_search_drops_terms_that_are_not_there_and_adds_those_that_are():
     task, _ = task_of(sample(noise=0.01, **SMALL), cg.Equation())
-    search = Search(task, 0, lambda losses: None)
+    search = Search(task, 0, lambda *_: None)
     family = Family(Ends(2, ("fixed", "fixed")), degree=8, forcing_order=0, origin=0.0)
     wrong = Structure.of(family, {("a", 2): 2, ("a", 0): 1}, standing=True)
     guesses, losses = search.fitter.guesses(family, standing=True, thin=False)
@@ -145,9 +145,39 @@ def test_the_search_drops_terms_that_are_not_there_and_adds_those_that_are():
     assert dict(found.structure.spans) == {("a", 2): (0, 0), ("a", 1): (0, 0)}
 
 
+def record(ends="rest", offset=0.0, rate=1.0, noise=0.0):
+    """2u′ + rate·u = sin t, from rest, on a clock that starts at the offset."""
+    t = np.linspace(0, 10, 60)
+    u = (rate * np.sin(t) - 2 * np.cos(t) + 2 * np.exp(-rate * t / 2)) / (4 + rate**2)
+    u += noise * generator().normal(size=60)
+    return fit(cg.Dataset(t + offset, t + offset, np.sin(t), u), cg.Equation(ends=ends), sound=None)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(("offset", "noise"), [(1.7e9, 0.0), (2000.0, 1e-3), (40.0, 1e-3)])
+def test_the_terms_do_not_depend_on_where_the_axis_starts(offset, noise):
+    equation = record(offset=offset, noise=noise).equation
+    assert [a.size for a in equation.coefficients] == [1, 1], equation
+    assert_allclose([a(offset) for a in equation.coefficients], [1, 2], rtol=0.01)
+
+
+@pytest.mark.full
+def test_an_integrator_that_starts_from_rest_has_no_term_in_u():
+    equation = record(rate=0.0, noise=1e-4).equation
+    assert (equation.order, equation.coefficients[0].norm()) == (1, 0), equation
+
+
+@pytest.mark.full
+def test_ends_that_can_be_found_can_be_stated():
+    t = np.linspace(0, 10, 60)
+    data = cg.Dataset(t, t, np.sin(t), np.cos(10) - np.cos(t))  # u′ = f, and u(10) = 0
+    assert str(fit(data, cg.Equation(ends="final")).equation).endswith("u′ = f,  u(10) = 0")
+    assert cg.Equation(order=3, ends="two left").ends == "two left"
+
+
 @pytest.mark.full
 def test_auto_stops_at_an_equation_and_otherwise_compares():
-    auto = cg.Auto(learners=(cg.Equation(order=2, degree=0), cg.Spectral(degree=8)))
+    auto = cg.Auto(learners=(cg.Equation(order=2, degree=0, joints=0), cg.Spectral(degree=8)))
     result = fit(sample(noise=0.01, **SMALL), auto)
     assert (result.settings["learner"], result.settings["tried"]) == ("equation", ["equation"])
     result = fit(sample(cg.problems.Airy(8.0), noise=0.01, **SMALL), auto, sound=None)
@@ -160,6 +190,10 @@ def test_auto_stops_at_an_equation_and_otherwise_compares():
     [
         (lambda: cg.Equation(order=5), "limit is 4"),
         (lambda: cg.Equation(order=2, ends="pinned"), "do not suit order 2"),
+        (lambda: cg.Equation(order=2, ends="final"), "final order 1"),
+        (lambda: cg.fit(cg.Dataset(X, X, X, 0 * X), cg.Equation()), "never varies"),
+        (lambda: cg.fit(cg.Dataset(X, X, X, 0.1 + 0 * X), cg.Equation()), "never varies"),
+        (lambda: cg.fit(cg.Dataset(X, X, [X, X**2], [X, X]), cg.Equation()), "never varies"),
         (lambda: cg.Equation(ends="loose"), "ends must be one of"),
         (lambda: cg.fit(cg.Dataset(X[:4], X, X, X[:4]), cg.Equation()), "too few readings"),
         (

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ...equation.ends import Ends
 from ...equation.joints import MAX_JOINTS, ORDERS
 from . import placing, slots
 from .fitter import Candidate, Fitter
@@ -32,7 +33,8 @@ def _plain(fitter: Fitter) -> Fitter:
 class Jointing:
     smooth_search: Search
     smooth: Candidate  # the best equation without joints
-    others: Sequence[Candidate]  # one for each order and set of ends that is worth a try
+    others: Sequence[Candidate]  # one for each promising order and set of ends, best first
+    _origins: dict[Structure, Candidate] = dataclasses.field(default_factory=dict, init=False)
 
     @functools.cached_property
     def search(self) -> Search:
@@ -45,8 +47,11 @@ class Jointing:
 
     @functools.cached_property
     def _structures(self) -> list[Structure]:
-        every = [*self.others, self.smooth]
-        return list({c.ends: c.structure for c in every if c.ends.order in ORDERS}.values())
+        """One for each set of ends, best first."""
+        found: dict[Ends, Structure] = {}
+        for each in (self.smooth, *self.others):
+            found.setdefault(each.ends, each.structure)
+        return [structure for ends, structure in found.items() if ends.order in ORDERS]
 
     @functools.cached_property
     def _bases(self) -> list[list[Candidate]]:
@@ -54,10 +59,9 @@ class Jointing:
         and the best equation, if that is not one of them.
         """
         fitter, sparse = _plain(self.smooth_search.fitter), self.search.sparse
-        uniform = [uniform_candidate(fitter, structure, sparse) for structure in self._structures]
-        uniform.sort(key=lambda each: (each.ends != self.smooth.ends, each.minimum.loss))
+        uniform = [uniform_candidate(fitter, each, sparse) for each in self._structures[:_BASES]]
         varies = self.smooth.ends.order in ORDERS and self.smooth.structure.degree > 0
-        return [uniform[:_BASES], [self.smooth] * varies]
+        return [uniform, [self.smooth] * varies]
 
     def _propped(self, *places: float | None) -> Iterator[Candidate]:
         found = []
@@ -79,7 +83,8 @@ class Jointing:
         search, finished = self.search, list[Candidate]()
         for kind in kinds:
             if starts := [each for each in kind if np.isfinite(each.minimum.loss)]:
-                finished.append(search.stepwise(search.criterion.ranked(starts)[0]))
+                finished.append(search.stepwise(start := search.criterion.ranked(starts)[0]))
+                self._origins[finished[-1].structure] = start
                 best = search.criterion.ranked([self.smooth, *finished])[0]
                 if best is finished[-1] and search.settles(best):
                     break
@@ -88,10 +93,9 @@ class Jointing:
     def _grown(self, last: Candidate) -> Candidate | None:
         """The best with one joint more."""
         if last.structure.places:
-            bases = [last]
-            if last.structure.degree:
-                plain = last.structure.uniform()
-                bases.insert(0, self._starter.fitted(plain, last.minimum.constants, 12, 1e-3))
+            # The terms that were added since its start may be imitating the next joint.
+            origin = self._origins.get(last.structure)
+            bases = [last] if origin is None else [origin, last]
             return self._best(*(self._placed([base]) for base in bases))
         return self._best(*map(self._placed, self._bases), self._propped(None))
 

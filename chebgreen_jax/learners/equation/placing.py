@@ -1,5 +1,6 @@
 """Starts for a fit with joints. They are pure, so `train` and a search share them."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -32,15 +33,19 @@ def idle(base: Candidate, count: int) -> Inexact[AnyArray, " count"]:
 
 
 def scanned(fitter: Fitter, base: Candidate) -> Starts:
-    """For one more joint than the base has: a short fit with it held at each of the `PLACES`."""
-    structure, start = base.structure.with_joints(0.0), idle(base, 1)
-    place = np.eye(len(start))[slots.of_joint(len(base.structure.places), slots.PLACE)]
+    """For one more joint: a short fit with it at each of the `PLACES`, and all held."""
+    structure, start = base.structure.with_joints(None), idle(base, 1)
+    structure = dataclasses.replace(structure, places=(0.0,) * len(structure.places))
+    places = np.zeros((len(structure.places), len(start)))
+    slots.joints(places)[..., slots.PLACE] = np.eye(len(places))
 
     def held(moved: Any) -> tuple:
-        minimum = fitter.fitted(structure, start, _STEPS, _TOLERANCE, moved).minimum
+        minimum = fitter.fitted(
+            structure, start, _STEPS, _TOLERANCE, moved + start * places.sum(axis=0)
+        ).minimum
         return minimum.constants, minimum.loss
 
-    return _each(fitter, held, np.outer(PLACES, place))
+    return _each(fitter, held, np.outer(PLACES, places[-1]))
 
 
 def propped(fitter: Fitter, structure: Structure) -> Starts:
