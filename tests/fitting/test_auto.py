@@ -43,6 +43,19 @@ def test_the_least_expected_error_wins():
     assert result.training_error == unspoiled("spectral").training_error
 
 
+def test_a_small_expected_error_does_not_excuse_a_plain_misfit():
+    def attempt(learner):
+        result = unspoiled("spectral")
+        if learner.name != "blunted":
+            return result
+        settings, worse = result.settings | {"learner": "blunted"}, 2 * result.validation_error
+        return dataclasses.replace(result, settings=settings, validation_error=worse)
+
+    note = cg.Auto(learners=(Blunted(), SPECTRAL)).select(attempt).notes[0]
+    assert "chose the spectral learner" in note
+    assert "blunted missed the held-out pairs" in note
+
+
 def test_a_learner_that_cannot_win_on_so_few_readings_is_skipped():
     result = fit(NOISY[:30], cg.Auto(learners=(SPECTRAL, cg.Network())), sound=None)
     assert result.settings["tried"] == ["spectral"]

@@ -182,7 +182,7 @@ def test_auto_stops_at_an_equation_and_otherwise_compares():
     assert (result.settings["learner"], result.settings["tried"]) == ("equation", ["equation"])
     result = fit(sample(cg.problems.Airy(8.0), noise=0.01, **SMALL), auto, sound=None)
     assert (result.settings["learner"], result.equation) == ("spectral", None)
-    assert "where equation missed the held-out pairs by" in result.notes[0]
+    assert "where equation had an expected error of" in result.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -154,9 +154,10 @@ class Equation(Learner):
             raise ValueError("every training forcing is zero, so the data cannot reveal a kernel")
         self._require_readings(int(usable.sum()))
         readings = np.ma.masked_invalid(np.asarray(data.response))
-        # With several forcings it is each sensor that must vary.
-        first = readings.mean(axis=0 if (forcing != forcing[0]).any() else None)
-        if np.abs(readings - first).max() <= _ROUNDING * np.abs(readings).max():
+        # Where a sensor was read under several forcings, it is among those that it must vary.
+        compared = (forcing != forcing[0]).any() and readings.count(axis=0).max() > 1
+        usual = readings.mean(axis=0 if compared else None)
+        if np.abs(readings - usual).max() <= _ROUNDING * np.abs(readings).max():
             raise ValueError(
                 "the response never varies, so there is no effect for an equation to describe"
             )
@@ -190,11 +191,11 @@ class Equation(Learner):
         structure = Structure.of(family, degrees, standing=True)
         guesses, losses = fitter.guesses(family, standing=True, thin=False)
         only = fitter.fitted(structure, guesses[jnp.argmin(losses)], _STEPS, _TOLERANCE)
-        rounds: list = (
-            [task.landmarks] if isinstance(self.joints, tuple) else [(None,)] * (self.joints or 0)
-        )
-        for places in rounds:
-            only = _with_joints(fitter, only, places)
+        if isinstance(self.joints, tuple):
+            only = placing.fitted(fitter, only, task.landmarks, _STEPS, _TOLERANCE)
+        else:
+            for _ in range(self.joints or 0):
+                only = placing.fitted(fitter, only, (None,), _STEPS, _TOLERANCE)
         return Learned(fitter.map_of(only), None, jnp.ravel(only.minimum.loss))
 
     def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
@@ -206,7 +207,7 @@ class Equation(Learner):
         best = self._jointed(jointing, task)
         if best is None:
             raise ValueError("no equation with these joints gives a finite response to these data")
-        search, best = self._resolved(jointing, best, families)
+        search, best = jointing.resolved(best, families, stated=self.joints is not None)
         directions, prior = prior_of(best, search.criterion)
         stated = task.boundary != "unknown" or self.ends is not None
         return Learned(
@@ -221,23 +222,10 @@ class Equation(Learner):
             return jointing.at(task.landmarks)
         return jointing.numbering(self.joints or 0)
 
-    def _resolved(
-        self, jointing: Jointing, best: Candidate, families: list[Family]
-    ) -> tuple[Search, Candidate]:
-        search = jointing.search
-        if best is jointing.smooth:
-            return jointing.smooth_search.resolved(best)
-        found = [search.resolved(search.with_best_ends(best, families))]
-        # Pieces also bring more polynomials, which may be all that a thin layer needed.
-        if self.joints is None and best.rate > search.fitter.size / 4:
-            found.append(jointing.smooth_search.resolved(jointing.smooth))
-        winner = found[-1][0].criterion.ranked(candidate for _, candidate in found)[0]
-        return next(each for each in found if each[1] is winner)
-
     def successor(self, learned: Learned, lacking: bool) -> tuple[Learner, bool]:
         """Joints are sought second: that is costly, and a sensor's error can look like one."""
         structure = learned.remarks.memory
-        evolves = structure.family.ends.name in ("initial", "rest") and self.ends is not None
+        evolves = structure.family.ends.name in ("initial", "rest")
         if self.joints is not None or self.forcing_order or evolves:
             return self, False
         return _JointFinder(self, learned, lacking, lacking), lacking or structure.degree > 1
@@ -251,40 +239,20 @@ class Equation(Learner):
         return iter(())
 
 
-def _with_joints(fitter: Fitter, base: Candidate, places: tuple) -> Candidate:
-    """Pure. It has more joints: at stated places, or one that is to be fitted."""
-    structure = base.structure.with_joints(*places)
-    if None in places:
-        starts, losses = placing.scanned(fitter, base)
-        tried = [starts[jnp.argmin(losses)]]
-    else:
-        tried = [placing.idle(base, len(places))]
-    if not base.structure.places:
-        starts, losses = placing.propped(fitter, structure)
-        tried.append(starts[jnp.argmin(losses)])
-    minima = jax.lax.map(
-        lambda start: fitter.fitted(structure, start, _STEPS, _TOLERANCE).minimum, jnp.stack(tried)
-    )
-    return Candidate(structure, jax.tree.map(lambda each: each[jnp.argmin(minima.loss)], minima))
-
-
 class _JointFinder(Equation):
     """`Equation` with `joints=None`, from its second fit of the same readings on."""
 
     earlier: Learned
-    lacking: bool = eqx.field(static=True)  # the earlier map
-    provoked: bool = eqx.field(static=True)  # whether that or one before it was
+    lacking: bool = eqx.field(static=True)  # whether its map lacked something
+    provoked: bool = eqx.field(static=True)  # whether that or an earlier one did
 
     def __init__(self, first: Equation, earlier: Learned, lacking: bool, provoked: bool) -> None:
         super().__init__(order=first.order, degree=first.degree, ends=first.ends)
         self.earlier, self.lacking, self.provoked = earlier, lacking, provoked
 
     def _jointed(self, jointing: Jointing, task: Task) -> Candidate:
-        search, smooth, structure = (
-            jointing.smooth_search,
-            jointing.smooth,
-            self.earlier.remarks.memory,
-        )
+        search, smooth = jointing.smooth_search, jointing.smooth
+        structure = self.earlier.remarks.memory
         needless = search.settles(smooth) and not (self.lacking or structure.places)
         if needless or search.criterion.readings < PLENTY:
             return smooth

@@ -17,7 +17,7 @@ from . import placing, slots
 from .fitter import Candidate, Fitter
 from .opening import uniform_candidate, valleys
 from .search import SOLVER_ERRORS, Search
-from .structure import Structure
+from .structure import Family, Structure
 
 _BASES = 3
 
@@ -66,7 +66,8 @@ class Jointing:
     def _propped(self, *places: float | None) -> Iterator[Candidate]:
         found = []
         for family in (each.family for each in self._structures if each.family.ends.takes_springs):
-            bare = Structure.of(family, {("a", family.ends.order): 0}, False).with_joints(*places)
+            bare = Structure.of(family, {("a", family.ends.order): 0}, standing=False)
+            bare = bare.with_joints(*places, jumps=False)
             starts, losses = placing.propped(self._starter, bare)
             found.append((losses.min(), bare, starts[losses.argmin()]))
         for _, structure, start in sorted(found, key=lambda each: each[0])[:2]:
@@ -136,3 +137,17 @@ class Jointing:
             if winner is not grown or search.settles(winner):
                 break
         return search.criterion.ranked([winner, *kept])[0]
+
+    def resolved(
+        self, best: Candidate, families: list[Family], stated: bool
+    ) -> tuple[Search, Candidate]:
+        """As `Search.resolved`, for the smooth equation or one with joints."""
+        if best is self.smooth:
+            return self.smooth_search.resolved(best)
+        search, best = self.search.resolved(self.search.with_best_ends(best, families))
+        # Pieces also bring more polynomials, which may be all that a thin layer needed.
+        if not stated and best.rate > self.search.fitter.size / 4:
+            finer, rival = self.smooth_search.resolved(self.smooth)
+            if finer.criterion.ranked([rival, best])[0] is rival:
+                return finer, rival
+        return search, best

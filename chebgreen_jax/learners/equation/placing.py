@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Inexact
 
-from ...support.arrays import AnyArray, joined, squared
+from ...support.arrays import AnyArray, joined
 from ...support.checks import is_traced
 from . import slots
 from .fitter import Candidate, Fitter
@@ -65,6 +66,25 @@ def propped(fitter: Fitter, structure: Structure) -> Starts:
         # The response is inversely proportional to the factor, so the quadratic model gives it.
         constants, loss, gradient, hessian, _ = fitter.fitted(structure, start, 0, 0.0).minimum
         slope, curvature = gradient[leading], hessian[leading, leading].real + 1e-300
-        return constants - unit * slope / (curvature + slope), loss - squared(slope) / curvature
+        return constants - unit * slope / (curvature + slope), loss - abs(slope) ** 2 / curvature
 
     return _each(fitter, scaled, rows)
+
+
+def fitted(
+    fitter: Fitter, base: Candidate, places: tuple, steps: int, tolerance: float
+) -> Candidate:
+    """With more joints, at stated places or one to be fitted, and no choice of terms."""
+    structure, tried = base.structure.with_joints(*places), []
+    if None in places:
+        starts, losses = scanned(fitter, base)
+        tried.append(starts[jnp.argmin(losses)])
+    else:
+        tried.append(idle(base, len(places)))
+    if not base.structure.places:
+        starts, losses = propped(fitter, structure)
+        tried.append(starts[jnp.argmin(losses)])
+    minima = jax.lax.map(
+        lambda start: fitter.fitted(structure, start, steps, tolerance).minimum, jnp.stack(tried)
+    )
+    return Candidate(structure, jax.tree.map(lambda each: each[jnp.argmin(minima.loss)], minima))

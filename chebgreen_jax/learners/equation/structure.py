@@ -131,10 +131,10 @@ class Structure:
         numbers = [hold, *range(jumps, jumps + self.family.ends.order + 1)]
         return [("rigid", hold), *(("one", index) for index in numbers)]
 
-    def with_joints(self, *places: float | None) -> "Structure":
-        """With more of them, which have a spring and a jump in each usual aₖ."""
+    def with_joints(self, *places: float | None, jumps: bool = True) -> "Structure":
+        """With more of them, which have a spring and perhaps a jump in each usual aₖ."""
         new = range(len(self.places), len(self.places) + len(places))
-        own = slots.HOLD, *(slots.JUMPS + k for k in _USUAL[self.family.ends.order])
+        own = slots.HOLD, *(slots.JUMPS + k for k in _USUAL[self.family.ends.order] if jumps)
         effects: dict = {("one", slots.of_joint(j, slot)): (0, 0) for j in new for slot in own}
         return dataclasses.replace(self.changed(effects), places=self.places + places)
 
