@@ -5,10 +5,12 @@ from jaxtyping import Float, Inexact
 
 from ..response import ResponseMatrix
 from ..spaces import Space
-from ..support.arrays import adjoint, resized, squared
+from ..support.arrays import resized, squared
 from .errors import Errors
 
 Forcings = Inexact[np.ndarray, "pairs n inputs"]  # as coordinates
+
+_AMPLE = 256  # forcings, to take a mean over
 
 
 def in_words(error: float) -> str:
@@ -24,25 +26,19 @@ def varied_forcings(space: Space, amplitudes: Float[np.ndarray, " inputs"]) -> F
 def likely_errors(
     matrix: ResponseMatrix, errors: Errors, forcings: Forcings
 ) -> Float[np.ndarray, " outputs"]:
-    """Each output's mean, over the forcings, of the likely ‖error‖ / ‖response‖."""
+    """Each output's mean, over the forcings and the sampled errors, of ‖error‖ / ‖response‖."""
+    forcings = forcings[:: -(-len(forcings) // _AMPLE)]
     # In units of the largest response and forcing, no square overflows.
     responses = np.asarray(matrix(forcings))
     outputs, inputs = _largest(responses, (0, 2)), _largest(forcings, (0, 1))
     (spread, grain), forcings = errors.in_units(1 / outputs, 1 / inputs), forcings / inputs
 
-    # The mean of ‖Ef‖² over the samples E is f*(mean E*E)f, which costs little for each f.
-    samples = np.moveaxis(np.asarray(spread.augmented()), 2, 0)
-    stacked = samples.reshape(len(samples), -1, samples.shape[-1])
-    coarse = resized(forcings, len(forcings), spread.size).reshape(len(forcings), -1)
-    coarse = np.pad(coarse, ((0, 0), (0, 1)), constant_values=1)
-    gram = adjoint(stacked) @ stacked / samples.shape[1]
-    variances = np.sum(coarse.conj() @ gram * coarse, axis=-1).real.clip(0)
-
+    sampled = squared(np.asarray(spread(forcings))).sum(axis=1)
     fine = squared(resized(forcings, len(forcings), grain.size))
     columns = np.tensordot(squared(grain.columns), fine, ((1, 2), (1, 2)))
-    variances += squared(grain.rows).sum(axis=1).T @ (columns + squared(grain.homogeneous)[:, None])
+    variances = squared(grain.rows).sum(axis=1).T @ (columns + squared(grain.homogeneous)[:, None])
     norms = squared(responses / outputs[:, None]).sum(axis=0)
-    return np.sqrt(variances / np.where(norms > 0, norms, 1.0)).mean(axis=1)
+    return np.sqrt((sampled + variances) / np.where(norms > 0, norms, 1.0)).mean(axis=(0, 2))
 
 
 def _largest(values: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:

@@ -168,6 +168,8 @@ def test_any_number_of_steps_is_watched_in_rounds(steps):
             return Learned(Nothing(), None, history + state)
 
     rounds = []
-    learned = Counter(steps).learn(task_of(DATA)[0], jax.random.key(0), rounds.append)
+    learned = Counter(steps).learn(
+        task_of(DATA)[0], jax.random.key(0), lambda *report: rounds.append(report)
+    )
     assert len(rounds) == min(steps, 50)
     assert_array_equal(learned.history, np.arange(steps) + steps)
