@@ -33,7 +33,8 @@ class Digest:
         weights: Table,
     ) -> "Digest":
         mix, back = _combinations(forcing, weights.sum(axis=1))
-        count = np.clip(_MOST_READINGS // len(mix), _FEWEST_POOLS, _MOST_POOLS)
+        # In steps, so that a few pairs more or fewer need no new compilation.
+        count = np.clip(_MOST_READINGS // len(mix) // 16 * 16, _FEWEST_POOLS, _MOST_POOLS)
         return cls(_pools(x.reshape(len(x), -1), int(count)), mix, back)
 
     def at_pools(self, values: Inexact[np.ndarray, "x ..."]) -> Inexact[np.ndarray, "pools ..."]:
