@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Inexact
 
 from ..dataset import Dataset, by_output
 from ..forcing import Forcing
+from ..instrument import ERRORS
 from ..learners.condensing import worth_condensing
 from ..learners.effects import Effects
 from ..learners.learner import Learner
@@ -18,7 +19,7 @@ from ..learners.units import Units, units_of
 from ..noise.comparison import Noise
 from ..noise.weights import weights_of
 from ..spaces import space_of
-from ..support.arrays import resized, roomy
+from ..support.arrays import resized, roomy, squared
 from ..support.checks import is_traced, on_device, on_host
 from ..support.stages import stage
 
@@ -60,9 +61,12 @@ class Prepared:
         unit = np.sqrt(np.sum(weights * _padded(noise.deviations) ** 2) / np.count_nonzero(weights))
         pairs, places = weights.shape
         padded = _padded(sensors) / unit, resized(shapes, places) / unit, resized(scales, pairs)
-        task = dataclasses.replace(
-            task, count=on_device(np.asarray(task.count) - noise.shared.freedom)
-        )
+        offsets = np.sum(weights * squared(padded[0][..., ERRORS.index("offset")]))
+        changes = {
+            "count": np.asarray(task.count) - noise.shared.freedom,
+            "mean_noise": np.sqrt(1 + offsets / weights.any(axis=0).sum()),
+        }
+        task = dataclasses.replace(task, **on_device(changes))
         return self.learner.allowing_for(task, Effects(*padded), _padded(noise.errors))
 
 
@@ -122,6 +126,7 @@ def _task(
         "sensors": np.int64(sensors),
         "origin": space.to_reference(np.zeros(x.shape[1:])),
         "response": response,
+        "mean_noise": np.float64(1),
         "count": kept.sum() * np.float64(1),
         "homogeneous": learner.finds_homogeneous(forcing, kept.any(axis=1)),
     }

@@ -29,6 +29,7 @@ class Task(eqx.Module):
     weights: Float[Array, "samples x"]  # of each reading's squared error in the loss
     pair_weights: Float[Array, " samples"]  # their means, scaled to sum to one
     noise: Float[Array, ""]  # the deviation of white noise, in a typical pair
+    mean_noise: Float[Array, ""]  # the factor by which offsets raise that of a sensor's mean
     count: Float[Array, ""]  # the readings, less those spent on the instrument's errors
     homogeneous: Float[Array, ""]  # one if a homogeneous part is to be learned, else zero
     boundary: str = eqx.field(static=True)

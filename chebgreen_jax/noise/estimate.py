@@ -92,7 +92,7 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
                 break
             posterior, absent = joint.without(posterior, *false), absent | false
         left = fit.analysed(leftover, weights)
-        if known is not None or left.smooth > left.total / 4:
+        if known is not None or max(left.smooth, left.forced) > left.total / 4:
             return _with_white_noise(fit, noise, known)
         levels = levels_of(leftover, (1 - leverages).clip(1e-6) * used, fit.predicted)
         before, weights = weights, used / levels.variances

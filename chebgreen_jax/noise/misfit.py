@@ -23,6 +23,7 @@ class Misfit(NamedTuple):
     total: float
     white: float
     smooth: float  # what is clearly not white noise
+    forced: float  # what clearly follows the forcing, smooth or not
     unforced: float  # the share of the low octaves' excess that is seen not to follow the forcing
 
 
@@ -46,11 +47,26 @@ def analyse(
     chance = white * np.sqrt(2 / (pairs * widths) + 4 / (pairs * sensors))
     total, smooth = float(squared(residual).sum()), summed(mean - white, _MARGIN * chance)
     if pairs - strong < _FEWEST_WEAK:
-        return Misfit(total, white * residual.size, smooth, 0.0)
+        return Misfit(total, white * residual.size, smooth, 0.0, 0.0)
     weak = np.maximum(pairs * mean - octaves(adjoint(modes) @ spectrum).sum(axis=0), 0)
     weak /= pairs - strong
     unforced = summed(weak - white, chance) / (summed(mean - white, chance) or np.inf)
-    return Misfit(total, white * residual.size, smooth, unforced)
+    return Misfit(total, white * residual.size, smooth, _forced(residual, modes), unforced)
+
+
+def _forced(
+    residual: Inexact[np.ndarray, "pairs x"], modes: Inexact[np.ndarray, "pairs strong"]
+) -> float:
+    """Noise of any size, by pair or by sensor, puts squares in the strong modes only as far as each
+    pair lies in them. The chance excess has short tails, so half the usual margin will do.
+    """
+    (pairs, strong), squares = modes.shape, squared(residual)
+    share, expected = strong / pairs, squared(modes).sum(axis=1) @ squares.sum(axis=1)
+    excess = squared(adjoint(modes) @ residual).sum() - expected
+    chance = np.linalg.norm(squares.sum(axis=0)) * (2 * share * (1 - share) / (pairs + 2)) ** 0.5
+    if excess <= _MARGIN / 2 * chance:
+        return 0.0
+    return float(excess / (1 - expected / squares.sum()))
 
 
 def strong_modes(

@@ -23,7 +23,7 @@ WHITE, DRAWN = (
 DRAWN[[0, 25, 59]] = 0, 4, 0
 TRUTH = {"gain": 0.04 * DRAWN, "offset": 0.1 * SIZE * DRAWN, "shift": 0.007 * DRAWN}
 WORDS = {
-    "gain": r"gains differ by [345]\.?\d? %; the one at -0.153 reads 1[4-8] % high",
+    "gain": r"gains differ by [345]\.?\d? %; the one at -0.153 reads 1[1-8] % high",
     "offset": r"zeros are off by about 0\.\d+; the one at -0.153 by \+0",
     "shift": r"positions are off by about 0\.00[5-9]\d?; the one at -0.153 by \+0.0[23]",
 }
@@ -40,17 +40,16 @@ def misread(fault, name="spectral"):
 
 @pytest.mark.parametrize("name", ["spectral", full("network"), full("equation")])
 @pytest.mark.parametrize("fault", TRUTH)
-def test_a_sensors_own_error_is_found_and_named(fault, name, request):
-    if name == "network" and fault != "shift":
-        reason = "the network understates a gain, and under offsets it can err by 16 %"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError))
+def test_a_sensors_own_error_is_found_and_named(fault, name):
     result = misread(fault, name)
     found = getattr(result.instrument, fault)
-    bound = 0.6 if name == "network" else 0.35  # it takes the smooth part for the system's
-    assert np.linalg.norm(found - TRUTH[fault]) < bound * np.linalg.norm(TRUTH[fault])
+    # A network's kernel follows the smoother half of the gains, and takes it for the system's.
+    follows = name == "network" and fault != "offset"
+    missed = np.linalg.norm(found - TRUTH[fault]) / np.linalg.norm(TRUTH[fault])
+    assert missed < (0.6 if follows else 0.35)
     assert re.search(WORDS[fault], str(result.notes)), result.notes
     assert_allclose(result.instrument.noise, 0.005 * SIZE, rtol=0.15)
-    assert error(result) < min(0.012, 2.5 * result.expected_error)
+    assert error(result) < min(0.03 if follows else 0.012, 2.5 * result.expected_error)
 
 
 def test_a_sound_instrument_has_no_errors_and_no_notes():

@@ -97,8 +97,9 @@ class Network(SteppedLearner):
         shares = jnp.cumsum(task.x_weights * task.weights.any(axis=0))
         batches = jnp.searchsorted(shares, shares[-1] * (jnp.arange(_BATCH) + draws) / _BATCH)
         offset_scale = homogeneous.likely_size(task) + _GENTLE * baseline.any()
-        # The homogeneous network sees its target over that scale, and so that much less noise.
-        mask = weight_mask(surface, 1 / jnp.maximum(offset_scale, 1) ** 2)
+        # The homogeneous network sees its target over that scale, and so that much less noise; but
+        # the sensors' offsets are noise to it too, which it must not learn.
+        mask = weight_mask(surface, (task.mean_noise / jnp.maximum(offset_scale, 1)) ** 2)
         decay = _PRIOR_PRECISION * task.noise**2 / task.count * mask
         forms = rows.over_sensors(task, [slice(None)], lambda _, forms: forms[0], summed=False)
         counts = jnp.arange(self.steps)

@@ -1,0 +1,24 @@
+"""What a residual is made of."""
+
+import numpy as np
+import pytest
+from small import generator
+
+from chebgreen_jax.noise.misfit import analyse, strong_modes
+
+RNG = generator()
+SIZES = np.exp(RNG.normal(size=(60, 1)))
+FORCING = SIZES * RNG.normal(size=(60, 20))
+WHITE = RNG.normal(size=(60, 50))
+
+
+@pytest.mark.parametrize("deviations", [1.0, SIZES, 1 + 30 * (np.arange(50) == 7)])
+def test_noise_does_not_follow_the_forcing_however_uneven_it_is(deviations):
+    assert analyse(deviations * WHITE, strong_modes(FORCING)).forced == 0
+
+
+def test_a_misfit_at_one_sensor_follows_the_forcing_though_it_is_not_smooth():
+    residual = WHITE + np.outer(10 * FORCING[:, 0], np.arange(50) == 7)
+    misfit = analyse(residual, strong_modes(FORCING))
+    assert misfit.smooth == 0
+    assert misfit.forced == pytest.approx(np.sum((residual - WHITE) ** 2), rel=0.2)
