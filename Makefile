@@ -46,6 +46,7 @@ measured: $(READY)
 	@test -n "$(DATA)" || { echo "usage: make measured DATA=folder-of-measurements" >&2; exit 2; }
 	$(BIN)/python -m experiments.heated_plate "$(DATA)"
 	$(BIN)/python -m experiments.measured_beam "$(DATA)"
+	$(BIN)/python -m experiments.cochlea "$(DATA)"
 
 benchmark: $(READY)
 	$(BIN)/python -m experiments.benchmark

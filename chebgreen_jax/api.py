@@ -24,6 +24,7 @@ from .learners.learner import Learned, Learner
 from .model import DEFAULT_SIZE
 from .support.checks import AccuracyWarning, TrainingError, require_eager
 from .support.stages import quick_compilation
+from .uncertainty.thinning import thinned
 
 
 def _eagerly(*arguments: Any) -> Any:
@@ -152,13 +153,14 @@ def fit_library(
 ) -> Library:
     """`fit` every dataset, with the same options and key, compiling once for each shape of data.
 
+    The library keeps each fit's error bars. A θ may repeat.
     Given a `mesh`, its devices train one dataset each at a time; the count need not divide evenly.
     `Equation()` and `Auto()` search eagerly, and do not use it.
     Under `jax.distributed` every process makes the same call and gets the whole library.
     `on_result(index, result)` receives each `FitResult` as it is ready, to log or to save.
     """
     learner, options = checked_learner(learner), (boundary, domain, key, validation, size, rank)
-    requests, models = [], {}
+    requests, fitted = [], {}
     with _eagerly(thetas, datasets, key):
         nodes = np.asarray(checked_thetas(thetas, len(datasets), "datasets"))
         for index, (theta, data) in enumerate(zip(nodes, datasets, strict=True)):
@@ -176,5 +178,6 @@ def fit_library(
                     warnings.warn(message, AccuracyWarning, stacklevel=2)
                 if on_result is not None:
                     on_result(index, result)
-                models[index] = result.model
-    return Library(nodes, [models[index] for index in range(len(requests))])
+                bars = result.uncertainty and thinned(result.uncertainty, result.model)
+                fitted[index] = result.model, bars
+    return Library(nodes, *zip(*(fitted[index] for index in range(len(requests))), strict=True))

@@ -30,7 +30,7 @@ from .dataset import checked_forcing
 from .forcing import Forcing
 from .response import ResponseMatrix
 from .spaces import space_of
-from .support.arrays import nonzero, phase, safe_norm
+from .support.arrays import AnyArray, nonzero, phase, safe_norm
 from .support.checks import AccuracyWarning, concrete, on_host, whole_number
 from .support.limits import DEFAULT_SIZE, MAX_RANK, MAX_SIZE
 
@@ -233,9 +233,23 @@ def matrix_of(model: GreenModel, size: int) -> ResponseMatrix:
 
 def model_of(matrix: ResponseMatrix, domain: Domain, rank: int, system: bool) -> GreenModel:
     """The inverse of `matrix_of`, cut to a rank."""
-    part = jnp.asarray(matrix.homogeneous if system else matrix.homogeneous[:, 0])
-    homogeneous = Chebfun(legendre.to_chebyshev(part), domain, components=part.shape[1:])
-    return GreenModel(sve_of_blocks(jnp.asarray(matrix.kernel), domain, rank, system), homogeneous)
+    kernel = sve_of_blocks(jnp.asarray(matrix.kernel), domain, rank, system)
+    return GreenModel(kernel, function_of(matrix.homogeneous, domain, kernel.left.components))
+
+
+def function_of(
+    coordinates: Inexact[AnyArray, "size outputs"], domain: Domain, components: tuple[int, ...]
+) -> Chebfun:
+    """From its coordinates on the reference space."""
+    series = legendre.to_chebyshev(jnp.reshape(coordinates, (-1, *components)))
+    return Chebfun(series, domain, components=components)
+
+
+def functions_of(
+    coordinates: Inexact[AnyArray, "rows columns"], domain: Domain, components: tuple[int, ...]
+) -> Quasimatrix:
+    """From their coordinates in the domain's own orthonormal basis."""
+    return Quasimatrix.from_legendre(coordinates, domain, components=components)
 
 
 def moved(model: GreenModel, domain: Domain) -> GreenModel:

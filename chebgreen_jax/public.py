@@ -12,11 +12,14 @@ from .equation.value import DifferentialEquation
 from .fitting.result import FitResult
 from .fitting.training import Trained, train
 from .instrument import Instrument
-from .interpolation.errors import interpolate_uncertainty, suggest_theta
-from .interpolation.interpolate import interpolate, leave_one_out
+from .interpolation.errors import interpolate_uncertainty
+from .interpolation.interpolate import interpolate
+from .interpolation.kriging import Kriging, Variation
+from .interpolation.leaving_out import leave_one_out
 from .interpolation.library import Library
 from .interpolation.operator import Operator
 from .interpolation.stiefel import Stiefel
+from .interpolation.suggesting import suggest_theta
 from .io.datasets import read_dataset, write_dataset
 from .io.files import FileFormatError
 from .io.storage import load, read_equation, read_instrument, read_metadata, read_uncertainty, save
@@ -43,6 +46,7 @@ __all__ = [
     "FitResult",
     "GreenModel",
     "Instrument",
+    "Kriging",
     "Library",
     "Network",
     "Operator",
@@ -53,6 +57,7 @@ __all__ = [
     "Trained",
     "TrainingError",
     "Uncertainty",
+    "Variation",
     "distance_function",
     "fit",
     "fit_library",

@@ -111,6 +111,9 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
         if not run.quick:
             results[f"{name} large"] = bench.compared(ROUNDS, *case, paths["large"], False)
     results["operator_sweep"] = bench.compared(ROUNDS, "sweep", run.size, samples, [1, 5, 10])
+    for count in (8,) if run.quick else (60, 1000):
+        size = bench.case("write_specimens", library := str(folder / "nodes.npz"), count, run.size)
+        results[f"kriging {count}"] = size | bench.case("kriging", library)
     rate = results["matmul"] = bench.case("matmul_rate", 64 if run.quick else 2048)
     achieved = (
         network_gigaflops(run.learners["network"]) / results["network usual"]["now"]["same_shape"]

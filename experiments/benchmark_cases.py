@@ -1,9 +1,10 @@
 """One timing, printed as JSON. `benchmark` runs each in a fresh process.
 
-They use only what the last release had, so that it can run them too.
+Those that are compared use only what the last release had, so that it can run them too.
 """
 
 import json
+import os
 import resource
 import statistics
 import sys
@@ -132,6 +133,36 @@ def interpolation(size: int, rank: int, repeats: int) -> dict:
         "operator_seconds": operator,
         "stiefel_seconds_by_models_used": by_count,
     }
+
+
+def write_specimens(path: str, count: int, size: int) -> dict:
+    """A library of five parameters, with 10 % scatter, and the error bars of a real fit."""
+    rng, problem = np.random.default_rng(0), cg.problems.Airy(5.0)
+    data = cg.problems.sample(problem, key=jax.random.key(0), samples=20, sensors=40, noise=0.01)
+    bars = cg.fit(data, cg.Spectral(degree=6), size=size, progress=False).uncertainty
+    thetas, kernels = (
+        rng.random((count, 5)),
+        [cg.problems.Airy(t).model(size=size) for t in range(10)],
+    )
+    factors = np.exp(thetas[:, 1] + 0.1 * rng.normal(size=count))
+    models = [
+        cg.GreenModel(kernels[int(10 * theta[0])].kernel * factor)
+        for theta, factor in zip(thetas, factors, strict=True)
+    ]
+    cg.save(path, cg.Library(thetas, models, [bars] * count))
+    return {"file_megabytes": os.path.getsize(path) / 1e6}
+
+
+def kriging(path: str) -> dict:
+    """A model with its error bars."""
+    start, library = time.perf_counter(), cg.load(path)
+    loading = time.perf_counter() - start
+    times = [
+        seconds(partial(cg.interpolate_uncertainty, library, np.full(5, theta), cg.Kriging()))
+        for theta in np.linspace(0.45, 0.55, 6)
+    ]
+    later = statistics.median(times[1:])
+    return {"load": loading, "first": times[0], "later": later, "peak_gigabytes": peak_gigabytes()}
 
 
 def matmul_rate(side: int) -> dict:

@@ -25,6 +25,7 @@ SCRIPTS = (
     "next_measurements",
     "equations",
     "calibration",
+    "interpolation_bars",
     "joints",
 )
 

@@ -10,10 +10,12 @@ import numpy as np
 
 from .. import api, plots, problems
 from ..fitting.diagnoses import forcing_coverage
-from ..interpolation.errors import interpolate_uncertainty, suggest_theta
+from ..interpolation.errors import with_error_bars
+from ..interpolation.kriging import Kriging
+from ..interpolation.suggesting import suggest_theta
 from ..io.datasets import dataset_suffix, read_dataset, read_described, read_forcing, write_dataset
 from ..io.files import checking
-from ..io.storage import Saved, fit_record, read_saved, save
+from ..io.storage import Saved, fit_record, read_metadata, read_saved, save, save_with
 from ..io.table import write_table
 from ..learners.auto import Auto
 from ..learners.equation.equation import Equation
@@ -25,8 +27,9 @@ from ..support.checks import one_of
 from ..support.limits import check_extent
 from ..uncertainty.expected import in_words
 from ..uncertainty.value import Uncertainty
-from . import reports
-from .choice import SCHEMES, estimate_errors, gather
+from . import reports, runs
+from .choice import SCHEMES, estimate_errors
+from .gathering import gather, inherited
 from .options import check_output, check_table_output, parse_theta
 from .printing import note, say
 
@@ -91,6 +94,47 @@ def generate(problem: str, output: Path, theta: float | None, seed: int, **optio
     say(f"Wrote {output}: {data}")
 
 
+def _learner(learner: str, stated: dict[str, Any]) -> Any:
+    stated = {name: value for name, value in stated.items() if value is not None}
+    if stated and learner != "equation":
+        raise ValueError(f"--{next(iter(stated)).replace('_', '-')} needs --learner equation")
+    if "," in stated.get("ends", ""):
+        stated["ends"] = [name.strip() for name in stated["ends"].split(",")]
+    if "joint_at" in stated:
+        places = stated.pop("joint_at")
+        if stated.get("joints", len(places)) != len(places):
+            raise ValueError(f"--joints {stated['joints']} needs as many --joint-at, or none")
+        stated["joints"] = places
+    return _LEARNERS[learner](**stated)
+
+
+def fit_runs(
+    table: Path,
+    source: dict[str, Any],
+    output: Path | None,
+    learner: str,
+    stated: dict[str, Any],
+    theta: str | None,
+    seed: int,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    if theta is not None or any(source[name] for name in ("path", "forcing", "response")):
+        raise ValueError("with --runs, the table gives each run's files and parameters")
+    if output is None:
+        raise ValueError("--runs needs -o FILE, for the library")
+    chosen = _learner(learner, stated)
+
+    def fitted(pairs: Any) -> Any:
+        return api.checked_fit(pairs, chosen, key=jax.random.key(seed), **options)(None)
+
+    library, record = runs.fit_runs(table, output, source, fitted, (chosen, seed, options))
+    if as_json:
+        say(json.dumps(record | reports.shape_of(library) | {"output": str(output)}))
+    else:
+        say(f"Wrote {output}: {library}, in {', '.join(record['parameters'])}")
+
+
 def fit(
     source: dict[str, Any],
     output: Path | None,
@@ -102,17 +146,7 @@ def fit(
     **options: Any,
 ) -> None:
     node = None if theta is None else parse_theta("--theta", theta)
-    stated = {name: value for name, value in stated.items() if value is not None}
-    if stated and learner != "equation":
-        raise ValueError(f"--{next(iter(stated)).replace('_', '-')} needs --learner equation")
-    if "," in stated.get("ends", ""):
-        stated["ends"] = [name.strip() for name in stated["ends"].split(",")]
-    if "joint_at" in stated:
-        places = stated.pop("joint_at")
-        if stated.get("joints", len(places)) != len(places):
-            raise ValueError(f"--joints {stated['joints']} needs as many --joint-at, or none")
-        stated["joints"] = places
-    chosen = _LEARNERS[learner](**stated)
+    chosen = _learner(learner, stated)
     if output is not None:
         check_output(output, *(path for path in source.values() if isinstance(path, Path)))
     pairs, reading = read_described(**source)
@@ -138,13 +172,11 @@ def fit(
 def interpolate(models: list[Path], at: str, output: Path, scheme: str) -> None:
     theta = parse_theta("--at", at)
     check_output(output, *models)
-    library, uncertainties = gather(models)
+    library, nodes = gather(models)
     if np.size(theta) != library.thetas.shape[1]:
         raise ValueError(
             f"--at has {np.size(theta)} value(s); the models have {library.thetas.shape[1]}"
         )
-    if not library.covers(theta):
-        note(f"note: {at} is outside the models' parameters, so this is extrapolation")
     estimates = estimate_errors(library) if scheme == "auto" else {}
     for name, estimate in estimates.items():
         say(f"{name:<9} leave-one-out error {estimate:.3%}")
@@ -152,12 +184,21 @@ def interpolate(models: list[Path], at: str, output: Path, scheme: str) -> None:
         scheme = min(estimates, key=estimates.__getitem__)
     elif scheme == "auto":
         scheme = "stiefel"
-        say("No leave-one-out estimate: it needs three models")
-    result = interpolate_uncertainty(library, theta, SCHEMES[scheme], uncertainties=uncertainties)
+        say("No leave-one-out estimate: it needs three values of theta")
+    if scheme == "kriging":
+        numbered = [f"parameter {index}" for index in range(np.size(theta))]
+        names = read_metadata(models[0]).get("parameters", numbered)
+        say(*reports.variation(Kriging().explain(library), names))
+    result, concerns = with_error_bars(library, theta, SCHEMES[scheme])
     following = np.asarray(suggest_theta(library, SCHEMES[scheme]))
-    record = {"scheme": scheme, "nodes": library.thetas, "leave_one_out": estimates}
-    save(output, result, theta=theta, metadata=record | {"next_theta": following})
-    bare = sum(each is None for each in uncertainties)
+    record = inherited(nodes)
+    record["warnings"] += concerns
+    record["warning_codes"] += [concern.code for concern in concerns]
+    for text in record["warnings"]:
+        note(f"warning: {text}")
+    choice = {"scheme": scheme, "nodes": library.thetas, "leave_one_out": estimates}
+    save_with(output, result, theta, record | {"notes": choice | {"next_theta": following}})
+    bare = sum(node.uncertainty is None for node in nodes)
     caveat = f", leaving out the errors of {bare} model(s) with no error bars" * bool(bare)
     say(f"expected error {in_words(float(result.expected_error))}{caveat}")
     say(f"The best theta to measure next is {','.join(f'{value:g}' for value in following)}")

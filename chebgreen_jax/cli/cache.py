@@ -67,7 +67,7 @@ def absorb(warning: str) -> bool:
     """
     import jax
 
-    trouble = _TROUBLE.match(warning)
+    trouble = _TROUBLE.search(warning)
     if trouble and trouble[1] == "reading":
         with contextlib.suppress(OSError):
             folder = Path(jax.config.values["jax_compilation_cache_dir"])

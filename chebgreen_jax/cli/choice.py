@@ -1,59 +1,35 @@
-"""The library that a list of files describes, and the scheme that suits it."""
-
-from pathlib import Path
+"""The scheme that suits a library."""
 
 import numpy as np
 
-from ..chebyshev.chebfun import require_same_components
-from ..chebyshev.domain import require_same_domain
-from ..interpolation.interpolate import leave_one_out
-from ..interpolation.library import Library
+from ..interpolation.kriging import Kriging
+from ..interpolation.leaving_out import left_out_errors
+from ..interpolation.library import Library, nodes_of
+from ..interpolation.nodes import Nodes
 from ..interpolation.operator import Operator
 from ..interpolation.stiefel import Stiefel
-from ..io.storage import read_saved
-from ..uncertainty.value import Uncertainty
 
-SCHEMES = {"stiefel": Stiefel(), "operator": Operator()}
+SCHEMES = {"stiefel": Stiefel(), "operator": Operator(), "kriging": Kriging()}
 
-
-def gather(paths: list[Path]) -> tuple[Library, list[Uncertainty | None]]:
-    entries: list[tuple] = []
-    for path in paths:
-        item, record, uncertainty, *_ = read_saved(path)
-        if isinstance(item, Library):
-            nodes = zip(item.thetas, item.models, strict=True)
-            entries += [(path, np.ravel(theta), model, None) for theta, model in nodes]
-        elif record.get("theta") is None:
-            raise ValueError(f"{path} records no theta; fit it with --theta")
-        else:
-            entries.append((path, np.ravel(record["theta"]), item, uncertainty))
-    for index, (path, theta, model, _) in enumerate(entries):
-        for other_path, other_theta, other, _ in entries[:index]:
-            both = f"{other_path} and {path}"
-            require_same_domain(both, other.domain, model.domain)
-            require_same_components(both, other.components, model.components)
-            if theta.shape != other_theta.shape:
-                raise ValueError(f"{both} have different numbers of parameters")
-            if (theta == other_theta).all():
-                raise ValueError(f"{both} have the same theta, {theta}: it is repeated")
-    _, thetas, models, uncertainties = map(list, zip(*entries, strict=True))
-    return Library(thetas, models), uncertainties
+_MOST_LEFT_OUT = 32
 
 
 def estimate_errors(library: Library) -> dict[str, float]:
-    """Each scheme's mean leave-one-out error, over the inner nodes if there are any.
+    """Each scheme's mean leave-one-out error, over the inner nodes if they are not too few.
 
     Predicting an outer node is extrapolation, which says little about the error between nodes.
+    But in several parameters nearly every node is an outer one.
     """
-    if len(library) < 3:
+    nodes = nodes_of(library)
+    if len(nodes.sites) < 3:
         return {}
-    thetas, models = np.asarray(library.thetas), list(library.models)
-    inner = [
-        Library(np.delete(thetas, i, axis=0), models[:i] + models[i + 1 :]).covers(thetas[i])
-        for i in range(len(models))
-    ]
-    chosen = np.array(inner) | (not any(inner))
-    return {
-        name: float(leave_one_out(library, scheme)[chosen].mean())
-        for name, scheme in SCHEMES.items()
-    }
+    thetas = np.asarray(nodes.thetas)
+
+    def is_inner(node: int) -> bool:
+        return Nodes(np.delete(thetas, nodes.twins(node), axis=0), (), None).covers(thetas[node])
+
+    some = np.unique(np.linspace(0, len(library) - 1, _MOST_LEFT_OUT).round().astype(int)).tolist()
+    inner = list(filter(is_inner, some))
+    chosen = inner if 4 * len(inner) >= len(some) else some
+    errors = {name: left_out_errors(library, s, chosen).mean() for name, s in SCHEMES.items()}
+    return {name: float(error) for name, error in errors.items() if np.isfinite(error)}

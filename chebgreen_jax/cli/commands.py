@@ -1,5 +1,6 @@
 """The commands. Results go to standard output; progress, warnings and errors to standard error."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -125,6 +126,9 @@ def fit(
     joint_at: Annotated[
         list[float] | None, typer.Option(help="A joint's position; repeat it for each.")
     ] = None,
+    runs: Annotated[
+        Path | None, typer.Option(help="A table of runs' parameters and files, to make a library.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Learn a model from measurements, and say how good it is."""
@@ -143,7 +147,8 @@ def fit(
     stated: dict[str, Any] = {"order": order, "degree": degree, "ends": ends}
     stated |= {"forcing_order": forcing_order, "joints": joints, "joint_at": joint_at or None}
     options = {"boundary": boundary, "validation": validation, "size": size, "rank": rank}
-    _actions().fit(source, output, learner, stated, theta, seed, as_json, **options)
+    action = _actions().fit if runs is None else partial(_actions().fit_runs, runs)
+    action(source, output, learner, stated, theta, seed, as_json, **options)
 
 
 @app.command()
@@ -155,8 +160,8 @@ def interpolate(
     at: Annotated[str, typer.Option(help="The new parameter; commas between several.")],
     output: Output,
     scheme: Annotated[
-        Literal["auto", "stiefel", "operator"],
-        typer.Option(help="auto takes the one with the lower leave-one-out error."),
+        Literal["auto", "stiefel", "operator", "kriging"],
+        typer.Option(help="auto takes the one with the least leave-one-out error."),
     ] = "auto",
 ) -> None:
     """Make the model, with error bars, for a parameter that was not measured."""

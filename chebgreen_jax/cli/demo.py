@@ -16,6 +16,7 @@ from .options import check_output
 from .pictures import new_figure, save_figure
 from .printing import say
 
+_SCHEMES = {name: SCHEMES[name] for name in ("stiefel", "operator")}
 _THETAS, _TARGET = (1.0, 5.0, 10.0), 7.0
 
 
@@ -42,7 +43,7 @@ def run_demo(folder: Path) -> None:
         key=fit_key,
         on_result=lambda index, result: report("learned", _THETAS[index], result.model),
     )
-    models = {name: interpolate(library, _TARGET, scheme) for name, scheme in SCHEMES.items()}
+    models = {name: interpolate(library, _TARGET, scheme) for name, scheme in _SCHEMES.items()}
     errors = {name: report(f"interpolated ({name})", _TARGET, m) for name, m in models.items()}
 
     panels = {f"learned, θ = {t:g}": m for t, m in zip(_THETAS, library.models, strict=True)}

@@ -44,6 +44,13 @@ def _print(text: str, stream: Any) -> None:
             note(f"warning: could not print the results: {error.strerror or error}")
 
 
+def describe(error: Exception) -> str:
+    """In one line."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return " ".join(str(error).split()) or "out of memory"
+
+
 def say(*lines: object) -> None:
     _print("\n".join(map(str, lines)), sys.stdout)
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..interpolation.kriging import Variation
 from ..io.storage import Saved
 from ..model import GreenModel
 from ..uncertainty.expected import in_words
@@ -35,6 +36,20 @@ def figures(record: dict[str, Any]) -> list[str]:
     return [f"{name:<18} {text}" for name, text in lines]
 
 
+def outcome(record: dict[str, Any]) -> str:
+    """A fit in a few words."""
+    expected = record["errors"]["expected_error"] if record.get("bounded", True) else math.inf
+    return record["learner"] + (f", expected error {in_words(expected)}" if expected else "")
+
+
+def variation(found: Variation, names: list[str]) -> list[str]:
+    effects = sorted(zip(found.effects.tolist(), names, strict=True), reverse=True)
+    return [
+        f"Specimens scatter by {found.scatter:.1%}. Over its range, a parameter changes them by",
+        *(f"  {effect:>6.1%}  {name}" for effect, name in effects),
+    ]
+
+
 def shape_of(item: Any) -> dict[str, Any]:
     shape = {name: getattr(item, name) for name in ("domain", "size", "rank", "components")}
     return shape if isinstance(item, GreenModel) else shape | {"thetas": item.thetas.tolist()}
@@ -42,10 +57,15 @@ def shape_of(item: Any) -> dict[str, Any]:
 
 def description(saved: Saved) -> list[str]:
     item, record = saved.item, saved.record
+    bars = saved.uncertainty if isinstance(item, GreenModel) else item.uncertainties
+    runs = record.get("runs", [])
     lines = [
         ("format", f"{record['format_version']}, from release {record.get('package_version')}"),
         ("theta", record.get("theta") if isinstance(item, GreenModel) else item.thetas.tolist()),
-        ("error bars", "yes" if saved.uncertainty else "none"),
+        ("parameters", ", ".join(record.get("parameters", [])) or None),
+        ("error bars", "yes" if bars else "none"),
+        *(("run", f"{run['name']}: {outcome(run)}") for run in runs),
+        *(("warning", f"run {run['name']}: {text}") for run in runs for text in run["warnings"]),
         *(record.get("notes") or {}).items(),
     ]
     return [

@@ -6,18 +6,12 @@ from typing import Any
 
 from . import cache
 from .commands import app
-from .printing import allow_any_text, note
+from .printing import allow_any_text, describe, note
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     if not cache.absorb(str(message)):
         note(f"warning: {message}")
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return " ".join(str(error).split()) or "out of memory"
 
 
 def _is_expected(error: RuntimeError) -> bool:
@@ -38,5 +32,5 @@ def run() -> None:
         except (ValueError, OSError, MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and not _is_expected(error):
                 raise
-            note(f"error: {_describe(error)}")
+            note(f"error: {describe(error)}")
             sys.exit(1)

@@ -1,92 +1,86 @@
-"""Error bars at a new θ, and the θ that would shrink them most.
+"""Error bars at a new θ, from two sources.
+
+1. The scheme's own error, and any scatter between specimens: see `accuracy`.
+2. The nodes' own errors, carried through the scheme.
 
 Both work on models cut to the few polynomials that an `Uncertainty` samples, which is quick.
 """
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
-from ..chebyshev.chebfun import require_same_components
-from ..chebyshev.domain import require_same_domain
-from ..model import GreenModel, matrix_of, model_of
+from ..diagnosis import Concern
+from ..model import matrix_of
 from ..response import ResponseMatrix
-from ..spaces import space_of
-from ..support.checks import require_eager
-from ..uncertainty.errors import SPREAD_SAMPLES, SPREAD_SIZE, Errors, Grain, either_way
-from ..uncertainty.expected import likely_errors, varied_forcings
+from ..support.arrays import joined, stacked
+from ..support.checks import AccuracyWarning, require_eager
+from ..support.stages import quick_compilation, stage
+from ..uncertainty.errors import SPREAD_SIZE, Errors, Grain
+from ..uncertainty.thinning import KEPT_SAMPLES
 from ..uncertainty.value import Uncertainty, errors_of, uncertainty_of
-from .interpolate import interpolate
-from .library import Library
+from .accuracy import coarse_rank, scheme_errors
+from .expansion import coarse_matrices, common_units
+from .interpolate import checked_scheme, interpolated
+from .library import Library, nodes_of
 from .scheme import Scheme
-from .weights import stencil
+from .weights import Stencil
 
-# Leaving out the farthest node lowers the order, so the change overstates the error.
-_SHARE_OF_CHANGE = 0.5
-
-
-def _stacked(matrices: Sequence[ResponseMatrix]) -> ResponseMatrix:
-    return jax.tree.map(lambda *parts: np.stack(parts), *matrices)
+_GRAINS = 4  # nodes whose finest errors stand for those of all
+_SLIGHT = 0.05  # a weight, below which a node without a bound leaves the result with one
 
 
-def _cut(library: Library) -> ResponseMatrix:
-    return _stacked([matrix_of(model, SPREAD_SIZE) for model in library.models])
+@stage(effort="least", static_argnames="rank")
+def _mixed(scheme: Scheme, matrices: ResponseMatrix, stencil: Stencil, rank: int) -> ResponseMatrix:
+    return scheme.mixed(matrices, stencil, rank)
 
 
-def _at(like: Library, matrices: ResponseMatrix, theta: Any, scheme: Scheme | None) -> Any:
-    """Interpolate each set of matrices in turn: they have the axes (sets, models)."""
-    return jax.device_get(_each_at(like, matrices, jnp.asarray(theta), scheme))
+def _carried_errors(library: Library, scheme: Scheme, stencil: Stencil) -> ResponseMatrix:
+    """Source 2, as terms whose squares add. The nodes' errors are taken to be independent."""
+    assert library.uncertainties is not None
+    (outputs, inputs), rng = jax.device_get(common_units(library)), np.random.default_rng(0)
+    used, places = np.unique(stencil.nodes, return_inverse=True)
+    matrices, among = coarse_matrices(library, SPREAD_SIZE)[used], stencil._replace(nodes=places)
+    nothing = jax.tree.map(np.zeros_like, matrices[:1].resized(1))
+    spreads = [
+        errors_of(bars).spread.in_units(1 / outputs, inputs) if bars else nothing
+        for bars in (library.uncertainties[node] for node in used)
+    ]
+    size = max(spread.size for spread in spreads)
+    # Each node's samples come in their own order and signs, since all may be from one key.
+    draws = stacked(
+        [
+            spread.resized(size).mixed(
+                np.eye(len(spread.kernel))[
+                    np.resize(rng.permutation(len(spread.kernel)), KEPT_SAMPLES)
+                ]
+                * rng.choice([-1.0, 1.0], (KEPT_SAMPLES, 1))
+            )
+            for spread in spreads
+        ]
+    )
+    sets = (matrices, *(matrices + draws[:, sample] for sample in range(KEPT_SAMPLES)))
+    results = stacked(
+        [jax.device_get(_mixed(scheme, each, among, coarse_rank(library))) for each in sets]
+    )
+    return (results[1:] - results[:1]).mixed(np.eye(KEPT_SAMPLES) / KEPT_SAMPLES**0.5)
 
 
-@eqx.filter_jit
-def _each_at(like: Library, matrices: ResponseMatrix, theta: Array, scheme: Scheme | None) -> Any:
-    rank = min(like.rank, SPREAD_SIZE * min(like.components, default=1))
-
-    def model(matrix: ResponseMatrix) -> GreenModel:
-        return model_of(matrix, like.domain, rank, bool(like.components))
-
-    def one(matrices: ResponseMatrix) -> ResponseMatrix:
-        stacked = jax.lax.map(model, matrices)
-        models = [jax.tree.map(lambda leaf, i=i: leaf[i], stacked) for i in range(len(like))]
-        library = eqx.tree_at(lambda library: library.models, like, tuple(models))
-        return matrix_of(interpolate(library, theta, scheme), SPREAD_SIZE)
-
-    return jax.lax.map(one, matrices)
-
-
-def _weights(library: Library, theta: Float[np.ndarray, " d"]) -> tuple[np.ndarray, np.ndarray]:
-    used = _stencil(library, jnp.asarray(theta))
-    return np.asarray(used.nodes), np.asarray(used.weights)
-
-
-_stencil = jax.jit(stencil)
-
-
-def _scheme_error(
-    library: Library,
-    matrices: ResponseMatrix,
-    theta: Float[np.ndarray, " d"],
-    scheme: Scheme | None,
-) -> ResponseMatrix:
-    """From the change when the farthest node that takes part is left out. It is zero at a node."""
-    thetas = np.asarray(library.thetas).reshape(len(library), -1)
-    spans = np.where(np.ptp(thetas, axis=0) > 0, np.ptp(thetas, axis=0), 1.0)
-    nodes, weights = _weights(library, theta)
-    distances = np.linalg.norm((thetas[nodes] - theta) / spans, axis=1)
-    if distances.min() == 0:
-        return jax.tree.map(np.zeros_like, matrices[0])
-    others = np.delete(np.arange(len(library)), nodes[np.argmax(distances * (weights != 0))])
-    lower = matrices[others]
-    if len(others) > 1:
-        lower = _at(
-            Library(thetas[others], [library.models[i] for i in others]), lower[None], theta, scheme
-        )
-    return (_at(library, matrices[None], theta, scheme) - lower).mixed(np.array([_SHARE_OF_CHANGE]))
+def _grains(library: Library, stencil: Stencil) -> list[Grain]:
+    """The finest errors, such as compression's, are alike at every node and do not average out."""
+    heaviest = np.argsort(-np.abs(stencil.weights))[:_GRAINS]
+    shares = np.abs(stencil.weights[heaviest])
+    factors = np.sqrt(shares / shares.sum() * max(1.0, stencil.weights @ stencil.weights))
+    every = library.uncertainties or [None] * len(library)
+    return [
+        (grain := errors_of(bars).grain)._replace(rows=grain.rows * factor)
+        for node, factor in zip(stencil.nodes[heaviest], factors, strict=True)
+        if (bars := every[node]) and factor
+    ]
 
 
 def _default_amplitudes(matrix: ResponseMatrix) -> Float[np.ndarray, " inputs"]:
@@ -95,10 +89,42 @@ def _default_amplitudes(matrix: ResponseMatrix) -> Float[np.ndarray, " inputs"]:
     return 10 * max(np.abs(matrix.homogeneous).max(), gains.max()) / np.where(gains > 0, gains, 1.0)
 
 
-def _resampled(spread: ResponseMatrix, rng: np.random.Generator) -> ResponseMatrix:
-    """The usual number of samples, shuffled, since the nodes may have been fitted with one key."""
-    count = len(spread.kernel)
-    return spread.resized(SPREAD_SIZE)[np.resize(rng.permutation(count), SPREAD_SAMPLES)]
+def _samples(terms: ResponseMatrix) -> ResponseMatrix:
+    """Even mixtures of terms whose squares add, so that each is about as large as the error."""
+    from scipy.linalg import hadamard  # slow to import
+
+    count = len(terms.kernel)
+    return terms.mixed(hadamard(1 << (count - 1).bit_length(), float)[:, :count])
+
+
+@quick_compilation()
+def with_error_bars(
+    library: Library, theta: Any, scheme: Scheme | None
+) -> tuple[Uncertainty, tuple[Concern, ...]]:
+    scheme, (model, concerns) = (
+        checked_scheme(library, scheme),
+        interpolated(library, theta, scheme),
+    )
+    point, (outputs, inputs) = np.ravel(theta).astype(float), jax.device_get(common_units(library))
+    stencil, reached = scheme.rule(library).weighed(point), nodes_of(library).reaches(point)
+    matrix = jax.device_get(matrix_of(model, max(model.size, SPREAD_SIZE)))
+
+    terms = [scheme_errors(library, point, scheme, stencil)]
+    terms += [_carried_errors(library, scheme, stencil)] if library.uncertainties else []
+    terms = [each.in_units(outputs, 1 / inputs) for each in terms]
+    terms += [] if reached else [matrix.resized(SPREAD_SIZE)[None]]  # it could be anything
+    spread = _samples(jax.tree.map(lambda *parts: joined(list(parts), 0), *terms))
+    errors = Errors(spread, Grain.total([Grain.none(matrix), *_grains(library, stencil)]))
+
+    every = library.uncertainties or [None] * len(library)
+    known = [np.asarray(bars.amplitudes) for bars in every if bars]
+    amplitudes = np.mean(known, axis=0) if known else _default_amplitudes(matrix)
+    bounded = reached and all(
+        np.isfinite(bars.expected_error)
+        for node, weight in zip(stencil.nodes, stencil.weights, strict=True)
+        if (bars := every[node]) and abs(weight) > _SLIGHT
+    )
+    return uncertainty_of(model, matrix, errors, amplitudes, bounded), concerns
 
 
 def interpolate_uncertainty(
@@ -110,69 +136,19 @@ def interpolate_uncertainty(
 ) -> Uncertainty:
     """The error bars of `interpolate(library, theta, scheme)`, which is the result's `model`.
 
-    `uncertainties` has one entry a model, None for one that is exact. Their errors, taken as
-    independent, are carried through the scheme, and the scheme's own estimated error is added.
-    That estimate errs on the high side, by far if the scheme is exact for this system. It is eager.
+    They count the scheme's own error, any scatter between specimens, and the nodes' errors. For
+    `Kriging()` they are those of a new specimen at θ. It is eager, and warns as `interpolate` does.
+
+    Args:
+        uncertainties: one entry a model, None for one that is exact; in place of the library's own.
     """
     require_eager(
         "interpolate_uncertainty is eager; under jit interpolate draws instead", library, theta
     )
-    model = interpolate(library, theta, scheme)
-    given = [None] * len(library) if uncertainties is None else list(uncertainties)
-    if len(given) != len(library):
-        raise ValueError(f"there are {len(given)} uncertainties for {len(library)} models")
-    known = {index: each for index, each in enumerate(given) if each is not None}
-    for index, each in known.items():
-        both = f"the library and uncertainty {index}"
-        require_same_domain(both, library.domain, each.model.domain)
-        require_same_components(both, library.components, each.model.components)
-
-    point, matrices, rng = np.ravel(theta).astype(float), _cut(library), np.random.default_rng(0)
-    errors = {index: errors_of(each) for index, each in known.items()}
-    spread = either_way(_scheme_error(library, matrices, point, scheme))
-    if errors:
-        # The first set of nodes is as fitted, and each other set is moved by one sample.
-        sets = _stacked([matrices] * (SPREAD_SAMPLES + 1))
-        for index in errors:
-            samples = _resampled(errors[index].spread, rng)
-            sets.kernel[1:, index] += samples.kernel
-            sets.homogeneous[1:, index] += samples.homogeneous
-        results = _at(library, sets, point, scheme)
-        spread += results[1:] - results[:1]
-
-    matrix = jax.device_get(matrix_of(model, max(model.size, SPREAD_SIZE)))
-    grains = [
-        errors[node].grain._replace(rows=errors[node].grain.rows * abs(weight))
-        for node, weight in zip(*_weights(library, point), strict=True)
-        if node in errors and weight
-    ]
-    amplitudes = [np.asarray(each.amplitudes) for each in known.values()]
-    amplitudes = amplitudes or [_default_amplitudes(matrix)]
-    total = Errors(spread, Grain.total([Grain.none(matrix), *grains]))
-    taking_part = [node for node, weight in zip(*_weights(library, point), strict=True) if weight]
-    bounded = all(np.isfinite(known[node].expected_error) for node in taking_part if node in known)
-    return uncertainty_of(model, matrix, total, np.mean(amplitudes, axis=0), bounded)
-
-
-def suggest_theta(library: Library, scheme: Scheme | None = None) -> Float[Array, "..."]:
-    """The θ to measure next: the midpoint of neighbouring nodes where the scheme is least sure."""
-    require_eager("suggest_theta is eager; call it outside jit, vmap and grad", library)
-    thetas = np.asarray(library.thetas).reshape(len(library), -1)
-    scaled = thetas / np.where(np.ptp(thetas, axis=0) > 0, np.ptp(thetas, axis=0), 1.0)
-    squares = ((scaled[:, None] - scaled) ** 2).sum(axis=-1)
-    # Two nodes are neighbours if no other lies in the ball that has them as its diameter.
-    neighbours = [
-        (i, j)
-        for i in range(len(thetas))
-        for j in np.flatnonzero((squares[i] + squares[:i]).min(axis=1) >= squares[i, :i] - 1e-12)
-    ]
-    candidates = np.unique([(thetas[i] + thetas[j]) / 2 for i, j in neighbours], axis=0)
-    matrices = _cut(library)
-
-    def doubt(theta: np.ndarray) -> float:
-        nearest = matrices[np.argmin(np.abs(thetas - theta).sum(axis=1))]
-        forcings = varied_forcings(space_of(library.domain), _default_amplitudes(nearest))
-        errors = Errors(_scheme_error(library, matrices, theta, scheme)[None], Grain.none(nearest))
-        return likely_errors(nearest, errors, forcings).mean()
-
-    return jnp.asarray(max(candidates, key=doubt).reshape(library.thetas.shape[1:]))
+    checked_scheme(library, scheme)
+    if uncertainties is not None:
+        library = Library(library.thetas, library.models, uncertainties)
+    uncertainty, concerns = with_error_bars(library, theta, scheme)
+    for concern in concerns:
+        warnings.warn(concern, AccuracyWarning, stacklevel=2)
+    return uncertainty

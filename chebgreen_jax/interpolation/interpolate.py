@@ -1,5 +1,6 @@
-"""Interpolation, and an estimate of its error from the library alone."""
+"""A library's model at any θ."""
 
+import warnings
 from typing import Any
 
 import equinox as eqx
@@ -8,80 +9,86 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..chebyshev.chebfun import Chebfun
-from ..chebyshev.sve import SVE, Units, sve_of_factors
-from ..metrics import kernel_error
+from ..diagnosis import Concern
 from ..model import GreenModel
-from ..support.checks import concrete, real_array
-from .library import Library
+from ..support.checks import AccuracyWarning, is_traced, real_array
+from ..support.memory import remembered
+from .cautions import Query, cautions
+from .expansion import Expansion, Units, common_units, fine_parts, model_like, stack_of
+from .library import Library, nodes_of
 from .scheme import Scheme
 from .stiefel import Stiefel
-from .weights import stencil
+from .weights import Rule
 
 
-@eqx.filter_jit
-def _interpolate(library: Library, theta: Float[Array, " d"], scheme: Scheme) -> GreenModel:
-    # A library that `jit` closes over is a constant, which XLA would slowly fold at compile time.
-    library = jax.lax.optimization_barrier(library)
-    if not library.components:
-        return scheme.combine(library, stencil(library, theta))
-    # A system's models each have their own units, and must be combined in the same ones.
-    each = [model.kernel.units for model in library.models]
-    units = jax.tree.map(lambda *all: jnp.exp(jnp.log(jnp.stack(all)).mean(axis=0)), *each)
-    plain = tuple(_without_units(model, units) for model in library.models)
-    library = eqx.tree_at(lambda library: library.models, library, plain)
-    model = scheme.combine(library, stencil(library, theta))
-    kernel = model.kernel
-    scaled = jax.tree.map(jnp.multiply, kernel.units, units)
-    return _rebuilt(SVE(kernel.left, kernel.values, kernel.right, units=scaled), model, units[0])
-
-
-def _rebuilt(kernel: SVE, model: GreenModel, factors: Float[Array, " outputs"]) -> GreenModel:
-    part = model.homogeneous
-    return GreenModel(
-        kernel, Chebfun(part.coefficients * factors, part.domain, components=part.components)
-    )
-
-
-def _without_units(model: GreenModel, units: Units) -> GreenModel:
-    kernel = sve_of_factors(*model.kernel.factors(), units)
-    return _rebuilt(SVE(kernel.left, kernel.values, kernel.right), model, 1 / units[0])
-
-
-def interpolate(library: Library, theta: Any, scheme: Scheme | None = None) -> GreenModel:
-    """The model at θ, by `Stiefel()` (the default, and the paper's) or `Operator()`.
-
-    It is pure, and differentiable in θ and in the library. θ may lie outside the nodes, at a
-    growing cost in accuracy; `library.covers(theta)` tells. For a sweep, `jax.vmap` it over θ.
-    """
+def checked_scheme(library: Any, scheme: Any) -> Scheme:
     if not isinstance(library, Library):
         raise TypeError(f"library must be a Library, got {type(library).__name__}")
     if not isinstance(scheme, Scheme | None):
-        raise TypeError(f"scheme must be Stiefel() or Operator(), got {scheme!r}")
+        raise TypeError(f"scheme must be Stiefel(), Operator() or Kriging(), got {scheme!r}")
+    return scheme or Stiefel()
+
+
+def checked_theta(library: Library, theta: Any) -> Float[Array, " d"]:
     point, count = real_array("theta", theta), library.thetas.size // len(library)
     if point.ndim > 1 or point.size != count:
         raise ValueError(
             f"theta has shape {point.shape} but the library has {count} parameter(s); "
             "for several values of theta use jax.vmap"
         )
-    model = _interpolate(library, point.reshape(count), scheme or Stiefel())
-    values = concrete(model.kernel.values)
-    if values is not None and not np.isfinite(values).all():
+    return point.reshape(count)
+
+
+@jax.jit
+def _terms(scheme: Scheme, stack: Expansion) -> Any:
+    return scheme.terms(stack)
+
+
+@remembered
+def terms_of(library: Library, scheme: Scheme) -> Any:
+    return _terms(scheme, stack_of(library))
+
+
+@eqx.filter_jit
+def _combined(
+    scheme: Scheme, arrays: tuple[Rule, Any, Any, Units], like: GreenModel, theta: Array, rank: int
+) -> GreenModel:
+    # A library that `jit` closes over is a constant, which XLA would slowly fold at compile time.
+    rule, terms, fine, units = jax.lax.optimization_barrier(arrays)
+    stencil = rule.stencil(theta)
+    model = model_like(like, scheme.combine(terms, stencil, rank), units)
+    if fine is None:
+        return model
+    rest = jnp.tensordot(stencil.weights, fine[stencil.nodes], 1)
+    rest = eqx.tree_at(lambda function: function.coefficients, model.homogeneous, rest)
+    return GreenModel(model.kernel, model.homogeneous + rest)
+
+
+def interpolated(
+    library: Library, theta: Any, scheme: Scheme | None
+) -> tuple[GreenModel, tuple[Concern, ...]]:
+    """The model, and the reasons to distrust it. Under a transformation there are none."""
+    scheme, point = checked_scheme(library, scheme), checked_theta(library, theta)
+    rule = scheme.rule(library)
+    arrays = rule, terms_of(library, scheme), fine_parts(library), common_units(library)
+    model = _combined(scheme, arrays, library.models[0], point, library.rank)
+    if is_traced(model):
+        return model, ()
+    if not np.isfinite(np.asarray(model.kernel.values)).all():
         raise ValueError(f"the interpolated operator is singular at theta = {theta}: a resonance")
-    return model
+    known = np.asarray(point)
+    weights = np.asarray(rule.weighed(known).weights) if scheme.interpolates else None
+    return model, cautions(Query(nodes_of(library), known, weights))
 
 
-def leave_one_out(library: Library, scheme: Scheme | None = None) -> Float[Array, " n"]:
-    """For each model, the relative kernel error of predicting it from all the others.
+def interpolate(library: Library, theta: Any, scheme: Scheme | None = None) -> GreenModel:
+    """The model at θ, by `Stiefel()` (the default, and the paper's), `Operator()` or `Kriging()`.
 
-    Leaving a node out doubles a gap, so this overstates the error between nodes; at the outermost
-    nodes it measures extrapolation. Compare schemes by it, and distrust θ near a large entry.
+    It is pure, and differentiable in θ and in the library. For a sweep, `jax.vmap` it over θ.
+    Outside a transformation it gives an `AccuracyWarning` if θ is beyond the nodes, or they are
+    badly placed for it.
     """
-    if len(library) < 3:
-        raise ValueError(f"leave-one-out needs at least 3 models, got {len(library)}")
-    errors = []
-    for index, model in enumerate(library.models):
-        others = np.delete(np.arange(len(library)), index)
-        rest = Library(library.thetas[others], [library.models[i] for i in others])
-        errors.append(kernel_error(interpolate(rest, library.thetas[index], scheme), model))
-    return jnp.stack(errors)
+    model, concerns = interpolated(library, theta, scheme)
+    for concern in concerns:
+        warnings.warn(concern, AccuracyWarning, stacklevel=2)
+    return model

@@ -1,18 +1,19 @@
 """Models of one system at several values of its parameters."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
-import numpy as np
 from jaxtyping import Array, Float
 
 from ..chebyshev.chebfun import require_same_components
 from ..chebyshev.domain import Domain, describe, require_same_domain
 from ..model import GreenModel
-from ..support.checks import concrete, real_array, whole_number
+from ..support.checks import on_host, real_array, whole_number
 from ..support.limits import MAX_MODELS
+from ..uncertainty.thinning import thinned
+from ..uncertainty.value import Uncertainty
+from .nodes import Nodes, Sites
 
 
 def checked_thetas(thetas: Any, count: int, what: str) -> Float[Array, " n *d"]:
@@ -23,47 +24,55 @@ def checked_thetas(thetas: Any, count: int, what: str) -> Float[Array, " n *d"]:
             f"thetas has shape {thetas.shape} but there are {count} {what}: "
             f"expected ({count},) or ({count}, d)"
         )
-    known = concrete(thetas)
-    if known is not None:
-        values, counts = np.unique(known, axis=0, return_counts=True)
-        if counts.max() > 1:
-            raise ValueError(f"theta = {values[counts.argmax()]} is repeated; nodes must differ")
     return thetas
-
-
-def _grid_shape(thetas: Float[Array, " n *d"]) -> tuple[int, ...] | None:
-    if thetas.size == len(thetas):
-        return (len(thetas),)
-    known = concrete(thetas)
-    if known is None:
-        return None
-    shape = tuple(len(np.unique(column)) for column in known.T)
-    return shape if math.prod(shape) == len(known) else None
 
 
 class Library(eqx.Module):
     """Two or more models on one domain, and the parameters of each: shape (n,) or (n, d).
 
-    The models may differ in size and rank, and come in any order. `grid` is the shape of the
-    tensor grid that the nodes fill, or None if they are scattered.
+    The models may differ in size and rank, and come in any order. A θ may repeat, as when one
+    design is built twice. `grid` is the shape of the tensor grid that the nodes fill, or None if
+    they are scattered.
+
+    `uncertainties` has each model's error bars, or None for one that is exact; it is None if all
+    are. They are kept with fewer samples than a fit's, in about a twelfth of the room.
     """
 
     thetas: Float[Array, " n *d"]
     models: tuple[GreenModel, ...]
+    uncertainties: tuple[Uncertainty | None, ...] | None
     grid: tuple[int, ...] | None = eqx.field(static=True)
+    _sites: Sites = eqx.field(static=True)
 
-    def __init__(self, thetas: Any, models: Sequence[Any]) -> None:
+    def __init__(
+        self, thetas: Any, models: Sequence[Any], uncertainties: Sequence[Any] | None = None
+    ) -> None:
         self.models = tuple(models)
         self.thetas = checked_thetas(thetas, len(self.models), "models")
-        for index, model in enumerate(self.models):
+        given = [None] * len(self) if uncertainties is None else list(uncertainties)
+        if len(given) != len(self):
+            raise ValueError(f"there are {len(given)} uncertainties for {len(self)} models")
+        for index, (model, bars) in enumerate(zip(self.models, given, strict=True)):
             if not isinstance(model, GreenModel):
                 raise TypeError(
                     f"models[{index}] is a {type(model).__name__}, not a GreenModel "
                     "(a fit keeps its model in .model)"
                 )
-            require_same_domain(f"models 0 and {index}", self.domain, model.domain)
-            require_same_components(f"models 0 and {index}", self.components, model.components)
-        self.grid = _grid_shape(self.thetas)
+            if not isinstance(bars, Uncertainty | None):
+                raise TypeError(
+                    f"uncertainties[{index}] is a {type(bars).__name__}, not an Uncertainty or None"
+                )
+            self._require_alike(f"models 0 and {index}", model)
+            if bars is not None:
+                self._require_alike(f"the library and uncertainty {index}", bars.model)
+                given[index] = thinned(bars, model)
+        self.uncertainties = tuple(given) if any(given) else None
+        nodes = Nodes.of(on_host(self.thetas).reshape(len(self), -1))
+        self.grid, self._sites = nodes.grid, nodes.sites
+
+    def _require_alike(self, both: str, model: GreenModel) -> None:
+        require_same_domain(both, self.domain, model.domain)
+        require_same_components(both, self.components, model.components)
 
     @property
     def domain(self) -> Domain:
@@ -88,16 +97,14 @@ class Library(eqx.Module):
 
     def covers(self, theta: Any) -> bool:
         """Whether θ is in the convex hull of the nodes, so that reaching it is no extrapolation."""
-        from scipy.optimize import nnls  # slow to import
-
-        nodes = np.asarray(self.thetas).reshape(len(self), -1)
-        spans = np.ptp(nodes, axis=0)
-        offsets = (nodes - np.ravel(theta)) / np.where(spans > 0, spans, 1.0)
-        system = np.vstack([offsets.T, np.ones(len(self))])
-        return bool(nnls(system, np.eye(len(system))[-1])[1] < 1e-9)
+        return nodes_of(self).covers(theta)
 
     def __repr__(self) -> str:
         return (
             f"Library(domain={describe(self.domain)}, models={len(self)}, "
             f"parameters={self.thetas.size // len(self)}, size={self.size}, rank={self.rank})"
         )
+
+
+def nodes_of(library: Library) -> Nodes:
+    return Nodes(on_host(library.thetas).reshape(len(library), -1), library._sites, library.grid)

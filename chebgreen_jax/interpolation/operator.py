@@ -1,19 +1,18 @@
 """Interpolate the inverses of the kernels: the operators themselves."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
-from ..chebyshev import legendre
-from ..chebyshev.chebfun import Chebfun
-from ..model import GreenModel, matrix_of, model_of
 from ..response import ResponseMatrix
 from ..support import lapack
 from ..support.arrays import adjoint
 from ..support.checks import positive_number
-from .library import Library
-from .scheme import Scheme, mean_homogeneous
+from .expansion import Expansion
+from .scheme import Scheme
 from .sweeping import of_weighted_sum
 from .weights import Stencil
 
@@ -34,17 +33,22 @@ class Operator(Scheme):
     def __check_init__(self) -> None:
         positive_number("floor", self.floor)
 
-    def combine(self, library: Library, stencil: Stencil) -> GreenModel:
+    def terms(self, stack: Expansion) -> tuple[Array, Array]:
+        """The matrices, and ε. The weakest model sets that, and not one near a resonance."""
+        largest = stack.values.max(axis=1)
+        weakest = jnp.min(jnp.where(largest > 0, largest, jnp.inf))
+        scale = jnp.where(jnp.isfinite(weakest), weakest, 1.0)
+        return jnp.asarray(stack.matrix().augmented()), self.floor * scale
+
+    def combine(self, terms: Any, stencil: Stencil, rank: int) -> Expansion:
         """Each Gⱼ is inverted safely, as Aⱼ = [[−ε, Gⱼ*], [Gⱼ, ε]]⁻¹, which has no value under ε.
 
         Then [·; G] = (Σ wⱼAⱼ)⁻¹ [I; 0], which reproduces the nodes, and errs by O(ε²) between.
         Aⱼ times the homogeneous part is a boundary term, as simple in θ as Aⱼ, so that part rides
         along as one more column.
         """
-        size, floor = library.size, self.floor * _weakest_scale(library)
-        domain, rank, system = library.domain, library.rank, bool(library.components)
-        matrices = jnp.stack([matrix_of(model, size).augmented() for model in library.models])
-        matrices = matrices.reshape(len(library), -1, matrices.shape[-1])
+        (matrices, floor), size = terms, terms[0].shape[1]
+        matrices = matrices.reshape(len(matrices), -1, matrices.shape[-1])
         m, n = matrices.shape[1], matrices.shape[2] - 1
 
         @jax.jit
@@ -55,22 +59,8 @@ class Operator(Scheme):
             inverse = lapack.solve(jnp.block(doubled), jnp.eye(m + n))
             return jnp.vstack([inverse.T, jnp.eye(n, m + n), inverse[:, n:] @ homogeneous])
 
-        def solved(total: Array) -> GreenModel:
+        def solved(total: Array) -> Expansion:
             matrix = lapack.solve_for_last(total.T, m).reshape(size, -1, n + 1)
-            return model_of(ResponseMatrix.of_augmented(matrix), domain, rank, system)
+            return Expansion.of(ResponseMatrix.of_augmented(matrix), rank)
 
-        model = of_weighted_sum(solved, inverted, matrices, stencil)
-        # The homogeneous parts may be longer than the kernels; the rest is interpolated linearly.
-        counted = stencil.weights @ matrices[stencil.nodes, :, -1]
-        counted = counted.reshape(model.homogeneous.coefficients.shape)
-        rest = mean_homogeneous(library, stencil) - Chebfun(
-            legendre.to_chebyshev(counted), domain, components=library.components[:1]
-        )
-        return GreenModel(model.kernel, model.homogeneous + rest)
-
-
-def _weakest_scale(library: Library) -> Float[Array, ""]:
-    """The least of the models' largest values, so that one near a resonance does not set it."""
-    largest = jnp.stack([model.kernel.values.max() for model in library.models])
-    weakest = jnp.min(jnp.where(largest > 0, largest, jnp.inf))
-    return jnp.where(jnp.isfinite(weakest), weakest, 1.0)
+        return of_weighted_sum(solved, inverted, matrices, stencil)

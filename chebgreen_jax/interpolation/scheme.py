@@ -1,28 +1,35 @@
 """What an interpolation scheme must provide."""
 
 import abc
+from functools import partial
+from typing import Any, ClassVar
 
 import equinox as eqx
-import jax.numpy as jnp
+import jax
 
-from ..chebyshev.chebfun import Chebfun
-from ..model import GreenModel
-from ..support.arrays import resized
-from .library import Library
-from .weights import Stencil
+from ..response import ResponseMatrix
+from .expansion import Expansion
+from .library import Library, nodes_of
+from .weights import Rule, Stencil
 
 
 class Scheme(eqx.Module):
+    """Its `rule` weighs the nodes, and it `combine`s their `terms` with those weights."""
+
+    # Whether it passes through every node, as opposed to following their trend.
+    interpolates: ClassVar[bool] = True
+
+    def rule(self, library: Library) -> Rule:
+        return nodes_of(library)
+
+    def terms(self, stack: Expansion) -> Any:
+        """All of the work that does not depend on θ."""
+        return stack
+
     @abc.abstractmethod
-    def combine(self, library: Library, stencil: Stencil) -> GreenModel:
-        """The model that the stencil's weights ask for, of the library's size and rank.
+    def combine(self, terms: Any, stencil: Stencil, rank: int) -> Expansion: ...
 
-        A system's models come with units of one.
-        """
-
-
-def mean_homogeneous(library: Library, stencil: Stencil) -> Chebfun:
-    size = max(model.homogeneous.size for model in library.models)
-    parts = jnp.stack([resized(model.homogeneous.coefficients, size) for model in library.models])
-    series = jnp.tensordot(stencil.weights, parts[stencil.nodes], 1)
-    return Chebfun(series, library.domain, components=library.components[:1])
+    def mixed(self, matrices: ResponseMatrix, stencil: Stencil, rank: int) -> ResponseMatrix:
+        """The whole scheme, from matrices to a matrix."""
+        stack = jax.lax.map(partial(Expansion.of, rank=rank), matrices)
+        return self.combine(self.terms(stack), stencil, rank).matrix()

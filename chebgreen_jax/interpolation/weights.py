@@ -1,44 +1,80 @@
 """Which nodes take part at a given θ, and with what weights."""
 
+import abc
 import functools
 import itertools
 import math
 from typing import NamedTuple
 
+import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from ..support import lapack
-from ..support.arrays import nonzero, safe_sqrt
-from .library import Library
+from ..support.arrays import AnyArray, nonzero, safe_sqrt
+from ..support.stages import stage
 
 _STENCIL = 5
 
 
 class Stencil(NamedTuple):
-    """`weights` are 1 at their own node and 0 at the others, and sum to 1."""
+    """The `weights` sum to 1."""
 
-    nodes: Int[Array, " used"]  # indices into the library
-    weights: Float[Array, " used"]
-    nearest: Int[Array, ""]  # this and `bases` index into `nodes`
-    bases: Int[Array, " bases"]
-    shares: Float[Array, " bases"]  # a smooth, non-negative partition of unity over `bases`
+    nodes: Int[AnyArray, "*queries used"]  # indices into the library
+    weights: Float[AnyArray, "*queries used"]
+    nearest: Int[AnyArray, "*queries"]  # this and `bases` index into `nodes`
+    bases: Int[AnyArray, "*queries bases"]
+    shares: Float[AnyArray, "*queries bases"]  # a smooth, non-negative partition of unity
 
 
-def stencil(library: Library, theta: Float[Array, " d"]) -> Stencil:
-    thetas = library.thetas.reshape(len(library), -1)
+class Rule(eqx.Module):
+    """A way to weigh a library's nodes."""
+
+    thetas: eqx.AbstractVar[Float[AnyArray, "n d"]]
+
+    @abc.abstractmethod
+    def stencil(self, theta: Float[Array, " d"]) -> Stencil:
+        """Pure, and differentiable in θ."""
+
+    @abc.abstractmethod
+    def without(self, left_out: tuple[int, ...], theta: Float[np.ndarray, " d"]) -> Stencil:
+        """As `weighed`, if these nodes had not been measured."""
+
+    def weighed(self, theta: Float[np.ndarray, " d"]) -> Stencil:
+        """The stencil, in NumPy's arrays."""
+        return jax.device_get(_stencil(self, theta))
+
+
+@stage
+def _stencil(rule: Rule, theta: Float[Array, " d"]) -> Stencil:
+    return rule.stencil(theta)
+
+
+def through(
+    thetas: Float[Array, "n d"], grid: tuple[int, ...] | None, theta: Float[Array, " d"]
+) -> Stencil:
+    """For distinct nodes: weights that are 1 at their own node and 0 at the others."""
     # Sorting first makes everything, ties included, independent of the order of the nodes.
     order = jnp.lexsort(thetas.T[::-1])
-    if library.grid is None:
+    if grid is None:
         result = _scattered(thetas[order], theta)
     else:
-        mesh, d = thetas[order].reshape(*library.grid, -1), len(library.grid)
+        mesh, d = thetas[order].reshape(*grid, -1), len(grid)
         axes = [mesh[(0,) * i + (slice(None),) + (0,) * (d - i - 1) + (i,)] for i in range(d)]
         result = _along_axis(axes[0], theta[0])
         for axis, value in zip(axes[1:], theta[1:], strict=True):
             result = _tensor_product(result, _along_axis(axis, value), len(axis))
     return result._replace(nodes=order[result.nodes])
+
+
+def in_range(
+    nodes: Float[Array, "n d"], points: Float[Array, "*batch d"]
+) -> Float[Array, "*batch d"]:
+    """Each parameter in units of its range. One that never varies is ignored."""
+    spans = jnp.ptp(nodes, axis=0)
+    return (points - nodes.mean(axis=0)) * (spans > 0) / nonzero(spans)
 
 
 def _lagrange(nodes: Array, theta: Array, used: Array) -> Array:
@@ -75,10 +111,10 @@ def _tensor_product(outer: Stencil, inner: Stencil, inner_length: int) -> Stenci
     used = len(inner.nodes)
     return Stencil(
         (outer.nodes[:, None] * inner_length + inner.nodes).ravel(),
-        jnp.outer(outer.weights, inner.weights).ravel(),
+        (outer.weights[:, None] * inner.weights).ravel(),
         outer.nearest * used + inner.nearest,
         (outer.bases[:, None] * used + inner.bases).ravel(),
-        jnp.outer(outer.shares, inner.shares).ravel(),
+        (outer.shares[:, None] * inner.shares).ravel(),
     )
 
 
@@ -89,13 +125,9 @@ def _monomials(points: Float[Array, "n d"], degree: int) -> Float[Array, "n term
 
 
 def _scattered(nodes: Float[Array, "n d"], theta: Float[Array, " d"]) -> Stencil:
-    """The cubic polyharmonic spline, exact for quadratics once there are nodes enough for them.
-
-    Each parameter is measured against its own range, so their units do not matter.
-    """
+    """The cubic polyharmonic spline, exact for quadratics once there are nodes enough for them."""
     n, d = nodes.shape
-    centre, spans = nodes.mean(axis=0), nonzero(jnp.ptp(nodes, axis=0))
-    points = (jnp.vstack([nodes, theta]) - centre) / spans
+    points = in_range(nodes, jnp.vstack([nodes, theta]))
     squares = jnp.sum((points[:, None] - points[:-1]) ** 2, axis=-1)
     radial = squares * safe_sqrt(squares)
     tail = _monomials(points, 2 if n >= math.comb(d + 2, 2) else 1)

@@ -177,6 +177,14 @@ class NumberReader:
             cause += "; a missing reading is empty, NaN or NA"
         raise self.error(line, column, cause)
 
+    def real(self, line: Line, column: int, cell: str) -> float:
+        """A cell that must be one real number."""
+        if not _NUMBER.fullmatch(cell):
+            raise self.error(
+                line, column, f"{cell[:40]!r} is not a number" if cell else "empty cell"
+            )
+        return self._real(line, column, cell)
+
     def _real(self, line: Line, column: int, cell: str) -> float:
         self._check_mark(line, column, cell)
         match = _NUMBER.fullmatch(cell)

@@ -15,10 +15,18 @@ from ..equation import ends
 from ..equation.joints import MAX_JOINTS, Joint
 from ..equation.value import DifferentialEquation, coefficient_of
 from ..instrument import ERRORS, Instrument
+from ..interpolation.library import Library
 from ..model import GreenModel
 from ..support.arrays import resized
 from ..support.checks import number_array, real_array
-from ..support.limits import MAX_CHEBFUN_SIZE, MAX_COMPONENTS, MAX_RANK, MAX_SENSORS, MAX_SIZE
+from ..support.limits import (
+    MAX_CHEBFUN_SIZE,
+    MAX_COMPONENTS,
+    MAX_MODELS,
+    MAX_RANK,
+    MAX_SENSORS,
+    MAX_SIZE,
+)
 from ..uncertainty.value import Uncertainty
 from .arrays import Entry
 
@@ -93,30 +101,53 @@ def read_model(entries: Entries, prefix: str) -> GreenModel:
     return GreenModel(SVE(u, values, v, units=units or None), part)
 
 
-def uncertainty_arrays(uncertainty: Uncertainty) -> dict[str, np.ndarray]:
+def uncertainty_arrays(uncertainty: Uncertainty, prefix: str = "") -> dict[str, np.ndarray]:
     """An expected error that has no bound is left out, so that every stored number is finite."""
     names = _UNCERTAINTY if np.isfinite(uncertainty.expected_error) else _UNCERTAINTY[:-1]
-    return _written({name: getattr(uncertainty, name) for name in names}, "uncertainty/")
+    return _written({name: getattr(uncertainty, name) for name in names}, prefix + "uncertainty/")
 
 
-def read_uncertainty(entries: Entries, model: Any, record: dict[str, Any]) -> Uncertainty | None:
-    if not isinstance(model, GreenModel) or not any(n.startswith("uncertainty/") for n in entries):
+def read_uncertainty(
+    entries: Entries, model: Any, bounded: Any, prefix: str = ""
+) -> Uncertainty | None:
+    prefix += "uncertainty/"
+    if not isinstance(model, GreenModel) or not any(prefix + n in entries for n in _UNCERTAINTY):
         return None
     outputs, inputs = model.components or (1, 1)
     # Only the shapes' agreement is required, and not the sizes that this release would write.
     sizes, many = _up_to(MAX_CHEBFUN_SIZE), _up_to(100_000)
-    rows = _read(entries, "uncertainty/rows", (many, sizes, outputs))
-    n = math.prod(entry(entries, "uncertainty/spread").shape[1:2])
+    rows = _read(entries, prefix + "rows", (many, sizes, outputs))
+    n = math.prod(entry(entries, prefix + "spread").shape[1:2])
     return Uncertainty(
         model,
-        _read(entries, "uncertainty/spread", (many, _up_to(MAX_SIZE), outputs, n * inputs + 1)),
+        _read(entries, prefix + "spread", (many, _up_to(MAX_SIZE), outputs, n * inputs + 1)),
         rows,
-        _read(entries, "uncertainty/columns", (len(rows), rows.shape[1] * inputs + 1)),
-        _read(entries, "uncertainty/amplitudes", (inputs,)),
-        _read(entries, "uncertainty/expected_error", ())
-        if record.get("bounded", True)
-        else jnp.asarray(np.inf),
+        _read(entries, prefix + "columns", (len(rows), rows.shape[1] * inputs + 1)),
+        _read(entries, prefix + "amplitudes", (inputs,)),
+        _read(entries, prefix + "expected_error", ()) if bounded else jnp.asarray(np.inf),
     )
+
+
+def library_arrays(library: Library) -> dict[str, np.ndarray]:
+    arrays = {"thetas": np.asarray(library.thetas)}
+    for index, model in enumerate(library.models):
+        arrays |= model_arrays(model, f"models/{index}/")
+    for index, bars in enumerate(library.uncertainties or ()):
+        arrays |= uncertainty_arrays(bars, f"models/{index}/") if bars else {}
+    return arrays
+
+
+def read_library(entries: Entries) -> Library:
+    thetas = entry(entries, "thetas")
+    count = math.prod(thetas.shape[:1])
+    if count > MAX_MODELS:
+        raise ValueError(f"it has {count:,} models; the limit is {MAX_MODELS:,}")
+    models = {f"models/{i}/": read_model(entries, f"models/{i}/") for i in range(count)}
+    uncertainties = [
+        read_uncertainty(entries, model, f"{prefix}uncertainty/expected_error" in entries, prefix)
+        for prefix, model in models.items()
+    ]
+    return Library(thetas.load(), list(models.values()), uncertainties)
 
 
 def instrument_arrays(instrument: Instrument) -> dict[str, np.ndarray]:

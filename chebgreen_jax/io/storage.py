@@ -14,7 +14,6 @@ from ..instrument import Instrument
 from ..interpolation.library import Library
 from ..model import GreenModel
 from ..support.checks import real_array, require_double_precision
-from ..support.limits import MAX_MODELS
 from ..uncertainty.value import Uncertainty
 from ..version import package_version
 from . import layout
@@ -77,12 +76,17 @@ def save(
     """Write a model or a library, atomically.
 
     A `FitResult` saves its model, settings, errors, error bars, instrument and equation, and an
-    `Uncertainty` its model and error bars.
+    `Uncertainty` its model and error bars. A `Library` saves its nodes' error bars too.
 
     `theta` records a model's parameters, for `chebgreen interpolate`. `metadata` is any JSON of
     your own, which `read_metadata` gives back under "notes".
     """
-    record: dict[str, Any] = {"package_version": package_version(), "notes": dict(metadata or {})}
+    save_with(path, item, theta, {"notes": dict(metadata or {})})
+
+
+def save_with(path: PathLike, item: Any, theta: Any, more: dict[str, Any]) -> None:
+    """`save`, with `more` in the file's record."""
+    record: dict[str, Any] = {"package_version": package_version(), "notes": {}} | more
     arrays: dict[str, Any] = {}
     if isinstance(item, FitResult):
         record |= fit_record(item)
@@ -102,9 +106,7 @@ def save(
     elif theta is not None:
         raise ValueError("a library holds its own thetas; theta= is for a single model")
     else:
-        record["kind"], arrays = "library", {"thetas": np.asarray(item.thetas)}
-        for index, model in enumerate(item.models):
-            arrays |= layout.model_arrays(model, f"models/{index}/")
+        record["kind"], arrays = "library", layout.library_arrays(item)
     text = json.dumps(record, allow_nan=False, default=_jsonable)
     with atomic_write(path) as file:
         np.savez(file, format_version=FORMAT_VERSION, metadata=text, **arrays)
@@ -131,15 +133,8 @@ def _contents(path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, Entry]
 
 
 def _read_item(record: dict[str, Any], entries: dict[str, Entry]) -> Any:
-    if record["kind"] == "model":
-        return layout.read_model(entries, "")
-    thetas = layout.entry(entries, "thetas")
-    count = math.prod(thetas.shape[:1])
-    if count > MAX_MODELS:
-        raise ValueError(f"it has {count:,} models; the limit is {MAX_MODELS:,}")
-    return Library(
-        thetas.load(), [layout.read_model(entries, f"models/{i}/") for i in range(count)]
-    )
+    is_model = record["kind"] == "model"
+    return layout.read_model(entries, "") if is_model else layout.read_library(entries)
 
 
 def load(path: PathLike) -> Any:
@@ -157,7 +152,7 @@ def read_saved(path: PathLike) -> Saved:
         return Saved(
             item,
             record,
-            layout.read_uncertainty(entries, item, record),
+            layout.read_uncertainty(entries, item, record.get("bounded", True)),
             layout.read_equation(entries, item, record),
             layout.read_instrument(entries, item),
         )

@@ -34,7 +34,7 @@ from .text import read_lines
 
 _TRAILING_COMMENT = re.compile(r"(?<=\S)\s+#\s.*")
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?', re.IGNORECASE)
-_SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
+SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _WORD = re.compile(r"(?<![\d.,])[^\W\d_]")
 
 
@@ -52,7 +52,7 @@ def read_table(
         texts = read_lines(path, source)
     every = [
         Line(
-            number, _TRAILING_COMMENT.sub("", text if text.isascii() else text.translate(_SPELLING))
+            number, _TRAILING_COMMENT.sub("", text if text.isascii() else text.translate(SPELLING))
         )
         for number, text in enumerate(texts, 1)
         if text.strip(' \t,;|"\xa0\f')

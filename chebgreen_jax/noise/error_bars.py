@@ -44,14 +44,6 @@ def sampled_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:
     return jax.device_get(_changes(map, task, own)) + changes.mixed(others)
 
 
-def _shaped_like(matrix: ResponseMatrix) -> Grain:
-    """One term whose rows and columns have the norms of this output's."""
-    kernel, homogeneous = squared(matrix.kernel[:, 0]), squared(matrix.homogeneous)
-    rows = kernel.sum(axis=(1, 2))[:, None] + homogeneous
-    parts = rows / (rows.sum() or 1.0), kernel.sum(axis=0), homogeneous.sum()
-    return Grain(*(np.sqrt(part)[None] for part in parts))
-
-
 def _claim(matrix: ResponseMatrix, grain: Grain, forcings: Forcings) -> float:
     nothing = matrix.resized(1)[None].mixed(np.zeros((1, 1)))
     return float(likely_errors(matrix, Errors(nothing, grain), forcings)[0])
@@ -65,7 +57,7 @@ def compression_errors(whole: ResponseMatrix, kept: ResponseMatrix, varied: Forc
     """Source 2. Smooth forcings meet the dropped modes less than they would independent entries,
     so the entries that they meet are scaled down to the known error on `varied` forcings.
     """
-    rows, columns, homogeneous = _shaped_like(whole - kept)
+    rows, columns, homogeneous = Grain.like((whole - kept)[None])
     smooth = (np.arange(whole.size) < _SMOOTH_DEGREE)[:, None]
     low = _claim(whole, Grain(rows, columns * smooth, 0 * homogeneous), varied)
     high = _claim(whole, Grain(rows, columns * ~smooth, homogeneous), varied)
@@ -76,6 +68,6 @@ def compression_errors(whole: ResponseMatrix, kept: ResponseMatrix, varied: Forc
 
 def bias_errors(fit: Comparison, matrix: ResponseMatrix, forcings: Forcings) -> Grain:
     """Source 3. It is given the model's own shape, scaled to its size on the training forcings."""
-    shape, signal = _shaped_like(matrix), np.sum(fit.weights * squared(fit.predicted)) or 1.0
+    shape, signal = Grain.like(matrix[None]), np.sum(fit.weights * squared(fit.predicted)) or 1.0
     factor = np.sqrt(fit.unexplained.smooth / signal) / (_claim(matrix, shape, forcings) or 1.0)
     return shape._replace(rows=shape.rows * factor)

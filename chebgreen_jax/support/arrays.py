@@ -1,6 +1,6 @@
 """Small array helpers shared by every layer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -24,6 +24,11 @@ def joined(arrays: list[Any], axis: int) -> Any:
     """`concatenate`, in NumPy if all the arrays are NumPy's."""
     on_host = all(isinstance(array, np.ndarray) for array in arrays)
     return (np if on_host else jnp).concatenate(arrays, axis=axis)
+
+
+def stacked(trees: Sequence[Any]) -> Any:
+    """Pytrees of one shape as one, with a new first axis. NumPy's arrays stay NumPy's."""
+    return jax.tree.map(lambda *leaves: joined([leaf[None] for leaf in leaves], 0), *trees)
 
 
 def roomy(length: int) -> int:

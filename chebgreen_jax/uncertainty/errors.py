@@ -36,6 +36,17 @@ class Grain(NamedTuple):
         return cls(np.zeros((1, 1, outputs)), np.zeros((1, 1, like.inputs)), np.zeros(1))
 
     @classmethod
+    def like(cls, samples: ResponseMatrix) -> "Grain":
+        """One term whose rows and columns have the mean squares of these samples'. It is eager."""
+        unit = max(np.abs(part).max() for part in jax.tree.leaves(samples)) or 1.0
+        kernel = squared(samples.kernel / unit).mean(axis=0)
+        homogeneous = squared(samples.homogeneous / unit).mean(axis=0)
+        rows = kernel.sum(axis=(2, 3)) + homogeneous
+        parts = rows / (rows.sum() or 1.0), kernel.sum(axis=(0, 1)), homogeneous.sum()
+        rows, columns, homogeneous = (np.sqrt(part)[None] for part in parts)
+        return cls(rows, unit * columns, unit * homogeneous)
+
+    @classmethod
     def total(cls, grains: "list[Grain]") -> "Grain":
         size = max(grain.size for grain in grains)
         parts = zip(*(grain.resized(size) for grain in grains), strict=True)
@@ -66,11 +77,6 @@ class Errors(NamedTuple):
         rows, columns, homogeneous = self.grain
         grain = Grain(rows * outputs, columns / inputs, homogeneous)
         return Errors(self.spread.in_units(outputs, inputs), grain)
-
-
-def either_way(error: ResponseMatrix) -> ResponseMatrix:
-    """Samples of one known error whose sign is unknown."""
-    return error[None].mixed((-1.0) ** np.arange(SPREAD_SAMPLES)[:, None])
 
 
 def _root_sum_of_squares(product: str, first: Any, second: Any) -> Array:

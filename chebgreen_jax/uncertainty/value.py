@@ -106,10 +106,15 @@ def uncertainty_of(
     """The inverse of `errors_of`, given the model's matrix. It is eager."""
     forcings = varied_forcings(space_of(model.domain), amplitudes)
     expected = np.asarray(likely_errors(matrix, errors, forcings).mean() if bounded else np.inf)
-    rows, columns, homogeneous = errors.grain.resized(max(errors.size, model.size))
+    rest = jax.device_put((amplitudes, expected))
+    return Uncertainty(model, *arrays_of(errors, model.size), *rest)
+
+
+def arrays_of(errors: Errors, size: int) -> tuple[Array, Array, Array]:
+    """The spread, rows and columns of an `Uncertainty` whose model has this size."""
+    rows, columns, homogeneous = errors.grain.resized(max(errors.size, size))
     columns = np.column_stack([columns.reshape(len(rows), -1), homogeneous])
-    arrays = errors.spread.augmented(), rows, columns, amplitudes, expected
-    return Uncertainty(model, *jax.device_put(arrays))
+    return jax.device_put((errors.spread.augmented(), rows, columns))
 
 
 @jax.jit

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import chebgreen_jax as cg
-from experiments import figures, gallery, heated_plate, measured_beam
+from experiments import cochlea, figures, gallery, heated_plate, measured_beam
 from experiments.harness import ROOT, Run
 
 
@@ -51,6 +51,12 @@ def test_the_measured_beam(run, measured):
     numbers = json.loads((run.out / "measured_beam.json").read_text())
     np.testing.assert_allclose(numbers["resonances_hertz"], [112.0, 306.9], rtol=0.03)
     assert max(numbers["error_percent"].values()) < 10
+
+
+def test_the_cochleae(run, measured):
+    cochlea.main(dataclasses.replace(run, folder=measured))
+    medians = json.loads((run.out / "cochlea.json").read_text())["median_error_percent"]
+    assert medians["Kriging()"] < min(30, medians["the mean table"])
 
 
 def test_the_cache_is_reused_only_for_the_same_settings(tmp_path):

@@ -200,7 +200,7 @@ ONE = sine_model([1.0])
 @pytest.mark.parametrize(
     ("action", "cause"),
     [
-        (lambda: cg.Library([1, 1], [ONE, ONE]), "repeated"),
+        (lambda: cg.Library([1, 2], [ONE, ONE], [None]), "1 uncertainties for 2"),
         (lambda: cg.Library([1], [ONE]), "at least 2"),
         (lambda: cg.Library([1, 2, 3], [ONE, ONE]), "2 models"),
         (lambda: cg.Library([1, 2], [ONE, exact(AdvectionDiffusion, 1)]), "different domains"),

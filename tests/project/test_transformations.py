@@ -101,7 +101,7 @@ OPERATIONS = {
     "predict": lambda t: model(t).predict(jnp.cos(t * SENSORS), s=SENSORS**t, x=SENSORS)[3],
     **{
         name: lambda t, scheme=scheme: probe(cg.interpolate(LIBRARY, t, scheme))
-        for name, scheme in SCHEMES.items()
+        for name, scheme in (SCHEMES | {"kriging": cg.Kriging()}).items()
     },
 }
 COMPILED = {name: jax.jit(fn) for name, fn in OPERATIONS.items()}
@@ -121,7 +121,7 @@ def test_table(name, transformation):
     check(transformation, OPERATIONS[name], COMPILED[name], 0.7)
 
 
-@pytest.mark.parametrize("name", ["qr", "polar", *SCHEMES])
+@pytest.mark.parametrize("name", ["qr", "polar", "kriging", *SCHEMES])
 @pytest.mark.full
 def test_vmap_of_a_gradient(name):
     points = jnp.array([0.7, 1.2])

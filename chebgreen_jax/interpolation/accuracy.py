@@ -1,0 +1,117 @@
+"""A scheme's own error at θ, from the library alone.
+
+Each node near θ is predicted without itself. The miss is scaled by how much easier θ is to predict
+than that node was, as a Gaussian process across the nodes reckons it. So the misses give the size
+and shape of the error, and the process only the geometry.
+
+If a rival way to predict θ is surer by that measure, the error is better told by the
+distance to the rival's prediction, with the rival's own error added.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from ..response import ResponseMatrix
+from ..support.arrays import AnyArray, joined, stacked
+from ..support.memory import remembered
+from ..support.stages import stage
+from ..uncertainty.errors import SPREAD_SIZE
+from .expansion import Expansion, coarse_matrices
+from .kriging import Kriging, process_of, sizes_of
+from .leaving_out import left_out_stencils, of_one_shape, predictions
+from .library import Library, nodes_of
+from .nodes import Nodes
+from .process import Process
+from .scheme import Scheme
+from .weights import Rule, Stencil
+
+_NEAREST = 15  # nodes that are left out in turn
+_LOCALITY = 4  # the power of its distance by which a node's miss counts less
+
+
+class _Attempt(NamedTuple):
+    predicted: ResponseMatrix
+    errors: ResponseMatrix  # terms whose squares add
+
+    @property
+    def size(self) -> float:
+        return float(
+            np.linalg.norm(self.errors.kernel / (np.abs(self.predicted.kernel).max() or 1))
+        )
+
+
+def coarse_rank(library: Library) -> int:
+    return min(library.rank, SPREAD_SIZE * min(library.components, default=1))
+
+
+@stage(static_argnames="rank")
+def _terms(scheme: Scheme, matrices: ResponseMatrix, rank: int) -> Any:
+    return scheme.terms(jax.lax.map(partial(Expansion.of, rank=rank), matrices))
+
+
+@remembered
+def _coarse_terms(library: Library, scheme: Scheme) -> Any:
+    return _terms(scheme, coarse_matrices(library, SPREAD_SIZE), coarse_rank(library))
+
+
+@stage
+def _doubts(
+    process: Process, stencils: Stencil, thetas: Float[AnyArray, "n d"], new: Bool[AnyArray, " n"]
+) -> Float[Array, " n"]:
+    return jax.lax.map(lambda each: process.doubt(*each), (stencils, thetas, new))
+
+
+def _attempt(
+    library: Library, theta: Float[np.ndarray, " d"], scheme: Scheme, rule: Rule, stencil: Stencil
+) -> _Attempt:
+    nodes, process = nodes_of(library), process_of(library)
+    matrices, noise = coarse_matrices(library, SPREAD_SIZE), np.asarray(process.noise)
+    distances = np.linalg.norm(nodes.offsets(theta), axis=1)
+    near = np.argsort(distances)[:_NEAREST]
+    stencils = [stencil, *left_out_stencils(rule, nodes, near.tolist())]
+    terms = _coarse_terms(library, scheme)
+    found = stacked(list(predictions(scheme, terms, stencils, coarse_rank(library))))
+
+    every, places = of_one_shape(stencils), np.vstack([theta, nodes.thetas[near]])
+    new = np.append(not scheme.interpolates, np.ones(len(near), bool))
+    here, there = np.split(np.asarray(_doubts(process, every, places, new)), [1])
+    there = there + noise[near] + np.sum(every.weights**2 * noise[every.nodes], axis=1)[1:]
+
+    reach = distances[near] + np.median(distances[near[:3]]) + 1e-30
+    shares = (reach / reach[0]) ** -_LOCALITY
+    sizes, magnitudes = np.asarray(sizes_of(matrices)), np.abs(np.asarray(stencil.weights))
+    size = np.exp(np.average(np.log(sizes[stencil.nodes]), weights=magnitudes))
+    factors = size / sizes[near] * np.sqrt(shares / shares.sum() * here / there)
+    return _Attempt(found[0], (found[1:] - matrices[near]).mixed(np.diag(factors)))
+
+
+def _rivals(
+    library: Library, theta: Float[np.ndarray, " d"], scheme: Scheme
+) -> Iterator[tuple[Scheme, Rule, Stencil]]:
+    """Regression; and the scheme in θ², as a frequency or a speed enters an operator."""
+    yield Kriging(), process_of(library), process_of(library).weighed(theta)
+    thetas = np.asarray(nodes_of(library).thetas)
+    if (thetas >= 0).all() and (theta >= 0).all():
+        unit = thetas.max(axis=0) + 1e-300
+        squared = Nodes.of((thetas / unit) ** 2)
+        yield scheme, squared, squared.weighed((theta / unit) ** 2)
+
+
+def scheme_errors(
+    library: Library, theta: Float[np.ndarray, " d"], scheme: Scheme, stencil: Stencil
+) -> ResponseMatrix:
+    """In the `common_units`, as terms whose squares add. Scatter between specimens is included."""
+    own = _attempt(library, theta, scheme, scheme.rule(library), stencil)
+    if not scheme.interpolates:
+        return own.errors
+    rivals = (_attempt(library, theta, *rival) for rival in _rivals(library, theta, scheme))
+    best = min(rivals, key=lambda rival: rival.size)
+    if not best.size < own.size:
+        return own.errors
+    distance = (own.predicted - best.predicted)[None]
+    return jax.tree.map(lambda *parts: joined(list(parts), 0), distance, best.errors)

@@ -1,0 +1,162 @@
+"""A Gaussian process across a library's nodes, fitted by marginal likelihood.
+
+Every feature of node j is  a constant + trend(θⱼ) + scatter + the node's own error.  The trend has
+a length for each parameter. All features share the variances, so only their Gram matrix matters.
+Variances are sums over the features, which are relative: 0.01 is a change of 10 %.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..support import lapack
+from ..support.arrays import AnyArray, nonzero, safe_sqrt
+from ..support.stages import stage
+from .weights import Rule, Stencil, in_range
+
+_JITTER = 1e-13  # of the trend's variance
+_MOST_NODES = 200  # that the lengths and variances are fitted to
+_STEPS = 40
+# The prior. A length is about its parameter's range, to within a factor of e² or so. A scatter must
+# earn its place, at this price in log likelihood for each factor of e in its variance.
+_LENGTH_SPREAD, _SCATTER_PRICE, _LEAST_SCATTER = 2.0, 0.1, -30.0
+# Whether the trend is rough, and the log of the scatter's share: the likelihood has several maxima.
+_STARTS = np.array([[0, -20.0], [1, -20.0], [0, -3.0], [1, -3.0]])
+
+
+class Covariance(NamedTuple):
+    lengths: Float[AnyArray, " d"]  # in units of the parameters' ranges
+    trend: Float[AnyArray, ""]
+    scatter: Float[AnyArray, ""]
+    rough: Float[AnyArray, ""]  # one for Matérn's 5/2, and zero for a Gaussian
+
+    def variogram(self, a: Float[AnyArray, "*m d"], b: Float[AnyArray, "n d"]) -> Any:
+        """Half the variance of the trend's change from each a to each b."""
+        squares = jnp.sum(((a[..., None, :] - b) / self.lengths) ** 2, axis=-1)
+        r = safe_sqrt(5 * squares)
+        matern = -jnp.expm1(jnp.log1p(r + r**2 / 3) - r)
+        matern = jnp.where(squares < 1e-12, 5 * squares / 6, matern)
+        return self.trend * jnp.where(self.rough, matern, -jnp.expm1(-squares / 2))
+
+    def among(self, points: Float[Array, "n d"], noise: Float[Array, " n"]) -> Float[Array, "n n"]:
+        own = self.scatter + _JITTER * self.trend + noise
+        return self.trend - self.variogram(points, points) + jnp.diag(own)
+
+
+def _whitening(covariance: Float[Array, "n n"]) -> tuple[Array, Array, Array]:
+    """With the constant unknown: a B for which BᵀB is the precision; the weights that estimate the
+    constant; and the log determinant. On exact nodes the precision itself would lose every digit.
+    """
+    lower = lapack.cholesky(covariance)
+    inverse = lapack.solve_lower(lower, jnp.eye(len(lower)))
+    ones = inverse.sum(axis=1)
+    mean, total = ones @ inverse, ones @ ones
+    volume = 2 * jnp.log(lower.diagonal()).sum() + jnp.log(total)
+    return inverse - jnp.outer(ones, mean) / total, mean / total, volume
+
+
+def _likeliest(
+    points: Float[Array, "n d"], gram: Float[Array, "n n"], noise: Float[Array, " n"]
+) -> Covariance:
+    """By Fisher's scoring, with damping, in the logarithms of the lengths and variances."""
+    d, unit = points.shape[1], jnp.trace(gram) / len(gram) + 1e-30
+    # The features vary together, and are worth about this many independent ones.
+    worth = jnp.maximum(jnp.trace(gram) ** 2 / nonzero(jnp.sum(gram**2)), 1.0)
+    stiffness = np.append(np.full(d, _LENGTH_SPREAD**-2), [0, 0])
+    price = _SCATTER_PRICE * np.eye(d + 2)[-1]
+
+    def covariance(logs: Array, rough: Array) -> Covariance:
+        return Covariance(
+            jnp.exp(logs[:d]), unit * jnp.exp(logs[d]), unit * jnp.exp(logs[-1]), rough
+        )
+
+    def descend(start: Array) -> tuple[Array, Array]:
+        def matrix(logs: Array) -> Array:
+            return covariance(logs, start[0]).among(points, noise)
+
+        def step(state: tuple, _: Any) -> tuple[tuple, None]:
+            best, trial, damping = state
+            whitening, _, volume = _whitening(matrix(trial))
+            turns = whitening @ jnp.moveaxis(jax.jacfwd(matrix)(trial), 2, 0) @ whitening.T
+            misfit = whitening @ gram @ whitening.T
+            loss = (
+                worth * (volume + jnp.trace(misfit)) / 2 + (stiffness * trial / 2 + price) @ trial
+            )
+            slope = jnp.einsum("pij,ji->p", turns, jnp.eye(len(gram)) - misfit)
+            slope = worth * slope / 2 + stiffness * trial + price
+            curvature = worth * jnp.einsum("pij,qji->pq", turns, turns) / 2 + np.diag(stiffness)
+            better, found = loss < best[0], (loss, trial, slope, curvature)
+            best = jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
+            damping *= jnp.where(better, 0.3, 10.0)
+            move = lapack.solve(best[3] + (damping + 1e-2) * jnp.eye(d + 2), -best[2])
+            return (best, jnp.maximum(best[1] + move.clip(-2, 2), _LEAST_SCATTER), damping), None
+
+        logs = jnp.zeros(d + 2).at[-1].set(start[1])
+        nothing = jnp.array(np.inf), logs, 0 * logs, jnp.eye(d + 2)
+        return jax.lax.scan(step, (nothing, logs, jnp.ones(())), length=_STEPS)[0][0][:2]
+
+    losses, logs = jax.lax.map(descend, _STARTS)
+    return covariance(logs[losses.argmin()], jnp.asarray(_STARTS)[losses.argmin(), 0])
+
+
+class Process(Rule):
+    """As a rule, it gives the posterior mean of the trend."""
+
+    thetas: Float[Array, "n d"]
+    gram: Float[Array, "n n"]  # of the features, less their mean
+    noise: Float[Array, " n"]  # the variance of each node's own error
+    covariance: Covariance
+    whitening: Float[Array, "n n"]
+    constant: Float[Array, " n"]  # the weights that estimate it
+
+    def stencil(self, theta: Float[Array, " d"]) -> Stencil:
+        points, point = in_range(self.thetas, self.thetas), in_range(self.thetas, theta)
+        whitened = self.whitening @ self.covariance.variogram(point, points)
+        weights = self.constant - whitened @ self.whitening
+        weights += self.constant * (1 - weights.sum())
+        nearest = jnp.argmax(weights)
+        return Stencil(jnp.arange(len(points)), weights, nearest, nearest[None], jnp.ones(1))
+
+    def without(self, left_out: tuple[int, ...], theta: Float[np.ndarray, " d"]) -> Stencil:
+        """Each node that is left out is replaced by what the others predict for it."""
+        stencil, out = self.weighed(theta), list(left_out)
+        whitening = np.asarray(self.whitening)
+        columns = whitening.T @ whitening[:, out]
+        weights = stencil.weights - columns @ np.linalg.solve(columns[out], stencil.weights[out])
+        weights[out] = 0
+        return stencil._replace(weights=weights / weights.sum())
+
+    def doubt(self, stencil: Stencil, theta: Float[Array, " d"], new: Any) -> Float[Array, ""]:
+        """The variance by which any stencil misses the specimen at θ, if the nodes are exact.
+
+        Unless that specimen is `new`, it is the node itself where there is one.
+        """
+        points, point = (
+            in_range(self.thetas, self.thetas[stencil.nodes]),
+            in_range(self.thetas, theta),
+        )
+        weights, covariance = stencil.weights, self.covariance
+        trend = 2 * weights @ covariance.variogram(point, points)
+        trend -= weights @ covariance.variogram(points, points) @ weights
+        elsewhere = new | (points != point).any(axis=1).all()
+        own = (covariance.scatter + 1e-15 * covariance.trend) * (1 + weights @ weights)
+        return elsewhere * (jnp.maximum(trend, 0) + own)
+
+
+@stage
+def fitted_process(
+    thetas: Float[Array, "n d"], features: Float[Array, "n m"], noise: Float[Array, " n"]
+) -> Process:
+    """Its lengths and variances are constants to differentiation."""
+    features = features - features.mean(axis=0)
+    points, gram = in_range(thetas, thetas), features @ features.T
+    some = np.linspace(0, len(points) - 1, min(len(points), _MOST_NODES)).round().astype(int)
+    covariance = _likeliest(
+        *jax.lax.stop_gradient((points[some], gram[some][:, some], noise[some]))
+    )
+    return Process(
+        thetas, gram, noise, covariance, *_whitening(covariance.among(points, noise))[:2]
+    )

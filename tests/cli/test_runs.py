@@ -1,0 +1,105 @@
+"""From a table of runs to a library, and on to a new θ."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import chebgreen_jax as cg
+from chebgreen_jax import api
+from chebgreen_jax.io.runs import read_runs
+
+X = np.linspace(0.02, 0.98, 14)
+FIT = "fit", "--runs", "lab/runs.csv", "-o", "library.npz", "--learner", "spectral", "--size", 24
+FIT += "--loads", "point", "--domain", 0, 1.3
+
+
+def kernel(c):
+    """Of −u″ + cu on [0, 1], with held ends."""
+    k, low, high = c**0.5, np.minimum.outer(X, X), np.maximum.outer(X, X)
+    return np.sinh(k * low) * np.sinh(k * (1 - high)) / (k * np.sinh(k))
+
+
+@pytest.fixture
+def fits(chebgreen, monkeypatch):
+    """Four runs, and a list that grows with each fit."""
+    Path("lab").mkdir()
+    np.savetxt("lab/f.csv", np.column_stack([X, np.eye(14)]), delimiter=",")
+    rows = ["name,c,forcing,response"]
+    for name, c in zip("abcd", (1, 4, 7, 10), strict=True):
+        np.savetxt(f"lab/{name}.csv", np.column_stack([X, kernel(c)]), delimiter=",")
+        rows.append(f"{name},{c},f.csv,{name}.csv")
+    Path("lab/runs.csv").write_text("\n".join(rows))
+    calls, fit = [], api.checked_fit
+    monkeypatch.setattr(api, "checked_fit", lambda *a, **k: calls.append(1) or fit(*a, **k))
+    return calls
+
+
+@pytest.mark.full
+def test_a_bad_run_loses_nothing_and_the_library_keeps_loads_and_warnings(chebgreen, fits):
+    os.rename("lab/b.csv", "b.csv")
+    code, _, err = chebgreen(*FIT)
+    assert (code, len(fits)) == (1, 3)
+    assert "error: run b (line 3): lab/b.csv: No such file" in err
+    assert "[4/4] run d" in err
+
+    os.rename("b.csv", "lab/b.csv")
+    code, out, err = chebgreen(*FIT)
+    assert (code, len(fits)) == (0, 4)
+    assert "warning: run c (line 4): " in err
+    assert sorted(os.listdir()) == ["lab", "library.npz"]
+    assert all(cg.load("library.npz").uncertainties)
+    assert "a (line 2): spectral" in chebgreen("show", "library.npz")[1]
+
+    assert json.loads(chebgreen(*FIT, "--json")[1])["parameters"] == ["c"]
+    assert len(fits) == 4
+
+    code, out, err = chebgreen("interpolate", "library.npz", "--at", 5, "-o", "m.npz")
+    assert code == 0
+    assert [line.split()[0] for line in out.splitlines()[:3]] == ["stiefel", "operator", "kriging"]
+    record = cg.read_metadata("m.npz")
+    assert record["settings"]["loads"] == "point"
+    assert "run a (line 2): " in record["warnings"][0]
+    assert record["warnings"][0] in err
+    found = cg.load("m.npz")(X[:, None], X)
+    assert np.linalg.norm(found - kernel(5)) < 0.04 * np.linalg.norm(kernel(5))
+    kriged = chebgreen(
+        "interpolate", "library.npz", "--at", 5, "-o", "m.npz", "--scheme", "kriging"
+    )
+    assert "%  c\n" in kriged[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "k,data\n1.5,a b.mat\n-2,sub/c.mat\n",
+        "\ufeffSeries 3\r\n\r\nk;Data file;\r\n1,5;a b.mat;\r\n−2;sub\\c.mat;\r\n;;\r\n",
+        ',k,file\n0,1.5,"a b.mat"\n# 1,9,lost.mat\n2,-2,sub/c.mat',
+        "# path\tk\na b.mat\t1.5\nsub/c.mat\t-2e0\n",
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, text):
+    (tmp_path / "runs.csv").write_text(text, encoding="utf-8", newline="")
+    parameters, runs = read_runs(tmp_path / "runs.csv", None)
+    assert parameters == ["k"]
+    assert [run.theta for run in runs] == [[1.5], [-2]]
+    assert [run.files for run in runs] == [{"path": tmp_path / n} for n in ("a b.mat", "sub/c.mat")]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1,a.mat\n2,b.mat", "no header names the files"),
+        ("k,data\n1,a.mat", "1 run"),
+        ("k,data\n1,a.mat\ntwo,b.mat", "line 3, column 1: 'two' is not a number"),
+        ("k,data\n1,a.mat\n2", "line 3, column 2: empty cell"),
+        ("k,data\n1,5,a.mat\n2,b.mat", "3 cells where the header has 2"),
+        ("name,data\nx,a.mat\ny,b.mat", "no column holds a parameter"),
+    ],
+)
+def test_tables_that_are_refused(tmp_path, text, cause):
+    (tmp_path / "runs.csv").write_text(text)
+    with pytest.raises(cg.FileFormatError, match=cause):
+        read_runs(tmp_path / "runs.csv", None)
