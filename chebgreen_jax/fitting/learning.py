@@ -66,7 +66,7 @@ class Learning:
             if not (insists or (again and left)):
                 break
             left -= not insists
-            task = self.prepared.task(output, fit.noise, self.hidden)
+            task = self.prepared.task(output, fit.noise, self.hidden) if again else task
             fit = self._compared(learner, output, task, fit.noise)
         mended = self._mended(output, fit)
         return fit if mended is None else after_mending(mended, self.hidden, known)

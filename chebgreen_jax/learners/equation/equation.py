@@ -39,6 +39,12 @@ _ROUNDING = 1e-13
 Joints = int | tuple[float, ...] | None  # a count, their positions, or to be found
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Memory:
+    structure: Structure  # the winner's
+    jointing: Jointing
+
+
 def _checked_joints(joints: Any) -> Joints:
     if joints is None:
         return None
@@ -199,11 +205,8 @@ class Equation(Learner):
         return Learned(fitter.map_of(only), None, jnp.ravel(only.minimum.loss))
 
     def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
-        search = Search(task, self.forcing_order, report)
-        self._require_readings(search.criterion.readings)
         families = self._families(task.boundary, float(task.origin))
-        first = search.opening(families)
-        jointing = Jointing(search, search.best(first, families), first)
+        jointing = self._smoothly(task, families, report)
         best = self._jointed(jointing, task)
         if best is None:
             raise ValueError("no equation with these joints gives a finite response to these data")
@@ -214,8 +217,15 @@ class Equation(Learner):
             search.fitter.map_of(best, directions),
             prior,
             jax.device_put(np.array(search.history)),
-            remarks_on(best, search.criterion, stated),
+            remarks_on(best, search.criterion, stated, _Memory(best.structure, jointing)),
         )
+
+    def _smoothly(self, task: Task, families: list[Family], report: Report) -> Jointing:
+        """The search without joints."""
+        search = Search(task, self.forcing_order, report)
+        self._require_readings(search.criterion.readings)
+        first = search.opening(families)
+        return Jointing(search, search.best(first, families), first)
 
     def _jointed(self, jointing: Jointing, task: Task) -> Candidate | None:
         if isinstance(self.joints, tuple):
@@ -224,7 +234,7 @@ class Equation(Learner):
 
     def successor(self, learned: Learned, lacking: bool) -> tuple[Learner, bool]:
         """Joints are sought second: that is costly, and a sensor's error can look like one."""
-        structure = learned.remarks.memory
+        structure = learned.remarks.memory.structure
         evolves = structure.family.ends.name in ("initial", "rest")
         if self.joints is not None or self.forcing_order or evolves:
             return self, False
@@ -250,9 +260,14 @@ class _JointFinder(Equation):
         super().__init__(order=first.order, degree=first.degree, ends=first.ends)
         self.earlier, self.lacking, self.provoked = earlier, lacking, provoked
 
+    def _smoothly(self, task: Task, families: list[Family], report: Report) -> Jointing:
+        before = self.earlier.remarks.memory.jointing
+        same = before.smooth_search.fitter.task is task
+        return before if same else super()._smoothly(task, families, report)
+
     def _jointed(self, jointing: Jointing, task: Task) -> Candidate:
         search, smooth = jointing.smooth_search, jointing.smooth
-        structure = self.earlier.remarks.memory
+        structure = self.earlier.remarks.memory.structure
         needless = search.settles(smooth) and not (self.lacking or structure.places)
         if needless or search.criterion.readings < PLENTY:
             return smooth

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +21,13 @@ from .problem import Jointed, Problem, Whitenings, without_joints
 from .refine import Minimum, minimise
 from .structure import Family, Structure
 
-_basis = stage(galerkin.make_basis, effort="least", static_argnames="size")
+_make_basis = stage(galerkin.make_basis, effort="least", static_argnames="size")
+
+
+@functools.lru_cache(maxsize=4)
+def _basis(order: int, size: int) -> galerkin.Basis:
+    with jax.core.eval_context():
+        return _make_basis(np.asarray(order), size=size)
 
 
 class Candidate(NamedTuple):
@@ -43,14 +50,21 @@ class Fitter:
     task: Task
     forcing_order: int
     size: int
-    _problems: dict[int, Problem] = dataclasses.field(default_factory=dict, init=False)
-    _shapes: dict[int, Any] = dataclasses.field(default_factory=dict, init=False)
+    # By size, and by what was asked. Nothing in it depends on the task's effects.
+    _kept: dict[tuple, Any] = dataclasses.field(default_factory=dict)
 
-    _guesses: dict[tuple, Any] = dataclasses.field(default_factory=dict, init=False)
+    def _once(self, make: Callable[[], Any], *asked: Any) -> Any:
+        if (key := (self.size, *asked)) not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
 
     @functools.cached_property
     def _plain(self) -> Task:
         return dataclasses.replace(self.task, effects=None)
+
+    def without_effects(self) -> "Fitter":
+        """For starts. Far from a fit, the instrument's errors could excuse predicting nothing."""
+        return dataclasses.replace(self, task=self._plain)
 
     @functools.cached_property
     def _whitenings(self) -> Whitenings | None:
@@ -61,11 +75,8 @@ class Fitter:
         return sensor_projection(self.task.x, FORCING_SIZE, self.task.sensors)
 
     def _problem(self, order: int) -> Problem:
-        if order not in self._problems:
-            self._problems[order] = without_joints(
-                self._plain, order, self.size, self.forcing_order
-            )
-        return self._problems[order]
+        make = functools.partial(without_joints, self._plain, order, self.size, self.forcing_order)
+        return self._once(make, "problem", order)
 
     def guesses(
         self, family: Family, *, standing: bool, thin: bool
@@ -75,15 +86,17 @@ class Fitter:
         `standing` allows a load and values at the ends, and `thin` tries only a few of the rates.
         """
         task, order = self._plain, family.ends.order
-        if order not in self._shapes:
-            self._shapes[order] = starts.shapes(task, self._projection, order, family.degree)
-        if (asked := (family, standing, thin)) not in self._guesses:
+
+        def shapes() -> Any:
+            return starts.shapes(task, self._projection, order, family.degree)
+
+        def scaled() -> Any:
             free = np.isin(np.arange(slots.LOAD, slots.VALUES.stop), family.optional_numbers)
             conditions, wanted = slots.conditions_of(family.ends), starts.wanted(family.ends, thin)
-            scan = self._shapes[order], free * float(standing), wanted
-            found = starts.scaled(self._problem(order), conditions, *scan)
-            self._guesses[asked] = jax.tree.map(on_host, found)
-        return self._guesses[asked]
+            scan = self._once(shapes, "shapes", order), free * float(standing), wanted
+            return jax.tree.map(on_host, starts.scaled(self._problem(order), conditions, *scan))
+
+        return self._once(scaled, "guesses", family, standing, thin)
 
     def fitted(
         self, structure: Structure, start: Any, steps: int, tolerance: float, moved: Any = 0.0
@@ -99,8 +112,7 @@ class Fitter:
             directions = np.hstack([directions, imaginary])
         problem: Problem | Jointed
         if structure.places:
-            basis = _basis(np.asarray(ends.order), size=self.size)
-            problem = Jointed(self._plain, basis, self._whitenings)
+            problem = Jointed(self._plain, _basis(ends.order, self.size), self._whitenings)
         else:
             problem = self._problem(ends.order).whitened(self._whitenings)
         minimum = minimise(problem, slots.conditions_of(ends), start, directions, steps, tolerance)

@@ -22,13 +22,6 @@ from .structure import Family, Structure
 _BASES = 3
 
 
-def _plain(fitter: Fitter) -> Fitter:
-    """For starts. Far from a fit, the instrument's errors could excuse predicting nothing."""
-    if fitter.task.effects is None:
-        return fitter
-    return dataclasses.replace(fitter, task=dataclasses.replace(fitter.task, effects=None))
-
-
 @dataclasses.dataclass(frozen=True)
 class Jointing:
     smooth_search: Search
@@ -43,7 +36,7 @@ class Jointing:
 
     @functools.cached_property
     def _starter(self) -> Fitter:
-        return _plain(self.search.fitter)
+        return self.search.fitter.without_effects()
 
     @functools.cached_property
     def _structures(self) -> list[Structure]:
@@ -58,7 +51,7 @@ class Jointing:
         """What a first joint is added to: uniform equations, since a polynomial may imitate it;
         and the best equation, if that is not one of them.
         """
-        fitter, sparse = _plain(self.smooth_search.fitter), self.search.sparse
+        fitter, sparse = self.smooth_search.fitter.without_effects(), self.search.sparse
         uniform = [uniform_candidate(fitter, each, sparse) for each in self._structures[:_BASES]]
         varies = self.smooth.ends.order in ORDERS and self.smooth.structure.degree > 0
         return [uniform, [self.smooth] * varies]

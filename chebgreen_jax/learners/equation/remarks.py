@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -90,7 +91,7 @@ def _springs(
     return np.vstack([np.where(rigid, np.inf, stiffness[0] * holds[0] / slack), errors * ~rigid])
 
 
-def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool) -> Remarks:
+def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool, memory: Any) -> Remarks:
     order, forcing_order = winner.ends.order, winner.structure.family.forcing_order
     # The constants, and below them their errors.
     table = np.vstack([winner.minimum.constants, _errors_given_terms(winner, criterion)])
@@ -129,4 +130,4 @@ def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool) -> Re
         ),
     )
     warnings = diagnose(DIAGNOSES, winner, criterion.pairs, ends_stated)
-    return Remarks(equation, warnings=warnings, extrapolates=True, memory=winner.structure)
+    return Remarks(equation, warnings=warnings, extrapolates=True, memory=memory)
