@@ -115,7 +115,7 @@ def checked_fit(
 ) -> Callable[[bool | None], FitResult]:
     """Refuses a bad request now, and returns the rest of `fit`, which takes `progress`."""
     with _eagerly(data, key):
-        chosen = checked_learner(learner)
+        chosen = checked_learner(learner, data, domain)
         request = _requested(chosen, data, boundary, domain, key, validation, size, rank)
 
     def finish(progress: bool | None) -> FitResult:
@@ -159,7 +159,8 @@ def fit_library(
     Under `jax.distributed` every process makes the same call and gets the whole library.
     `on_result(index, result)` receives each `FitResult` as it is ready, to log or to save.
     """
-    learner, options = checked_learner(learner), (boundary, domain, key, validation, size, rank)
+    learner = checked_learner(learner, next(iter(datasets), None), domain)
+    options = boundary, domain, key, validation, size, rank
     requests, fitted = [], {}
     with _eagerly(thetas, datasets, key):
         nodes = np.asarray(checked_thetas(thetas, len(datasets), "datasets"))

@@ -9,11 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
-from .chebyshev.domain import Domain, as_domain, describe, points_within
-from .spaces import space_of
+from .chebyshev.domain import REFERENCE, Domain, any_domain, describe
+from .plane.regions import Region
+from .spaces import Space, space_of
 from .spaces.space import LOADS
-from .support.checks import concrete, number_array, on_host, one_of, real_array
-from .support.limits import MAX_COMPONENTS, check_extent
+from .support.checks import concrete, number_array, on_host, one_of, real_array, whole_number
+from .support.limits import MAX_COMPONENTS, MAX_PLANE_SAMPLES, check_extent
+
+_ON_A_LINE = 1e-4  # the sensors' narrower spread, over their wider
 
 
 def _table(name: str, values: Any, *, gaps: bool = False) -> Any:
@@ -24,15 +27,17 @@ def _table(name: str, values: Any, *, gaps: bool = False) -> Any:
 
 
 def _sensor_order(
-    sensor_name: str, sensors: Any, name: str, shape: tuple[int, ...], fewest: int
-) -> tuple[Float[Array, " sensors"], Any]:
-    """The sensors ascending, and their order, checked against a table of the given shape."""
-    sensors = on_host(real_array(sensor_name, sensors))
-    sensors = sensors[None] if fewest == 1 and not sensors.ndim else sensors
-    if sensors.ndim != 1 or len(sensors) < fewest:
+    space: Space, sensor_name: str, sensors: Any, name: str, shape: tuple[int, ...], fewest: int
+) -> tuple[Float[Array, "sensors ..."], Any]:
+    """The sensors as they are stored, and their order, checked against a table of this shape."""
+    sensors, point = on_host(real_array(sensor_name, sensors)), space.point_shape
+    sensors = sensors[None] if fewest == 1 and sensors.shape == point else sensors
+    if not sensors.ndim or sensors.shape[1:] != point or len(sensors) < fewest:
+        kind = "of shape (n, 2), with" if point else "a vector of"
+        planar = not point and sensors.ndim == 2 and sensors.shape[1] == 2
         raise ValueError(
-            f"{sensor_name} must be a vector of at least {fewest} sensors, "
-            f"got shape {sensors.shape}"
+            f"{sensor_name} must be {kind} at least {fewest} sensors, got shape {sensors.shape}"
+            + "; for points of the plane give a Rectangle, Disk or Polygon as the domain" * planar
         )
     if len(shape) > 3 or shape[1] != len(sensors):
         hint = "; transpose it" if shape[0] == len(sensors) else ""
@@ -44,13 +49,30 @@ def _sensor_order(
     if len(shape) == 3 and not 1 <= shape[2] <= MAX_COMPONENTS:
         raise ValueError(f"{name} has {shape[2]} components; the limit is 1 to {MAX_COMPONENTS}")
     check_extent(name, *shape)
-    if not isinstance(sensors, np.ndarray):
-        return jnp.sort(sensors), jnp.argsort(sensors)
-    ascending = np.sort(sensors)
-    if (repeated := ascending[1:][np.diff(ascending) == 0]).size:
-        raise ValueError(f"{sensor_name} has a repeated sensor at {repeated[0]:.7g}")
-    order = slice(None) if (ascending == sensors).all() else np.argsort(sensors)
-    return real_array(sensor_name, ascending), order
+    sensors, order = space.arranged(sensor_name, sensors)
+    return real_array(sensor_name, sensors), order
+
+
+def _require_planar(name: str, points: Any) -> None:
+    if (known := concrete(points)) is not None:
+        widths = np.linalg.svd(known - known.mean(axis=0), compute_uv=False)
+        if widths[1] <= _ON_A_LINE * widths[0]:
+            raise ValueError(
+                f"the sensors {name} all lie on one line, and say nothing of the rest of the "
+                "region. Spread them out, or give distances along the line and domain=(a, b)"
+            )
+
+
+def _check_on_region(s: Any, loads: str, components: tuple[int, ...]) -> None:
+    if components:
+        raise ValueError(
+            "a region takes one input and one output, not a system; fit each pair of them apart"
+        )
+    if loads == "steps":
+        raise ValueError('steps need an interval; on a region use loads="sampled" or "point"')
+    if loads == "sampled":
+        whole_number("on a region, the number of forcing sensors", len(s), 3, MAX_PLANE_SAMPLES)
+        _require_planar("s", s)
 
 
 def _reordered(table: Any, order: Any) -> Array:
@@ -73,23 +95,26 @@ def _load_name(loads: str) -> str:
 
 
 def checked_forcing(
-    forcing: Any, s: Any, loads: str, domain: Domain, inputs: tuple[int, ...]
-) -> tuple[Inexact[Array, "samples s inputs"], Float[Array, " s"], tuple[int, ...]]:
-    """A forcing for a model with these inputs, with all three axes and ascending positions.
+    forcing: Any, s: Any, loads: str, domain: Any, inputs: tuple[int, ...]
+) -> tuple[Inexact[Array, "samples s inputs"], Float[Array, "s ..."], tuple[int, ...]]:
+    """A forcing for a model with these inputs, with all three axes and stored positions.
 
     The last result is the shape of its samples: () if it was one forcing alone.
     """
     fewest, table = _fewest(loads), _table("forcing", forcing)
-    s = points_within(_load_name(loads) if loads == "point" else "s", s, domain)
+    space = space_of(domain)
+    s = space.within(_load_name(loads) if loads == "point" else "s", s)
     given = table.shape
     if not inputs or (inputs == (1,) and table.ndim < 3 and given[-1:] == s.shape):
         table = table[..., None]
     if table.ndim > 3 or table.shape[-1:] != (inputs or (1,)):
-        wanted = ", ".join(map(str, ("samples", s.size, *inputs)))
+        wanted = ", ".join(map(str, ("samples", s.size // space.dimension, *inputs)))
         raise ValueError(f"forcing has shape {given}, but this model takes ({wanted})")
     samples = table.shape[:-2]
     table = table.reshape((1,) * (3 - table.ndim) + table.shape)
-    s, order = _sensor_order("s", s, "forcing", table.shape[: 2 + len(inputs)], fewest)
+    s, order = _sensor_order(space, "s", s, "forcing", table.shape[: 2 + len(inputs)], fewest)
+    if space.point_shape:
+        _check_on_region(s, loads, inputs)
     return _reordered(table, order), s, samples
 
 
@@ -97,23 +122,25 @@ class Dataset(eqx.Module):
     """Row i of `forcing`, applied at `s`, produced row i of `response`, measured at `x`.
 
     Either may be complex. A system has a third axis on each, for its inputs and its outputs.
-    NaN in the response is a missing reading. Sensors may come in any order, and are stored
-    ascending.
+    NaN in the response is a missing reading. Sensors may come in any order, and on an
+    interval are stored ascending.
 
     Args:
-        domain: (a, b); by default the span of the sensors.
-        quadrature: the sensors' weights in norms: "trapezoid", or "montecarlo" for equal ones.
+        domain: (a, b); by default the span of the sensors. Or a `Rectangle`, `Disk` or `Polygon`,
+            and then `x` and `s` have shape (n, 2).
+        quadrature: the sensors' weights in norms: "trapezoid" for the part of the domain that each
+            stands for, or "montecarlo" for equal ones.
         loads: "sampled" for samples of a function, "point" for forces concentrated at `s`, or
             "steps" for values that hold from each position to the next, the last to the end.
         sigma: each reading's deviation, if it is known. It broadcasts against `response`.
     """
 
-    x: Float[Array, " x"]
-    s: Float[Array, " s"]
+    x: Float[Array, "x ..."]
+    s: Float[Array, "s ..."]
     forcing: Inexact[Array, "samples s *inputs"]
     response: Inexact[Array, "samples x *outputs"]
     sigma: Float[Array, "samples x *outputs"] | None
-    domain: Domain = eqx.field(static=True)
+    domain: Any = eqx.field(static=True)
     quadrature: str = eqx.field(static=True)
     loads: str = eqx.field(static=True)
     components: tuple[int, ...] = eqx.field(static=True)  # (outputs, inputs), or () if scalar
@@ -133,8 +160,9 @@ class Dataset(eqx.Module):
         self.quadrature = one_of("quadrature", quadrature, ("trapezoid", "montecarlo"))
         self.loads, fewest = loads, _fewest(loads)
         f, u = _rows(_table("forcing", forcing)), _rows(_table("response", response, gaps=True))
-        self.s, s_order = _sensor_order("s", s, "forcing", f.shape, fewest)
-        self.x, x_order = _sensor_order("x", x, "response", u.shape, 2)
+        kind = space_of(domain if isinstance(domain, Region) else REFERENCE)
+        self.s, s_order = _sensor_order(kind, "s", s, "forcing", f.shape, fewest)
+        self.x, x_order = _sensor_order(kind, "x", x, "response", u.shape, 2)
         if len(f) != len(u):
             raise ValueError(f"forcing has {len(f)} samples but response has {len(u)}")
         if not len(f):
@@ -148,9 +176,12 @@ class Dataset(eqx.Module):
         self.forcing, self.response = stored(f, s_order), stored(u, x_order)
         self.sigma = None if sigma is None else stored(sigma, x_order)
         self.components = self.response.shape[2:] + self.forcing.shape[2:]
-        self.domain = as_domain(_span(self.x, self.s) if domain is None else domain)
-        points_within("the sensor x", self.x, self.domain)
-        points_within(_load_name(loads), self.s, self.domain)
+        self.domain = any_domain(_span(self.x, self.s) if domain is None else domain)
+        space_of(self.domain).within("the sensor x", self.x)
+        space_of(self.domain).within(_load_name(loads), self.s)
+        if kind.point_shape:
+            _check_on_region(self.s, loads, self.components)
+            _require_planar("x", self.x)
 
     @property
     def x_weights(self) -> Float[Array, " x"]:
@@ -179,9 +210,10 @@ class Dataset(eqx.Module):
     def __repr__(self) -> str:
         extras = f", loads={self.loads}" * (self.loads != "sampled")
         extras += f", components={self.components}" * bool(self.components)
+        s, x = (points.shape[-space_of(self.domain).dimension] for points in (self.s, self.x))
         return (
             f"Dataset(domain={describe(self.domain)}, samples={len(self)}, "
-            f"forcing sensors={self.s.shape[-1]}, response sensors={self.x.shape[-1]}{extras})"
+            f"forcing sensors={s}, response sensors={x}{extras})"
         )
 
 

@@ -32,7 +32,9 @@ class Forcing(eqx.Module):
         """From the loads of a dataset on `space`. Spread loads get `size` coordinates."""
         if loads == "point":
             return _masses(table, space.padded(t, len(t)), space.stretch, space=space.reference)
-        return _spread(table, space.load_projection(t, loads, size, count), space=space.reference)
+        each = table.swapaxes(1, 2).reshape(-1, len(t))
+        projection = space.load_projection(t, loads, size, count, each)
+        return _spread(table, projection, space=space.reference)
 
     @property
     def inputs(self) -> int:

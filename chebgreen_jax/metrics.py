@@ -8,23 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Inexact
 
-from .chebyshev import split
 from .chebyshev.chebfun import require_same_components
-from .chebyshev.domain import from_reference, require_same_domain, to_reference
-from .chebyshev.legendre import gauss
-from .chebyshev.sampling import sample
+from .chebyshev.domain import require_same_domain, to_reference
 from .chebyshev.sve import SVE, kernel_blocks
 from .chebyshev.transforms import clenshaw
 from .dataset import Dataset
 from .model import GreenModel
-from .support.arrays import nonzero, safe_norm
+from .spaces import space_of
+from .support.arrays import AnyArray, nonzero, safe_norm
 from .support.checks import concrete
 
 
 def pair_norms(
     table: Inexact[Array, "samples x outputs"],
     present: Bool[Array, "samples x outputs"],
-    weights: Float[Array, " x"],
+    weights: Float[AnyArray, " x"],
 ) -> Float[Array, "samples outputs"]:
     """Over the readings that are present. NaN where there are none."""
     norms = safe_norm(jnp.where(present, table, 0) * jnp.sqrt(weights)[:, None], 1)
@@ -42,7 +40,7 @@ def divisors(norms: Float[Array, "samples outputs"]) -> Float[Array, "samples ou
 def _mean_relative_error(
     predicted: Inexact[Array, "samples x outputs"],
     response: Inexact[Array, "samples x outputs"],
-    weights: Float[Array, " x"],
+    weights: Float[AnyArray, " x"],
 ) -> Float[Array, ""]:
     present = ~jnp.isnan(response)
     errors, norms = (pair_norms(t, present, weights) for t in (predicted - response, response))
@@ -78,13 +76,9 @@ def kernel_error(model: GreenModel, exact: Callable[..., Any]) -> Float[Array, "
         size, weights = max(model.size, other.size), jnp.ones(())
         found, expected = (kernel_blocks(k, size).swapaxes(1, 2) for k in (model.kernel, other))
     else:
-        count = min(max(model.size, 128), 512)
-        t, x_weights = map(jnp.asarray, gauss(count + 24))
-        x = from_reference(t[:, None], model.domain)
-        s = from_reference(split.split_nodes(t, count), model.domain)
-        area = x_weights[:, None] * split.split_quadrature(t, count)
-        weights = jnp.sqrt(area)[..., None, None] * (model.domain[1] - model.domain[0]) / 2
-        expected = sample(exact, x, s, extra=2)
+        space = space_of(model.domain)
+        x, s, area = space.kernel_rule(model.size)
+        weights, expected = jnp.sqrt(area)[..., None, None], space.sampled(exact, x, s)
         require_same_components("the two kernels", model.components, expected.shape[2:])
         found = _along_rows(model, x, s)
         expected = expected.reshape(found.shape)
@@ -95,9 +89,11 @@ def kernel_error(model: GreenModel, exact: Callable[..., Any]) -> Float[Array, "
 
 @jax.jit
 def _along_rows(
-    model: GreenModel, x: Float[Array, "rows 1"], s: Float[Array, "rows nodes"]
+    model: GreenModel, x: Float[AnyArray, "rows 1 ..."], s: Float[AnyArray, "..."]
 ) -> Inexact[Array, "rows nodes outputs inputs"]:
     """`model(x, s)`, summing the modes once a row instead of once a point."""
+    if s.ndim < x.ndim:  # the rows share their nodes
+        return model(x, s)[..., None, None]
     a, b = model.kernel.factors()
     left = a(x[:, 0]).reshape(len(x), -1, len(a))
     series = jnp.einsum("rok,qik->rqoi", left, b.coefficients.reshape(b.size, -1, len(b)))

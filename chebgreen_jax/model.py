@@ -12,41 +12,42 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
-from .chebyshev import factorizations, legendre, split
+from .chebyshev import factorizations
 from .chebyshev.chebfun import Chebfun, require_same_components
 from .chebyshev.domain import (
-    Domain,
-    as_domain,
+    any_domain,
     describe,
-    from_reference,
-    half_length,
     require_same_domain,
 )
-from .chebyshev.quasimatrix import Quasimatrix, evaluate_columns
-from .chebyshev.sampling import sample
+from .chebyshev.quasimatrix import Quasimatrix
+from .chebyshev.series import Function, series_on
 from .chebyshev.sve import SVE, kernel_blocks, sve_of_blocks
-from .chebyshev.transforms import clenshaw
 from .dataset import checked_forcing
 from .forcing import Forcing
 from .response import ResponseMatrix
 from .spaces import space_of
 from .support.arrays import AnyArray, nonzero, phase, safe_norm
 from .support.checks import AccuracyWarning, concrete, on_host, whole_number
-from .support.limits import DEFAULT_SIZE, MAX_RANK, MAX_SIZE
+from .support.limits import DEFAULT_SIZE, MAX_RANK
 
-_NODES_A_SIDE = 96
 _NOTABLE_LOSS = 0.01
 
 
-def size_and_rank(size: Any, rank: Any, components: tuple[int, ...] = ()) -> tuple[int, int]:
-    """Checked compression settings.
+def size_and_rank(
+    size: Any, rank: Any, domain: Any, components: tuple[int, ...] = ()
+) -> tuple[int, int]:
+    """Checked compression settings, with the domain's own defaults.
 
-    The rank defaults to 3/5 of the size: n polynomials resolve about 2n/π oscillating modes. A
-    system has that many for each of its inputs or outputs, whichever are fewer.
+    A system has the usual rank for each of its inputs or outputs, whichever are fewer.
     """
-    size, blocks = whole_number("size", size, 2, MAX_SIZE), min(components, default=1)
+    space, blocks = space_of(domain), min(components, default=1)
+    size = (
+        space.default_size
+        if size is DEFAULT_SIZE
+        else whole_number("size", size, 2, space.most_size)
+    )
     if rank is None:
-        return size, min(3 * size // 5 * blocks, MAX_RANK)
+        return size, min(space.usual_rank(size) * blocks, MAX_RANK)
     if whole_number("rank", rank, 1, MAX_RANK) > size * blocks:
         raise ValueError(f"rank {rank} is above size {size}; raise the size as well")
     return size, int(rank)
@@ -59,16 +60,17 @@ class GreenModel(eqx.Module):
     """
 
     kernel: SVE
-    homogeneous: Chebfun
+    homogeneous: Any  # a Chebfun, or on a region a Field
 
-    def __init__(self, kernel: SVE, homogeneous: Chebfun | None = None) -> None:
+    def __init__(self, kernel: SVE, homogeneous: Function | None = None) -> None:
         if not isinstance(kernel, SVE):
             raise TypeError(
                 f"kernel must be an SVE (see Chebfun2.sve), got {type(kernel).__name__}"
             )
         self.kernel, outputs = kernel, kernel.left.components
         if homogeneous is None:
-            homogeneous = Chebfun(np.zeros((1, *outputs)), self.domain, components=outputs)
+            zero = np.zeros((1, *outputs))
+            homogeneous = series_on(self.domain).function(zero, self.domain, components=outputs)
         self.homogeneous = homogeneous
         require_same_domain("the kernel's x and s", self.domain, kernel.right.domain)
         require_same_domain("the kernel and homogeneous part", self.domain, homogeneous.domain)
@@ -90,27 +92,24 @@ class GreenModel(eqx.Module):
         it is not, a loss of over 1 % gets a warning. A system's kernel returns the further axes
         (outputs, inputs).
         """
-        domain, size = as_domain(domain), size_and_rank(size, None)[0]
-        x = split.projection_rows(size)
-        s = split.split_nodes(x, _NODES_A_SIDE)
-        points = from_reference(x[:, None], domain), from_reference(s, domain)
-        values = sample(kernel, *points, extra=2) * half_length(domain)
-        components = values.shape[2:]
-        rank, (outputs, inputs) = size_and_rank(size, rank, components)[1], components or (1, 1)
-        values = values.reshape(*s.shape, -1).mT
-        rows = split.row_coordinates(x, values, size).reshape(len(x), size, outputs, inputs)
-        blocks = split.project_rows(rows, size).swapaxes(1, 2)
+        domain = any_domain(domain)
+        matrix, norm = space_of(domain).projected(kernel, size_and_rank(size, None, domain)[0])
+        size, components = len(matrix), matrix.shape[1::2] if matrix.ndim > 2 else ()
+        blocks = matrix if components else matrix[:, None, :, None]
+        rank, function = (
+            size_and_rank(size, rank, domain, components)[1],
+            series_on(domain).function,
+        )
         model = cls(
             sve_of_blocks(blocks, domain, rank, bool(components)),
-            None if homogeneous is None else Chebfun.from_function(homogeneous, domain, size=size),
+            None if homogeneous is None else function.from_function(homogeneous, domain, size=size),
         )
         if concrete(model.kernel.values) is not None:
-            weights = legendre.gauss(len(x))[1][:, None] * split.split_quadrature(x, _NODES_A_SIDE)
-            _warn_of_loss(model, blocks, float(safe_norm(values * jnp.sqrt(weights)[:, None])))
+            _warn_of_loss(model, blocks, float(norm))
         return model
 
     @property
-    def domain(self) -> Domain:
+    def domain(self) -> Any:
         return self.kernel.left.domain
 
     @property
@@ -144,7 +143,7 @@ class GreenModel(eqx.Module):
         kernel = sve_of_blocks(blocks, self.domain, min(self.rank, self.size), False)
         return GreenModel(kernel, Chebfun(self.homogeneous.coefficients[:, i], self.domain))
 
-    def solve(self, f: Chebfun | Callable[..., Any] | Sequence[Any]) -> Chebfun:
+    def solve(self, f: Callable[..., Any] | Sequence[Any]) -> Any:
         """The response to a forcing given as a function, or for a system as a list of them."""
         return self.kernel.apply(f) + self.homogeneous
 
@@ -216,50 +215,53 @@ def apply_to_forcing(
 
 @jax.jit
 def _respond(
-    model: GreenModel, forcing: Forcing, t: Float[Array, " x"]
+    model: GreenModel, forcing: Forcing, t: Float[Array, "x ..."]
 ) -> Inexact[Array, "samples x outputs"]:
-    a, b = model.kernel.factors()
+    (a, b), on = model.kernel.factors(), series_on(model.domain)
     amplitudes = forcing.coordinates(b.size).reshape(len(forcing.values), -1) @ b.to_legendre()
-    modes = evaluate_columns(a.coefficients, t) * half_length(model.domain) ** 0.5
-    responses = jnp.inner(amplitudes, modes) + clenshaw(model.homogeneous.coefficients, t)
+    modes = on.values(a.coefficients, t) * on.stretch**0.5
+    responses = jnp.inner(amplitudes, modes) + on.values(model.homogeneous.coefficients, t)
     return responses.reshape(len(amplitudes), len(t), math.prod(a.components))
 
 
 @partial(jax.jit, static_argnames="size")
 def matrix_of(model: GreenModel, size: int) -> ResponseMatrix:
-    homogeneous = legendre.leading_coordinates(model.homogeneous.coefficients, size)
+    homogeneous = series_on(model.domain).leading_coordinates(model.homogeneous.coefficients, size)
     return ResponseMatrix(kernel_blocks(model.kernel, size), homogeneous.reshape(size, -1))
 
 
-def model_of(matrix: ResponseMatrix, domain: Domain, rank: int, system: bool) -> GreenModel:
+def model_of(matrix: ResponseMatrix, domain: Any, rank: int, system: bool) -> GreenModel:
     """The inverse of `matrix_of`, cut to a rank."""
     kernel = sve_of_blocks(jnp.asarray(matrix.kernel), domain, rank, system)
     return GreenModel(kernel, function_of(matrix.homogeneous, domain, kernel.left.components))
 
 
 def function_of(
-    coordinates: Inexact[AnyArray, "size outputs"], domain: Domain, components: tuple[int, ...]
-) -> Chebfun:
+    coordinates: Inexact[AnyArray, "size outputs"], domain: Any, components: tuple[int, ...]
+) -> Any:
     """From its coordinates on the reference space."""
-    series = legendre.to_chebyshev(jnp.reshape(coordinates, (-1, *components)))
-    return Chebfun(series, domain, components=components)
+    on = series_on(domain)
+    series = on.series(jnp.reshape(coordinates, (-1, *components)))
+    return on.function(series, domain, components=components)
 
 
 def functions_of(
-    coordinates: Inexact[AnyArray, "rows columns"], domain: Domain, components: tuple[int, ...]
+    coordinates: Inexact[AnyArray, "rows columns"], domain: Any, components: tuple[int, ...]
 ) -> Quasimatrix:
     """From their coordinates in the domain's own orthonormal basis."""
     return Quasimatrix.from_legendre(coordinates, domain, components=components)
 
 
-def moved(model: GreenModel, domain: Domain) -> GreenModel:
+def moved(model: GreenModel, domain: Any) -> GreenModel:
     """The same response matrix on another domain. So one compilation can serve every domain."""
-    kernel, scale = model.kernel, (half_length(model.domain) / half_length(domain)) ** 0.5
+    kernel, scale = model.kernel, (space_of(model.domain).stretch / space_of(domain).stretch) ** 0.5
     left, right = (
         Quasimatrix(on_host(side.coefficients) * scale, domain, components=side.components)
         for side in (kernel.left, kernel.right)
     )
     return GreenModel(
         SVE(left, kernel.values, right, units=kernel.units),
-        Chebfun(model.homogeneous.coefficients, domain, components=left.components),
+        series_on(domain).function(
+            model.homogeneous.coefficients, domain, components=left.components
+        ),
     )

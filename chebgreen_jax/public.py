@@ -4,10 +4,12 @@ from . import manifold, plots, problems
 from .api import fit, fit_library
 from .chebyshev.chebfun import Chebfun
 from .chebyshev.chebfun2 import Chebfun2
+from .chebyshev.field import Field
 from .chebyshev.piecewise import Piecewise
 from .chebyshev.quasimatrix import Quasimatrix
 from .chebyshev.sve import SVE
 from .dataset import Dataset
+from .equation.plane import PlaneEquation
 from .equation.value import DifferentialEquation
 from .fitting.result import FitResult
 from .fitting.training import Trained, train
@@ -30,6 +32,7 @@ from .learners.network.network import Network
 from .learners.spectral.spectral import Spectral
 from .metrics import kernel_error, response_error
 from .model import GreenModel
+from .plane.regions import Disk, Polygon, Rectangle
 from .support.checks import AccuracyWarning, TrainingError
 from .uncertainty.value import Uncertainty
 
@@ -41,7 +44,9 @@ __all__ = [
     "Chebfun2",
     "Dataset",
     "DifferentialEquation",
+    "Disk",
     "Equation",
+    "Field",
     "FileFormatError",
     "FitResult",
     "GreenModel",
@@ -51,7 +56,10 @@ __all__ = [
     "Network",
     "Operator",
     "Piecewise",
+    "PlaneEquation",
+    "Polygon",
     "Quasimatrix",
+    "Rectangle",
     "Spectral",
     "Stiefel",
     "Trained",

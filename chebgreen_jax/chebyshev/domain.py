@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
+from ..plane.regions import Region
+from ..plane.shapes import alike
 from ..support.arrays import AnyArray
 from ..support.checks import concrete, real_array
 
@@ -15,7 +17,14 @@ REFERENCE: Domain = (-1.0, 1.0)
 _SLACK = 2e-5
 
 
+def any_domain(domain: Any) -> Any:
+    """An interval, or a region."""
+    return domain if isinstance(domain, Region) else as_domain(domain)
+
+
 def as_domain(domain: Any) -> Domain:
+    if isinstance(domain, Region):
+        raise ValueError(f"this needs an interval, not {domain}; a function on a region is a Field")
     ends = concrete(domain)
     if ends is None:
         raise ValueError("the domain is static: give it as two plain numbers, not traced values")
@@ -32,7 +41,9 @@ def spelled(position: float, domain: Domain) -> str:
     return f"{position:.{min(17, 7 + int(np.log10(max(distance, 1.0))))}g}"
 
 
-def describe(domain: Domain) -> str:
+def describe(domain: Domain | Region) -> str:
+    if isinstance(domain, Region):
+        return repr(domain)
     return f"[{spelled(domain[0], domain)}, {spelled(domain[1], domain)}]"
 
 
@@ -49,8 +60,12 @@ def from_reference(t: Float[AnyArray, "*shape"], domain: Domain) -> Any:
     return domain[0] * (1 - t) / 2 + domain[1] * (1 + t) / 2
 
 
-def require_same_domain(what: str, first: Domain, second: Domain) -> None:
-    if np.abs(np.subtract(first, second)).max() > 1e-6 * half_length(first):
+def require_same_domain(what: str, first: Domain | Region, second: Domain | Region) -> None:
+    if isinstance(first, Region) or isinstance(second, Region):
+        same = isinstance(first, Region) and isinstance(second, Region) and alike(first, second)
+    else:
+        same = np.abs(np.subtract(first, second)).max() <= 1e-6 * half_length(first)
+    if not same:
         raise ValueError(
             f"{what} are on different domains: {describe(first)} and {describe(second)}"
         )

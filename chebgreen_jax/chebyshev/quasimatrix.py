@@ -5,47 +5,31 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
-from ..support.arrays import AnyArray, adjoint, map_blocks, resized, safe_norm
+from ..plane.regions import Region
+from ..support.arrays import AnyArray, adjoint, resized, safe_norm
 from ..support.checks import number_array, whole_number
 from ..support.limits import MAX_SIZE
-from . import factorizations, legendre
-from .chebfun import Chebfun, require_same_components
-from .domain import (
-    REFERENCE,
-    Domain,
-    as_domain,
-    describe,
-    half_length,
-    points_within,
-    require_same_domain,
-    to_reference,
-)
-from .transforms import chebyshev_basis, chebyshev_integrals, differentiate
-
-
-@jax.jit
-def evaluate_columns(
-    series: Inexact[Array, "size ..."], t: Float[Array, "*shape"]
-) -> Inexact[Array, "..."]:
-    def block(t: Array) -> Array:
-        return jnp.tensordot(chebyshev_basis(t, len(series)), series, (0, 0))
-
-    return map_blocks(block, t.ravel(), block=2048).reshape(t.shape + series.shape[1:])
+from . import factorizations
+from .chebfun import require_same_components
+from .domain import REFERENCE, any_domain, describe, require_same_domain
+from .series import Function, series_on
+from .transforms import chebyshev_integrals
 
 
 class Quasimatrix(eqx.Module):
     """An ∞ × k matrix: column j is the Chebyshev series `coefficients[..., j]`.
 
+    On a region each column is a `Field`, and the region's polynomials stand in for both Chebyshev's
+    and Legendre's.
     `a @ matrix` mixes the columns, `a.inner(b)` is A*B, `a[j]` is a column and `a[:k]` the first k.
     With `components=(n,)` the coefficients have shape (size, n, columns).
     """
 
     coefficients: Inexact[Array, "size *components columns"]
-    domain: Domain = eqx.field(static=True)
+    domain: Any = eqx.field(static=True)
     components: tuple[int, ...] = eqx.field(static=True)
 
     __array_ufunc__ = None
@@ -54,7 +38,7 @@ class Quasimatrix(eqx.Module):
         self, coefficients: Any, domain: Any = REFERENCE, *, components: tuple[int, ...] = ()
     ) -> None:
         self.coefficients = number_array("coefficients", coefficients)
-        self.domain, self.components = as_domain(domain), tuple(components)
+        self.domain, self.components = any_domain(domain), tuple(components)
         shape = self.coefficients.shape
         if len(shape) not in (2, 3) or shape[1:-1] != self.components or 0 in shape:
             wanted = ", ".join(map(str, ("size", *self.components, "columns")))
@@ -64,7 +48,7 @@ class Quasimatrix(eqx.Module):
     @classmethod
     def from_columns(cls, columns: Sequence[Any]) -> "Quasimatrix":
         """Put Chebfuns, whole quasimatrices and constants side by side."""
-        first = next((c for c in columns if isinstance(c, Chebfun | Quasimatrix)), None)
+        first = next((c for c in columns if isinstance(c, Function | Quasimatrix)), None)
         if first is None:
             raise ValueError("a quasimatrix needs at least one column that is a Chebfun")
         parts = [_as_columns(column, first) for column in columns]
@@ -76,13 +60,13 @@ class Quasimatrix(eqx.Module):
     def from_legendre(
         cls,
         coordinates: Inexact[AnyArray, "rows columns"],
-        domain: Domain,
+        domain: Any,
         *,
         components: tuple[int, ...] = (),
     ) -> "Quasimatrix":
         """The inverse of `to_legendre`."""
         blocks = jnp.reshape(coordinates, (-1, *components, coordinates.shape[1]))
-        series = legendre.to_chebyshev(blocks) / half_length(domain) ** 0.5
+        series = series_on(domain).series(blocks) / series_on(domain).stretch ** 0.5
         return cls(series, domain, components=components)
 
     def to_legendre(self, size: int | None = None) -> Inexact[Array, "rows columns"]:
@@ -93,11 +77,15 @@ class Quasimatrix(eqx.Module):
         return self.to_legendre_blocks(size).reshape(-1, len(self))
 
     def to_legendre_blocks(self, size: int | None = None) -> Inexact[Array, "size parts columns"]:
-        coordinates = legendre.to_legendre(self.coefficients) * half_length(self.domain) ** 0.5
+        coordinates = self._on.coordinates(self.coefficients) * self._on.stretch**0.5
         return resized(coordinates.reshape(self.size, -1, len(self)), size or self.size)
 
+    @property
+    def _on(self) -> Any:
+        return series_on(self.domain)
+
     def _like(self, series: Any) -> Any:
-        kind = Quasimatrix if series.ndim == self.coefficients.ndim else Chebfun
+        kind = Quasimatrix if series.ndim == self.coefficients.ndim else self._on.function
         return kind(series, self.domain, components=self.components)
 
     @property
@@ -108,7 +96,7 @@ class Quasimatrix(eqx.Module):
     def __len__(self) -> int:
         return self.coefficients.shape[-1]
 
-    def __iter__(self) -> Iterator[Chebfun]:
+    def __iter__(self) -> Iterator[Any]:
         return (self[j] for j in range(len(self)))
 
     def __getitem__(self, index: Any) -> Any:
@@ -117,8 +105,7 @@ class Quasimatrix(eqx.Module):
         return self._like(self.coefficients[..., index])
 
     def __call__(self, x: Any) -> Inexact[Array, "... columns"]:
-        t = to_reference(points_within("x", x, self.domain), self.domain)
-        return evaluate_columns(self.coefficients, t)
+        return self._on.values(self.coefficients, self._on.located("x", x))
 
     def __matmul__(self, matrix: Any) -> Any:
         """A matrix gives a Quasimatrix, and a vector a Chebfun."""
@@ -137,19 +124,21 @@ class Quasimatrix(eqx.Module):
     def derivative(self, order: int = 1) -> "Quasimatrix":
         series = self.coefficients
         for _ in range(whole_number("order", order, 0)):
-            series = differentiate(series) / half_length(self.domain)
+            series = self._on.derivative(series)
         return self._like(series)
 
     def integral(self) -> Inexact[Array, "... columns"]:
-        integrals = chebyshev_integrals(self.size) * half_length(self.domain)
+        if isinstance(self.domain, Region):
+            return self.coefficients[0] * 2 * self._on.stretch
+        integrals = chebyshev_integrals(self.size) * self._on.stretch
         return jnp.tensordot(integrals, self.coefficients, 1)
 
-    def inner(self, other: "Quasimatrix | Chebfun") -> Inexact[Array, "columns ..."]:
+    def inner(self, other: "Quasimatrix | Function") -> Inexact[Array, "columns ..."]:
         """A*B: the exact L² inner products of these columns with the other's."""
         _require_alike(self, other)
-        if isinstance(other, Chebfun):
-            moments = legendre.leading_coordinates(other.coefficients, self.size).ravel()
-            return adjoint(self.to_legendre()) @ moments * half_length(self.domain) ** 0.5
+        if isinstance(other, Function):
+            moments = self._on.leading_coordinates(other.coefficients, self.size).ravel()
+            return adjoint(self.to_legendre()) @ moments * self._on.stretch**0.5
         return adjoint(self.to_legendre()) @ other.to_legendre(self.size)
 
     def norm(self) -> Float[Array, ""]:
@@ -172,7 +161,7 @@ class Quasimatrix(eqx.Module):
         u, values, v = factorizations.svd(r)
         return q @ u, values, adjoint(v)
 
-    def lstsq(self, f: "Quasimatrix | Chebfun") -> Inexact[Array, "columns ..."]:
+    def lstsq(self, f: "Quasimatrix | Function") -> Inexact[Array, "columns ..."]:
         """The c that minimises ‖Ac − f‖, and the shortest such if the columns are dependent."""
         q, r = self.qr()
         # Differentiable at any constant rank, unlike the modes of an SVD.
@@ -214,18 +203,18 @@ class Quasimatrix(eqx.Module):
         return f"Quasimatrix(domain={describe(self.domain)}, {shape})"
 
 
-def _require_alike(first: Chebfun | Quasimatrix, second: Any) -> None:
-    if not isinstance(second, Chebfun | Quasimatrix):
+def _require_alike(first: Function | Quasimatrix, second: Any) -> None:
+    if not isinstance(second, Function | Quasimatrix):
         raise TypeError(f"expected a Chebfun or a Quasimatrix, got {type(second).__name__}")
     require_same_domain("the operands", first.domain, second.domain)
     require_same_components("the operands", first.components, second.components)
 
 
-def _as_columns(item: Any, like: Chebfun | Quasimatrix) -> Inexact[Array, "size ... columns"]:
-    if isinstance(item, Chebfun | Quasimatrix):
+def _as_columns(item: Any, like: Function | Quasimatrix) -> Inexact[Array, "size ... columns"]:
+    if isinstance(item, Function | Quasimatrix):
         _require_alike(like, item)
-        return item.coefficients[..., None] if isinstance(item, Chebfun) else item.coefficients
+        return item.coefficients[..., None] if isinstance(item, Function) else item.coefficients
     number = number_array("a constant column", item)
     if number.ndim:
         raise ValueError(f"a column is a Chebfun or one number, not of shape {number.shape}")
-    return jnp.broadcast_to(number, (1, *like.components, 1))
+    return jnp.broadcast_to(number * series_on(like.domain).one, (1, *like.components, 1))

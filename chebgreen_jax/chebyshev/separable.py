@@ -1,41 +1,43 @@
 """The calculus that `Chebfun2` and `SVE` share, as sums of products of functions."""
 
 import abc
+from functools import partial
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ..support.arrays import map_blocks
 from ..support.checks import concrete, number_array
-from .chebfun import Chebfun
-from .domain import points_within, to_reference
-from .quasimatrix import Quasimatrix, evaluate_columns
+from .quasimatrix import Quasimatrix
+from .series import series_on
 
 _BLOCK = 8192
 
 
-@jax.jit
+@partial(jax.jit, static_argnames="on")
 def _sum_of_products(
     left: Inexact[Array, "m ... rank"],
     right: Inexact[Array, "n ... rank"],
-    x: Float[Array, "*#shape"],
-    s: Float[Array, "*#shape"],
+    x: Float[Array, "..."],
+    s: Float[Array, "..."],
+    on: Any,
 ) -> Inexact[Array, "..."]:
     product = "...k,...k->..." if left.ndim == 2 else "...ik,...jk->...ij"
 
     def values(x: Array, s: Array) -> Array:
-        return jnp.einsum(product, evaluate_columns(left, x), evaluate_columns(right, s))
+        return jnp.einsum(product, on.values(left, x), on.values(right, s))
 
     shape = jnp.broadcast_shapes(x.shape, s.shape)
     if max(x.size, s.size) <= 4 * _BLOCK:
         return values(x, s)
     # A full mesh would otherwise hold `rank` values for every one of its points.
-    flat = [jnp.broadcast_to(points, shape).ravel() for points in (x, s)]
+    flat = [jnp.broadcast_to(points, shape).reshape(-1, *on.point_shape) for points in (x, s)]
     result = map_blocks(values, *flat, block=_BLOCK)
-    return result.reshape(shape + result.shape[1:])
+    return result.reshape(shape[: len(shape) - len(on.point_shape)] + result.shape[1:])
 
 
 class Separable(eqx.Module):
@@ -57,10 +59,10 @@ class Separable(eqx.Module):
     def __call__(self, x: Any, s: Any) -> Inexact[Array, "..."]:
         """Broadcasts x against s. A system adds the axes (outputs, inputs)."""
         a, b = self.factors()
-        x, s = points_within("x", x, a.domain), points_within("s", s, b.domain)
+        x, s = series_on(a.domain).located("x", x), series_on(b.domain).located("s", s)
         jnp.broadcast_shapes(x.shape, s.shape)  # raises here, with both shapes, if they clash
-        x, s = to_reference(x, a.domain), to_reference(s, b.domain)
-        return _sum_of_products(a.coefficients, b.coefficients, x, s)
+        on = series_on(a.domain).reference()
+        return _sum_of_products(a.coefficients, b.coefficients, x, s, on)
 
     def derivative(self, x: int = 0, s: int = 0) -> Any:
         """The partial derivative of these orders, as in `g.derivative(s=2)`."""
@@ -84,11 +86,12 @@ class Separable(eqx.Module):
             raise ValueError(f'axis must be "x", "s", 0, 1 or None; got {axis!r}')
         return b @ a.integral() if axis in ("x", 0) else a @ b.integral()
 
-    def slice(self, *, x: Any = None, s: Any = None) -> Chebfun:
+    def slice(self, *, x: Any = None, s: Any = None) -> Any:
         """g(x, ·) or g(·, s)."""
-        if (x is None) == (s is None) or jnp.ndim(s if x is None else x):
-            raise ValueError("a slice is at one number: give either x or s")
         a, b = self._scalar_factors()
+        one = np.shape(s if x is None else x) == series_on(a.domain).point_shape
+        if (x is None) == (s is None) or not one:
+            raise ValueError("a slice is at one number, or one point: give either x or s")
         return a @ b(s) if x is None else b @ a(x)
 
     def __add__(self, other: Any) -> Any:

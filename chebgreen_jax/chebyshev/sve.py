@@ -11,12 +11,12 @@ from ..support.arrays import adjoint, nonzero, phase, resized, safe_norm
 from ..support.checks import real_array, whole_number
 from . import factorizations
 from .chebfun import Chebfun
-from .domain import Domain, describe
+from .domain import describe
 from .quasimatrix import Quasimatrix
 from .separable import Separable
+from .series import Function, series_on
 
 Units = tuple[Float[Array, " outputs"], Float[Array, " inputs"]]
-_FORCING_SIZE = 8193
 
 
 class SVE(Separable):
@@ -94,18 +94,17 @@ class SVE(Separable):
         keep = jnp.argsort(-self.values)[: whole_number("rank", rank, 1)]
         return SVE(self.left[keep], self.values[keep], self.right[keep], units=self.units)
 
-    def apply(self, f: Chebfun | Callable[..., Any] | Sequence[Any]) -> Chebfun:
+    def apply(self, f: Callable[..., Any] | Sequence[Any]) -> Any:
         """x ↦ ∫ G(x, s) f(s) ds. For a system f has components, or is a list of functions.
 
         Exact for a Chebfun. A callable is sampled at a fixed number of points (8193, or four
         times the size if that is more), so that the call can be traced.
+        On a region it is a `Field`, or a callable of points.
         """
 
-        def series(f: Any) -> Chebfun:
-            size = max(_FORCING_SIZE, 4 * self.right.size + 1)
-            if isinstance(f, Chebfun):
-                return f
-            return Chebfun.from_function(f, self.right.domain, size=size)
+        def series(f: Any) -> Any:
+            on = series_on(self.right.domain)
+            return f if isinstance(f, Function) else on.sampled(f, self.right.size)
 
         forcing = Chebfun.stack(list(map(series, f))) if isinstance(f, Sequence) else series(f)
         if self.right.components == (1,) and not forcing.components:
@@ -164,7 +163,7 @@ def _balance(blocks: Inexact[Array, "m outputs n inputs"]) -> Units:
 
 
 def sve_of_blocks(
-    blocks: Inexact[Array, "size outputs size inputs"], domain: Domain, rank: int, system: bool
+    blocks: Inexact[Array, "size outputs size inputs"], domain: Any, rank: int, system: bool
 ) -> SVE:
     """The leading modes of a kernel given as by `kernel_blocks`."""
     size, outputs, _, inputs = blocks.shape

@@ -10,7 +10,16 @@ import unicodedata
 from typing import Any
 
 _IN_ASCII = {"−": "-", "′": "'", "″": "''", "‴": "'''", "⁗": "''''", "²": "^2", "³": "^3"}
-_IN_ASCII |= {"θ": "theta", "×": "x", "±": "+/-", "…": "..."}
+_IN_ASCII |= {
+    "θ": "theta",
+    "×": "x",
+    "±": "+/-",
+    "…": "...",
+    "∇": "del",
+    "∂": "d",
+    "·": ".",
+    "⁴": "^4",
+}
 _IN_ASCII |= {digit: unicodedata.normalize("NFKC", digit) for digit in "₀₁₂₃₄"}
 
 

@@ -59,17 +59,17 @@ class Ends(NamedTuple):
         return boundary != "periodic" or self.name == "periodic"
 
 
-def checked_name(ends: Any) -> str | tuple[str, str]:
-    """A name that holds for the whole domain, or a (left, right) pair of supports."""
+def checked_name(ends: Any) -> str | tuple[str, ...]:
+    """A name that holds for the whole domain, or a support for each end or edge."""
     if isinstance(ends, str) and ends in _WHOLE:
         return ends
-    pair = tuple(ends) if isinstance(ends, tuple | list) else (ends, ends)
-    if len(pair) != 2 or any(name not in _NAMES[len(_WHOLE) :] for name in pair):
+    each = tuple(ends) if isinstance(ends, tuple | list) else (ends, ends)
+    if not each or any(name not in _NAMES[len(_WHOLE) :] for name in each):
         raise ValueError(
-            f"ends must be one of {', '.join(map(repr, _NAMES))}, or a (left, right) pair of the "
-            f"last four; got {ends!r}"
+            f"ends must be one of {', '.join(map(repr, _NAMES))}, or of the last four a (left, "
+            f"right) pair, or one for each edge of a region; got {ends!r}"
         )
-    return pair
+    return each
 
 
 def choices(order: int, stated: str | tuple[str, str] | None) -> list[Ends]:

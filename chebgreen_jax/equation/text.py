@@ -30,7 +30,7 @@ def _real_number(value: float, deviation: float, most_digits: int = _MOST_DIGITS
     return digits + f"e{exponent}" * bool(exponent)
 
 
-def _term(value: Any, errors: np.ndarray, symbol: str = "") -> list[Term]:
+def term_of(value: Any, errors: np.ndarray, symbol: str = "") -> list[Term]:
     """Nothing, if the term is absent."""
     deviation = float(
         np.abs(errors).max()
@@ -40,15 +40,16 @@ def _term(value: Any, errors: np.ndarray, symbol: str = "") -> list[Term]:
         return []
     if np.iscomplexobj(value):
         parts = [
-            _term(float(part), np.array([deviation / 2**0.5])) for part in (value.real, value.imag)
+            term_of(float(part), np.array([deviation / 2**0.5]))
+            for part in (value.real, value.imag)
         ]
-        sign, number = "+", f"({_sum(parts[0] + [(s, n + 'i') for s, n in parts[1]])})"
+        sign, number = "+", f"({sum_of(parts[0] + [(s, n + 'i') for s, n in parts[1]])})"
     else:
         sign, number = "−" if value < 0 else "+", _real_number(abs(float(value)), deviation)
     return [(sign, symbol if number == "1" and symbol else f"{number} {symbol}".strip())]
 
 
-def _sum(terms: list[Term]) -> str:
+def sum_of(terms: list[Term]) -> str:
     if not terms:
         return "0"
     first = "−" * (terms[0][0] == "−") + terms[0][1]
@@ -66,7 +67,9 @@ def _in_powers(both: np.ndarray, span: Domain, origin: float, name: str) -> list
     present = (np.abs(both @ change) > 1e-9 * np.abs(both) @ np.abs(change)).any(axis=0)
     columns, symbols = (both @ change).T, [power.replace("x", name) for power in _POWERS]
     return [
-        t for d in np.flatnonzero(present) for t in _term(columns[d, 0], columns[d, 1:], symbols[d])
+        t
+        for d in np.flatnonzero(present)
+        for t in term_of(columns[d, 0], columns[d, 1:], symbols[d])
     ]
 
 
@@ -79,7 +82,7 @@ def _coefficient(k: int, piece: Any, errors: np.ndarray, domain: Domain) -> list
         name = f"(x {'−' if start > 0 else '+'} {spelled(abs(start), domain)})"
         terms = _in_powers(both, piece.domain, start, name)
     if len(terms) > 1:
-        return [("+", f"({_sum(terms)}) {symbol}")]
+        return [("+", f"({sum_of(terms)}) {symbol}")]
     return [(sign, symbol if rest == "1" else f"{rest} {symbol}") for sign, rest in terms]
 
 
@@ -90,7 +93,9 @@ def _joint(joint: Any, spring_errors: np.ndarray, domain: Domain) -> str:
     if np.isinf(spring := np.asarray(joint.spring)):
         return f"{text} on a rigid support"
     return (
-        text + f" on a spring of {_sum(terms)}" if (terms := _term(spring, spring_errors)) else text
+        text + f" on a spring of {sum_of(terms)}"
+        if (terms := term_of(spring, spring_errors))
+        else text
     )
 
 
@@ -98,7 +103,7 @@ def spelled_out(equation: Any) -> str:
     errors = {name: np.asarray(value) for name, value in equation.errors.items()}
 
     def term(name: str, index: Any, symbol: str = "") -> list[Term]:
-        return _term(np.asarray(getattr(equation, name))[index], errors[name].T[index], symbol)
+        return term_of(np.asarray(getattr(equation, name))[index], errors[name].T[index], symbol)
 
     right = [("+", "f")]
     for j in range(1, len(equation.forcing_coefficients)):
@@ -109,7 +114,7 @@ def spelled_out(equation: Any) -> str:
         left: list[Term] = []
         for k, a in reversed(list(enumerate(equation.coefficients))):
             left += _coefficient(k, pieces_of(a)[index], by_piece[:, index, k], a.domain)
-        sides.append(f"{_sum(left)} = {_sum(right + term('load', ()))}")
+        sides.append(f"{sum_of(left)} = {sum_of(right + term('load', ()))}")
     parts = sides[:1]
     for index, joint in enumerate(equation.joints):
         parts.append(_joint(joint, errors["joint_springs"][:, index], equation.domain))
@@ -125,6 +130,6 @@ def spelled_out(equation: Any) -> str:
         for row, (side, k) in enumerate(ends.held):
             held, other = (f"u{_PRIMES[n]}({places[side]})" for n in (k, ends.order - 1 - k))
             condition = [("+", held), *term("springs", row, other)]
-            parts.append(f"{_sum(condition)} = {_sum(term('end_values', row))}")
+            parts.append(f"{sum_of(condition)} = {sum_of(term('end_values', row))}")
     doubt = "" if equation.fits else "no equation fits to the noise; the nearest is  "
     return doubt + ",  ".join(parts)

@@ -1,5 +1,6 @@
 """A fitted differential equation, in the user's units."""
 
+import functools
 import itertools
 from collections.abc import Iterable
 from typing import Any
@@ -69,7 +70,7 @@ class DifferentialEquation(eqx.Module):
 
     def model(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
         """Its solution operator, differentiable in every number of the equation."""
-        return _model(self, *size_and_rank(size, rank))
+        return _model(self, *size_and_rank(size, rank, self.domain))
 
     def __str__(self) -> str:
         return text.spelled_out(self)
@@ -78,10 +79,16 @@ class DifferentialEquation(eqx.Module):
         return f"DifferentialEquation({self})"
 
 
-def in_units(
+@functools.singledispatch
+def in_units(equation: Any, domain: Any, response: float, forcing: float, fits: bool) -> Any:
+    """One on a reference space, moved to a domain, for u and f so many times as large."""
+    raise TypeError(f"{type(equation).__name__} is no equation")
+
+
+@in_units.register(DifferentialEquation)
+def _(
     equation: DifferentialEquation, domain: Domain, response: float, forcing: float, fits: bool
 ) -> DifferentialEquation:
-    """One on [−1, 1], moved to a domain, for u and f so many times as large. It is eager."""
     order, held = equation.order, np.array([k for _, k in Ends(equation.order, equation.ends).held])
     lengths = half_length(domain) ** np.arange(order + 1.0)
     factors = {

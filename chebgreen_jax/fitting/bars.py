@@ -12,7 +12,7 @@ from ..noise.probing import dies_away, unloaded_part
 from ..response import ResponseMatrix
 from ..spaces import space_of
 from ..support.arrays import squared
-from ..uncertainty.errors import SPREAD_SIZE, Errors, Grain
+from ..uncertainty.errors import Errors, Grain
 from ..uncertainty.expected import likely_errors, varied_forcings
 from ..uncertainty.value import Uncertainty, uncertainty_of
 from .compression import Compressed
@@ -31,7 +31,7 @@ def bars_of(learning: Learning, fits: Sequence[Comparison], compressed: Compress
     space, training = space_of(request.data.domain), request.training(learning.learner)
     forcings = fits[0].forcing[training]
     # A point load has no mean square, so it is smoothed first.
-    smooth = forcings[:, : SPREAD_SIZE if request.data.loads == "point" else None]
+    smooth = forcings[:, : space.spread_size if request.data.loads == "point" else None]
     amplitudes = np.sqrt(squared(smooth).sum(axis=1).mean(axis=0) / space.reference.measure)
     varied = varied_forcings(space, amplitudes)
     rng = np.random.default_rng(np.asarray(jax.random.key_data(request.key)).ravel())
@@ -44,6 +44,7 @@ def bars_of(learning: Learning, fits: Sequence[Comparison], compressed: Compress
             continue
         for grain in (
             error_bars.compression_errors(matrix, kept.output(output), varied),
+            error_bars.unseen_tail(matrix, request.size),
             error_bars.bias_errors(fit, matrix, forcings),
         ):
             grains.append(grain._replace(rows=grain.rows * np.eye(len(fits))[output]))

@@ -1,11 +1,10 @@
 """The way out: from the learned maps to a model. Only here are units put back."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 
-from ..chebyshev.domain import Domain
 from ..chebyshev.sve import kernel_blocks
 from ..learners.units import Units
 from ..model import GreenModel, model_of, moved
@@ -26,7 +25,7 @@ class Compressed(NamedTuple):
 def compress(
     outputs: Sequence[ResponseMatrix],
     units: Units,
-    domain: Domain,
+    domain: Any,
     system: bool,
     size: int,
     rank: int,
@@ -40,7 +39,7 @@ def compress(
 
 @stage(effort="least", static_argnames=("domain", "rank", "system"))
 def _cut(
-    matrix: ResponseMatrix, units: Units, *, domain: Domain, rank: int, system: bool
+    matrix: ResponseMatrix, units: Units, *, domain: Any, rank: int, system: bool
 ) -> tuple[GreenModel, ResponseMatrix]:
     model = model_of(matrix.in_units(*units), domain, rank, system)
     kernel = kernel_blocks(model.kernel, matrix.size) * (

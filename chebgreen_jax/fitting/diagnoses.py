@@ -17,7 +17,6 @@ from .quality import Assessment
 
 Cases = Iterator[dict[str, Any]]
 
-_SUSPICIOUS_DEGREE = 7  # of a coefficient, which is then likely to be imitating a jump
 _NOTABLE_COMPRESSION = 1e-3
 _HANDFUL = 4  # of shapes, for each input
 _UNSURE, _MUCH_LESS_SURE = 0.02, 5.0
@@ -43,14 +42,12 @@ def _each_output(test: Callable[[Evidence, Assessment], Cases]) -> Callable[[Evi
 
 @_each_output
 def _equation_misfits(_: Evidence, output: Assessment) -> Cases:
-    if (equation := output.fit.learned.remarks.equation) is None:
+    if (remarks := output.fit.learned.remarks).equation is None:
         return
     if output.validation.misfits or output.fit.lacks_something:
         yield {"sign": "what it leaves is not white noise"}
-    elif not equation.fits:
-        yield {"sign": "it has a layer too thin to be resolved, so its leading term is a guess"}
-    elif (degree := max(a.size for a in equation.coefficients) - 1) >= _SUSPICIOUS_DEGREE:
-        yield {"sign": f"it needs a coefficient of degree {degree}"}
+    elif remarks.doubt:
+        yield {"sign": remarks.doubt}
 
 
 def _one_hot(evidence: Evidence) -> Cases:

@@ -10,18 +10,17 @@ from jaxtyping import Inexact
 
 from ..learners.learner import Learned, Learner
 from ..learners.map import response_matrix, responses
-from ..learners.task import FORCING_SIZE, Task
+from ..learners.task import Task
 from ..noise.comparison import Comparison, Noise
 from ..noise.digest import Digest
 from ..noise.estimate import after_mending, revised
 from ..noise.joint import jacobian_on
 from ..noise.screening import Mask
 from ..noise.weights import filled
-from ..spaces import space_of
+from ..spaces import Space, space_of
 from ..support.arrays import resized
 from ..support.checks import TrainingError, on_device
 from ..support.overlap import overlapped
-from ..uncertainty.errors import SPREAD_SIZE
 from .prepare import Prepared, prepare
 from .request import Request
 
@@ -52,7 +51,16 @@ class Learning:
 
     @functools.cached_property
     def _coordinates(self) -> Inexact[np.ndarray, "samples n inputs"]:
-        return self.prepared.coordinates(max(FORCING_SIZE, self.request.size + SPREAD_SIZE))
+        return self.prepared.coordinates(max(self._space.forcing_size, self._whole_size))
+
+    @property
+    def _space(self) -> Space:
+        return space_of(self.request.data.domain)
+
+    @property
+    def _whole_size(self) -> int:
+        """More than the model will have, to show what it loses."""
+        return self.request.size + self._space.spread_size
 
     def settled(self, output: int, first: Learned | None = None) -> Comparison:
         """`first` is what the output's first task teaches, if that is at hand."""
@@ -107,7 +115,7 @@ class Learning:
             learned = given or learner.learn(task, self.request.key, self._report)
             jacobian = jacobian_on(digest, task, learned)
             predicted = responses(learned.map, self.prepared.forcing, task.x)
-            matrix = response_matrix(learned.map, self.request.size + SPREAD_SIZE)
+            matrix = response_matrix(learned.map, self._whole_size)
             return learned, predicted, matrix, jacobian
 
         learned, *parts = overlapped(stages)
@@ -123,7 +131,7 @@ class Learning:
         data, near = self.request.data, np.zeros_like(self.hidden)
         if data.loads == "point":
             pairs, places = np.nonzero(np.atleast_3d(np.asarray(data.forcing)).any(axis=2))
-            near[pairs[:, None], space_of(data.domain).neighbours(data.x, data.s)[places]] = True
+            near[pairs[:, None], self._space.neighbours(data.x, data.s)[places]] = True
         return near
 
 

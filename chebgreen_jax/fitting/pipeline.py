@@ -2,12 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import numpy as np
 
 from ..diagnosis import Concern
-from ..equation.value import DifferentialEquation, in_units
+from ..equation.value import in_units
 from ..learners.learner import Learned, Learner
 from ..noise.comparison import Comparison
 from .bars import bars_of
@@ -86,17 +87,15 @@ def _result(learning: Learning, compressed: Compressed, evidence: Evidence) -> F
             "seed": request.seed,
         },
         notes=tuple(notes_on(data, fits, units)),
-        rejected=rejected.reshape(data.response.shape),
+        rejected=rejected.reshape(data.response.shape)[:, request.given_order],
         uncertainty=uncertainty,
         expected_error=None if uncertainty is None else float(uncertainty.expected_error),
-        instrument=instrument_of(data, fits, units) if uncertainty else None,
+        instrument=instrument_of(data, fits, units, request.given_order) if uncertainty else None,
         equation=_equation(learning, fits[0], warnings),
     )
 
 
-def _equation(
-    learning: Learning, fit: Comparison, warnings: Sequence[Concern]
-) -> DifferentialEquation | None:
+def _equation(learning: Learning, fit: Comparison, warnings: Sequence[Concern]) -> Any:
     if (equation := fit.learned.remarks.equation) is None:
         return None
     ((response,), (forcing,)), domain = learning.prepared.units, learning.request.data.domain

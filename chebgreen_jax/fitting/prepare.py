@@ -14,7 +14,7 @@ from ..instrument import ERRORS
 from ..learners.condensing import worth_condensing
 from ..learners.effects import Effects
 from ..learners.learner import Learner
-from ..learners.task import FORCING_SIZE, Task
+from ..learners.task import Task
 from ..learners.units import Units, units_of
 from ..noise.comparison import Noise
 from ..noise.weights import weights_of
@@ -41,7 +41,7 @@ class Prepared:
     def coordinates(self, size: int) -> Inexact[np.ndarray, "samples size inputs"]:
         """Of the forcings, as a model of this size would take them."""
         forcing = self.forcing
-        if forcing.positions is None and size > FORCING_SIZE:
+        if forcing.positions is None and size > forcing.space.forcing_size:
             forcing = _divided(_forcing_of(self.data, size), self.units.inputs)
         return np.asarray(_coordinates(forcing, size))[: len(self.data)]
 
@@ -74,7 +74,10 @@ def prepare(
     data: Dataset, learner: Learner, boundary: str, hidden: Any, suspects: Sequence[Any]
 ) -> Prepared:
     """Pure. `hidden`, and each output's `suspects`, mark readings to leave out."""
-    forcing, responses = _forcing_of(data, FORCING_SIZE), by_output(data.response)
+    forcing, responses = (
+        _forcing_of(data, space_of(data.domain).forcing_size),
+        by_output(data.response),
+    )
     sigmas = [None] * len(responses) if data.sigma is None else by_output(data.sigma)
     tasks = [
         _task(data, learner, boundary, forcing, response, hidden | suspect, sigma)
@@ -130,7 +133,7 @@ def _task(
         "count": kept.sum() * np.float64(1),
         "homogeneous": learner.finds_homogeneous(forcing, kept.any(axis=1)),
     }
-    weights = weights_of(x, x_weights, sensors, response, kept, sigma)
+    weights = weights_of(space.along(x), x_weights, sensors, response, kept, sigma)
     return Task(
         **on_device(arrays),
         **weights._asdict(),

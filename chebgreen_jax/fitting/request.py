@@ -13,6 +13,8 @@ from ..learners.learner import Learner
 from ..learners.task import BOUNDARIES
 from ..model import size_and_rank
 from ..noise.screening import Suspects, suspects
+from ..plane.regions import Region
+from ..spaces import space_of
 from ..support.arrays import roomy
 from ..support.checks import one_of, require_double_precision
 from ..support.stages import stage
@@ -20,7 +22,8 @@ from ..support.stages import stage
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    data: Dataset
+    data: Dataset  # with its sensors in order along their path
+    given_order: Any  # the index that puts them back as the user has them
     boundary: str
     key: PRNGKeyArray
     validation: float
@@ -67,6 +70,20 @@ def _uniform(key: PRNGKeyArray, count: int) -> Float[Array, " count"]:
     return jax.random.uniform(key, (count,))
 
 
+def checked_boundary(boundary: str, data: Dataset) -> str:
+    if one_of("boundary", boundary, BOUNDARIES) == "periodic" and isinstance(data.domain, Region):
+        raise ValueError('a region cannot be periodic; use boundary="unknown" or "dirichlet"')
+    return boundary
+
+
+def _along_path(data: Dataset) -> tuple[Dataset, Any]:
+    if isinstance(path := space_of(data.domain).path(data.x), slice):
+        return data, path
+    tables = {"response": data.response, "sigma": data.sigma}
+    tables = jax.tree.map(lambda table: np.asarray(table)[:, path], tables)
+    return with_changes(data, x=np.asarray(data.x)[path], **tables), np.argsort(path)
+
+
 def checked_request(
     data: Any, boundary: str, domain: Any, key: Any, validation: float, size: int, rank: int | None
 ) -> Request:
@@ -75,16 +92,19 @@ def checked_request(
         raise TypeError(f"data must be a Dataset, got {type(data).__name__}")
     if domain is not None:
         data = with_changes(data, domain=domain)
-    size, rank = size_and_rank(size, rank, data.components)
-    one_of("boundary", boundary, BOUNDARIES)
+    size, rank = size_and_rank(size, rank, data.domain, data.components)
+    checked_boundary(boundary, data)
     key = jax.random.key(0) if key is None else key
     if not isinstance(key, jax.Array):
         raise TypeError(f"key must be a JAX key, such as jax.random.key(0); got {key!r}")
     if not 0 <= validation < 1:
         raise ValueError(f"validation must be a fraction in [0, 1), got {validation}")
+    space = space_of(data.domain)
+    data, given_order = _along_path(data)
     responses = by_output(data.response)
     order = np.argsort(np.asarray(_uniform(key, roomy(len(data))))[: len(data)])
     # A pair with no reading could not judge the fit, so it is the last to be held out.
     order = order[np.argsort(np.isnan(responses).all(axis=(0, 2))[order], kind="stable")]
-    screened = tuple(suspects(np.asarray(data.x), response) for response in responses)
-    return Request(data, boundary, key, validation, size, rank, order, screened)
+    places = space.along(np.asarray(data.x)), space.near_edge(data.x)
+    screened = tuple(suspects(places[0], response, places[1]) for response in responses)
+    return Request(data, given_order, boundary, key, validation, size, rank, order, screened)

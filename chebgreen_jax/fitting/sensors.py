@@ -1,6 +1,7 @@
 """What a fit found out about the instrument, in the user's units and in words."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,25 +21,31 @@ _CAUSES = {"drift": "drift", "forcing": "noise on the forcing, or a nonlinear sy
 
 
 def _scales(data: Dataset, unit: float) -> dict[str, float]:
-    return {"gain": 1.0, "offset": unit, "shift": space_of(data.domain).stretch}
+    return {"gain": 1.0, "offset": unit, "shift": space_of(data.domain).scale}
 
 
 def _sensors(data: Dataset, fit: Comparison, unit: float) -> dict[str, np.ndarray]:
     shared, scales = fit.noise.shared, _scales(data, unit)
-    found = shared.sensors if shared else dict.fromkeys(ERRORS, np.zeros(len(data.x)))
-    errors = {name: found[name] * scales[name] for name in ERRORS}
+    shapes = dict.fromkeys(ERRORS, (len(data.x),)) | {"shift": data.x.shape}
+    errors = {
+        name: shared.sensors[:, shared.kinds == name].reshape(shape) * scales[name]
+        if shared
+        else np.zeros(shape)
+        for name, shape in shapes.items()
+    }
     squares = np.broadcast_to(squared(fit.noise.deviations), fit.response.shape)
     return errors | {"noise": unit * np.sqrt(squares.mean(axis=0)), "shift": errors["shift"].real}
 
 
 def instrument_of(
-    data: Dataset, fits: Sequence[Comparison], units: Float[np.ndarray, " outputs"]
+    data: Dataset, fits: Sequence[Comparison], units: Float[np.ndarray, " outputs"], order: Any
 ) -> Instrument:
     outputs = [_sensors(data, fit, float(unit)) for fit, unit in zip(fits, units, strict=True)]
     arrays = jax.tree.map(
         lambda *each: np.stack(each, -1) if data.components else each[0], *outputs
     )
-    return Instrument(data.x, **jax.device_put(arrays))
+    arrays["x"] = np.asarray(data.x)
+    return Instrument(**{name: jax.device_put(array[order]) for name, array in arrays.items()})
 
 
 def _rounded(number: float) -> str:
@@ -69,11 +76,13 @@ def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) 
         return
     found, scales = _sensors(data, fit, unit), _scales(data, unit)
     for name in (name for name in ERRORS if name in shared.spreads):
-        spread, worst = shared.spreads[name] * scales[name], np.abs(found[name]).argmax()
+        sizes = np.linalg.norm(found[name].reshape(len(data.x), -1), axis=1)
+        spread, worst = shared.spreads[name] * scales[name], sizes.argmax()
         one, error = f"the one at {place(worst)}", found[name][worst]
         if name != "gain":
             what = {"offset": "zeros", "shift": "positions"}[name]
-            yield f"the sensors' {what} are off by about {spread:.2g}; {one} by {error:+.2g}"
+            by = f"{sizes[worst]:.2g}" if np.ndim(error) else f"{error:+.2g}"
+            yield f"the sensors' {what} are off by about {spread:.2g}; {one} by {by}"
         else:
             way = "off" if np.iscomplexobj(error) else "high" if error > 0 else "low"
             yield (

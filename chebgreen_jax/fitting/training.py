@@ -8,19 +8,20 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float, Inexact, PRNGKeyArray
 
-from ..chebyshev.domain import Domain
 from ..dataset import Dataset
 from ..forcing import Forcing
+from ..learners.auto import Auto
 from ..learners.learner import Learner
 from ..learners.map import Map, Points, response_matrix
 from ..learners.network.network import Network
-from ..learners.task import BOUNDARIES, FORCING_SIZE, Task
+from ..learners.task import Task
 from ..learners.units import Units
 from ..model import DEFAULT_SIZE, GreenModel, apply_to_forcing, size_and_rank
 from ..spaces import space_of
-from ..support.checks import number_array, on_device, one_of
+from ..support.checks import number_array, on_device
 from .compression import compress
 from .prepare import prepare
+from .request import checked_boundary
 
 
 class Trained(eqx.Module):
@@ -29,7 +30,7 @@ class Trained(eqx.Module):
     maps: tuple[Map, ...]  # one an output
     units: Units
     history: Float[Array, " steps"]
-    domain: Domain = eqx.field(static=True)
+    domain: Any = eqx.field(static=True)
     components: tuple[int, ...] = eqx.field(static=True)
 
     def __call__(self, x: Any, s: Any) -> Inexact[Array, "..."]:
@@ -53,11 +54,13 @@ class Trained(eqx.Module):
     ) -> Inexact[Array, "..."]:
         """As `GreenModel.predict`."""
         respond = partial(_respond, self.maps, self.units)
-        return apply_to_forcing(respond, self, FORCING_SIZE, forcing, s, x, loads)
+        return apply_to_forcing(
+            respond, self, space_of(self.domain).forcing_size, forcing, s, x, loads
+        )
 
     def compress(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
         """Project in L² on `size` polynomials each way, and keep the `rank` largest modes."""
-        size, rank = size_and_rank(size, rank, self.components)
+        size, rank = size_and_rank(size, rank, self.domain, self.components)
         matrices = [response_matrix(each, size) for each in self.maps]
         return compress(matrices, self.units, self.domain, bool(self.components), size, rank).model
 
@@ -82,15 +85,17 @@ def _respond(
     return jnp.stack([each.respond(scaled, x) for each in maps], axis=-1) * units.outputs
 
 
-def checked_learner(learner: Any) -> Learner:
+def checked_learner(learner: Any, data: Any, domain: Any = None) -> Learner:
+    """For a dataset, or a `domain` that is given in place of its own."""
+    space = space_of(getattr(data, "domain", None) if domain is None else domain)
     if learner is None:
-        return Network()
+        learner = Auto() if space.point_shape else Network()
     if not isinstance(learner, Learner):
         raise TypeError(
             "learner must be Network(), Network.paper(), Spectral(), Equation() or, for fit, "
             f"Auto(); got {learner!r}"
         )
-    return learner
+    return learner.on(space)
 
 
 @jax.jit
@@ -107,8 +112,8 @@ def train(
 
     It does not split, screen, report or check the outcome. For ordinary use call `fit`.
     """
-    learner = checked_learner(learner)
-    learner.check(data, one_of("boundary", boundary, BOUNDARIES))
+    learner = checked_learner(learner, data)
+    learner.check(data, checked_boundary(boundary, data))
     prepared = prepare(data, learner, boundary, False, [False] * (data.components or (1,))[0])
     maps, histories = zip(*(_train(learner, task, key) for task in prepared.tasks), strict=True)
     history, units = jnp.mean(jnp.stack(histories), axis=0), on_device(prepared.units)

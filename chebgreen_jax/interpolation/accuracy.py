@@ -20,7 +20,6 @@ from ..response import ResponseMatrix
 from ..support.arrays import AnyArray, joined, stacked
 from ..support.memory import remembered
 from ..support.stages import stage
-from ..uncertainty.errors import SPREAD_SIZE
 from .expansion import Expansion, coarse_matrices
 from .kriging import Kriging, process_of, sizes_of
 from .leaving_out import left_out_stencils, of_one_shape, predictions
@@ -46,7 +45,7 @@ class _Attempt(NamedTuple):
 
 
 def coarse_rank(library: Library) -> int:
-    return min(library.rank, SPREAD_SIZE * min(library.components, default=1))
+    return min(library.rank, coarse_matrices(library).size * min(library.components, default=1))
 
 
 @stage(static_argnames="rank")
@@ -56,7 +55,7 @@ def _terms(scheme: Scheme, matrices: ResponseMatrix, rank: int) -> Any:
 
 @remembered
 def _coarse_terms(library: Library, scheme: Scheme) -> Any:
-    return _terms(scheme, coarse_matrices(library, SPREAD_SIZE), coarse_rank(library))
+    return _terms(scheme, coarse_matrices(library), coarse_rank(library))
 
 
 @stage
@@ -70,7 +69,7 @@ def _attempt(
     library: Library, theta: Float[np.ndarray, " d"], scheme: Scheme, rule: Rule, stencil: Stencil
 ) -> _Attempt:
     nodes, process = nodes_of(library), process_of(library)
-    matrices, noise = coarse_matrices(library, SPREAD_SIZE), np.asarray(process.noise)
+    matrices, noise = coarse_matrices(library), np.asarray(process.noise)
     distances = np.linalg.norm(nodes.offsets(theta), axis=1)
     near = np.argsort(distances)[:_NEAREST]
     stencils = [stencil, *left_out_stencils(rule, nodes, near.tolist())]

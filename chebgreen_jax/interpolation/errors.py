@@ -20,7 +20,7 @@ from ..response import ResponseMatrix
 from ..support.arrays import joined, stacked
 from ..support.checks import AccuracyWarning, require_eager
 from ..support.stages import quick_compilation, stage
-from ..uncertainty.errors import SPREAD_SIZE, Errors, Grain
+from ..uncertainty.errors import Errors, Grain
 from ..uncertainty.thinning import KEPT_SAMPLES
 from ..uncertainty.value import Uncertainty, errors_of, uncertainty_of
 from .accuracy import coarse_rank, scheme_errors
@@ -44,7 +44,7 @@ def _carried_errors(library: Library, scheme: Scheme, stencil: Stencil) -> Respo
     assert library.uncertainties is not None
     (outputs, inputs), rng = jax.device_get(common_units(library)), np.random.default_rng(0)
     used, places = np.unique(stencil.nodes, return_inverse=True)
-    matrices, among = coarse_matrices(library, SPREAD_SIZE)[used], stencil._replace(nodes=places)
+    matrices, among = coarse_matrices(library)[used], stencil._replace(nodes=places)
     nothing = jax.tree.map(np.zeros_like, matrices[:1].resized(1))
     spreads = [
         errors_of(bars).spread.in_units(1 / outputs, inputs) if bars else nothing
@@ -107,12 +107,13 @@ def with_error_bars(
     )
     point, (outputs, inputs) = np.ravel(theta).astype(float), jax.device_get(common_units(library))
     stencil, reached = scheme.rule(library).weighed(point), nodes_of(library).reaches(point)
-    matrix = jax.device_get(matrix_of(model, max(model.size, SPREAD_SIZE)))
+    coarse = coarse_matrices(library).size
+    matrix = jax.device_get(matrix_of(model, max(model.size, coarse)))
 
     terms = [scheme_errors(library, point, scheme, stencil)]
     terms += [_carried_errors(library, scheme, stencil)] if library.uncertainties else []
     terms = [each.in_units(outputs, 1 / inputs) for each in terms]
-    terms += [] if reached else [matrix.resized(SPREAD_SIZE)[None]]  # it could be anything
+    terms += [] if reached else [matrix.resized(coarse)[None]]  # it could be anything
     spread = _samples(jax.tree.map(lambda *parts: joined(list(parts), 0), *terms))
     errors = Errors(spread, Grain.total([Grain.none(matrix), *_grains(library, stencil)]))
 

@@ -12,6 +12,7 @@ from ..chebyshev import factorizations
 from ..chebyshev.sve import SVE, sve_of_factors
 from ..model import GreenModel, function_of, functions_of, matrix_of
 from ..response import ResponseMatrix
+from ..spaces import space_of
 from ..support.arrays import AnyArray, resized, stacked
 from ..support.checks import on_device, on_host
 from ..support.memory import remembered
@@ -106,8 +107,9 @@ def _beyond(model: GreenModel, size: int) -> Array:
 
 
 @remembered
-def coarse_matrices(library: Library, size: int) -> ResponseMatrix:
-    """The leading entries of every model, in the `common_units`."""
+def coarse_matrices(library: Library) -> ResponseMatrix:
+    """Of every model, the entries that error bars sample; in the `common_units`."""
+    size = space_of(library.domain).spread_size
     (outputs, inputs), models = map(on_host, common_units(library)), library.models
     each = jax.tree.map(on_host, [matrix_of(model, size) for model in models])
     return stacked(each).in_units(1 / outputs, inputs)

@@ -13,8 +13,7 @@ from ..support.arrays import AnyArray, nonzero, peak, safe_norm, safe_sqrt, squa
 from ..support.checks import on_host
 from ..support.memory import remembered
 from ..support.stages import stage
-from ..uncertainty.errors import SPREAD_SIZE
-from ..uncertainty.thinning import KEPT_SIZE
+from ..uncertainty.thinning import kept_size
 from ..uncertainty.value import errors_of
 from .expansion import Expansion, coarse_matrices, common_units
 from .library import Library, nodes_of
@@ -23,6 +22,7 @@ from .process import Process, fitted_process
 from .scheme import Scheme
 from .weights import Stencil
 
+_LEADING = 32  # basis functions, in which a kernel's size is measured
 _FAINT = 1e-3  # of the largest kernel: a size below which the logarithm levels off
 
 
@@ -82,20 +82,20 @@ class Kriging(Scheme):
 
 @stage
 def sizes_of(matrices: ResponseMatrix) -> Float[Array, " n"]:
-    sizes = safe_norm(matrices.resized(KEPT_SIZE).kernel, (1, 2, 3, 4))
+    sizes = safe_norm(matrices.resized(_LEADING).kernel, (1, 2, 3, 4))
     return nonzero(safe_norm(jnp.stack([sizes, jnp.full_like(sizes, _FAINT * sizes.max())]), 0))
 
 
 @remembered
 def process_of(library: Library) -> Process:
-    matrices = coarse_matrices(library, SPREAD_SIZE).resized(KEPT_SIZE)
+    matrices = coarse_matrices(library).resized(kept_size(library.domain))
     outputs, inputs = map(on_host, common_units(library))
     deviations, amplitudes = [], [0 * inputs]
     for bars in library.uncertainties or [None] * len(library):
         if bars is None:
             deviations.append(jax.tree.map(lambda part: np.zeros(part.shape[1:]), matrices))
             continue
-        spread = errors_of(bars).spread.resized(KEPT_SIZE).in_units(1 / outputs, inputs)
+        spread = errors_of(bars).spread.resized(matrices.size).in_units(1 / outputs, inputs)
         deviations.append(jax.tree.map(on_host, _root_mean_square(spread)))
         amplitudes.append(on_host(bars.amplitudes) * inputs)
     thetas = snapped(nodes_of(library).thetas)

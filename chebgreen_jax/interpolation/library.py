@@ -7,7 +7,7 @@ import equinox as eqx
 from jaxtyping import Array, Float
 
 from ..chebyshev.chebfun import require_same_components
-from ..chebyshev.domain import Domain, describe, require_same_domain
+from ..chebyshev.domain import describe, require_same_domain
 from ..model import GreenModel
 from ..support.checks import on_host, real_array, whole_number
 from ..support.limits import MAX_MODELS
@@ -75,7 +75,7 @@ class Library(eqx.Module):
         require_same_components(both, self.components, model.components)
 
     @property
-    def domain(self) -> Domain:
+    def domain(self) -> Any:
         return self.models[0].domain
 
     @property

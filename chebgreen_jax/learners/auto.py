@@ -1,5 +1,6 @@
 """Choosing a learner by trying them."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar
@@ -10,6 +11,7 @@ from jax.sharding import Mesh
 from jaxtyping import PRNGKeyArray
 
 from ..dataset import Dataset
+from ..spaces import Space
 from ..support.checks import TrainingError
 from ..uncertainty.value import guessed_error
 from .equation.equation import Equation
@@ -41,6 +43,14 @@ class Auto(Learner):
             raise TypeError(
                 f"learners must be a tuple of one or more learners, got {self.learners!r}"
             )
+
+    def on(self, space: Space) -> Learner:
+        """A learner that refuses the space is left out, unless all do."""
+        suited = []
+        for learner in self.learners:
+            with contextlib.suppress(ValueError):
+                suited.append(learner.on(space))
+        return Auto(learners=tuple(suited or [self.learners[0].on(space)]))
 
     def select(self, attempt: Callable[[Learner], Any]) -> Any:
         """Each attempt is a `FitResult`."""

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Inexact
 from ..chebyshev.factorizations import qr
 from ..forcing import Forcing
 from ..support.arrays import adjoint, resized, safe_sqrt, squared
-from .task import FORCING_SIZE, Task
+from .task import Task
 
 
 class Pairs(NamedTuple):
@@ -24,7 +24,9 @@ class Pairs(NamedTuple):
 
 def worth_condensing(forcing: Forcing, kept: Any) -> bool:
     """If the pairs are many, and every one that is read at all is read by the same sensors."""
-    many = len(kept) >= 2 * max(forcing.values.shape[1] * forcing.inputs, FORCING_SIZE)
+    many = len(kept) >= 2 * max(
+        forcing.values.shape[1] * forcing.inputs, forcing.space.forcing_size
+    )
     return many and np.array_equal(kept, np.outer(kept.any(axis=1), kept.any(axis=0)))
 
 

@@ -12,9 +12,9 @@ from jaxtyping import Array, Bool, Float, Inexact, PRNGKeyArray
 
 from ..dataset import Dataset
 from ..diagnosis import Concern
-from ..equation.value import DifferentialEquation
 from ..forcing import Forcing
 from ..response import ResponseMatrix
+from ..spaces import Space
 from ..support.checks import on_device
 from ..support.overlap import later
 from .effects import Effects
@@ -34,7 +34,8 @@ _FEWEST_SENSORS = 4
 class Remarks(eqx.Module):
     """What only the learner knows about its map."""
 
-    equation: DifferentialEquation | None = None
+    equation: Any = None
+    doubt: str | None = eqx.field(static=True, default=None)  # a sign that the equation is wrong
     warnings: tuple[Concern, ...] = eqx.field(static=True, default=())
     # Whether it holds beyond its sensors, and for forcings that were never tried.
     extrapolates: bool = eqx.field(static=True, default=False)
@@ -54,6 +55,10 @@ class Learner(eqx.Module):
     name: eqx.AbstractClassVar[str]
     remedy: ClassVar[str] = "another learner"  # what to try if it diverges
     contends_from: ClassVar[int] = 0  # readings, below which `Auto` prefers any other learner
+
+    def on(self, space: Space) -> "Learner":
+        """The learner that does its work on this kind of space."""
+        return self
 
     @abc.abstractmethod
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:

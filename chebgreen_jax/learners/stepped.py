@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from ..spaces import Space
 from ..support.overlap import later
 from ..support.stages import stage
 from .learner import Learned, Learner, Report
@@ -22,6 +23,14 @@ class SteppedLearner(Learner):
 
     remedy: ClassVar[str] = "a lower learning_rate or another key"
     steps: eqx.AbstractVar[int]
+
+    def on(self, space: Space) -> Learner:
+        if space.point_shape:
+            raise ValueError(
+                "Network() is built for the kink of a kernel on an interval, and cannot take a "
+                "region; use Auto(), Equation() or Spectral()"
+            )
+        return self
 
     @abc.abstractmethod
     def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:

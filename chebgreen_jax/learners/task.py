@@ -5,11 +5,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from ..forcing import Forcing
+from ..spaces.interval import Interval
 from ..support.arrays import AnyArray, median_of, nonzero, squared
 from .effects import Effects
 
 BOUNDARIES = ("dirichlet", "periodic", "unknown")
-FORCING_SIZE = 384  # coordinates of a load that is spread out
+FORCING_SIZE = Interval.forcing_size
 _SILENT = 1e-4  # a response this far below the median, in squared norm, counts as zero
 
 

@@ -9,7 +9,6 @@ from ..instrument import ERRORS
 from ..learners.effects import Effects
 from ..learners.map import responses
 from ..support.arrays import resized, squared
-from ..uncertainty.errors import SPREAD_SIZE
 from .comparison import Comparison
 
 OF_PAIRS = "drift", "forcing"
@@ -32,22 +31,25 @@ class Candidates(NamedTuple):
 def candidates(fit: Comparison) -> Candidates:
     task, predicted, map = fit.task, fit.predicted, fit.learned.map
     (pairs, sensors), x = predicted.shape, np.asarray(task.x)
-    nudge = np.where(x > 0, -_NUDGE, _NUDGE)  # inwards
-    beside = np.asarray(responses(map, task.forcing, x + nudge))[:pairs, :sensors] + fit.mending
-    columns = predicted, np.ones(predicted.shape), (beside - predicted) / nudge[:sensors]
+    space, columns = task.forcing.space, [predicted, np.ones(predicted.shape)]
+    for axis in np.eye(space.dimension):
+        nudge = np.where(x.reshape(len(x), -1) @ axis > 0, -_NUDGE, _NUDGE)  # inwards
+        moved = x + np.outer(nudge, axis).reshape(x.shape)
+        beside = np.asarray(responses(map, task.forcing, moved))[:pairs, :sensors] + fit.mending
+        columns.append((beside - predicted) / nudge[:sensors])
 
-    basis = task.forcing.space.basis(x[:sensors], SPREAD_SIZE).T
-    kernel = np.asarray(fit.matrix.resized(SPREAD_SIZE).kernel).reshape(SPREAD_SIZE, -1)
+    basis = space.basis(x[:sensors], space.spread_size).T
+    kernel = np.asarray(fit.matrix.resized(space.spread_size).kernel).reshape(space.spread_size, -1)
     modes, gains, _ = np.linalg.svd(kernel, full_matrices=False)
     # A shape that the sensors cannot resolve would pass for white noise.
-    count, degrees = min(_SHAPES, sensors // 2), np.arange(_SHAPES)
-    both = basis * 0.7 ** np.arange(SPREAD_SIZE), basis @ modes * gains
+    count, degrees = min(_SHAPES, sensors // 2), space.degrees(_SHAPES)
+    both = basis * 0.7 ** space.degrees(space.spread_size), basis @ modes * gains
     shapes = np.hstack([resized(each[:, :count], sensors, _SHAPES) for each in both])
     # A weak pair drifts less than a strong one, but not in proportion.
     sizes = squared(predicted).mean(axis=1)
     scales = np.sqrt((1 + sizes / (np.median(sizes) or 1.0)) / 2)
     return Candidates(
         Effects(np.dstack(columns), shapes, scales),
-        np.concatenate([ERRORS, np.repeat(OF_PAIRS, _SHAPES)]),
+        np.concatenate([np.repeat(ERRORS, [1, 1, space.dimension]), np.repeat(OF_PAIRS, _SHAPES)]),
         resized(np.column_stack([degrees / 4, np.log1p(degrees)]), 2 * _SHAPES),
     )

@@ -28,7 +28,8 @@ class Shared(NamedTuple):
 
     effects: Effects  # at the sizes found
     spreads: dict[str, float]  # the deviation of each effect that is there
-    sensors: dict[str, Inexact[np.ndarray, " x"]]  # each sensor's gain, offset and shift
+    kinds: np.ndarray  # of each column of `effects.sensors`: gain, offset, and a shift an axis
+    sensors: Inexact[np.ndarray, "x kinds"]  # each sensor's own
     by_sensor: Table  # what those did to each reading
     by_pair: Table
     freedom: float  # how many readings were spent on them

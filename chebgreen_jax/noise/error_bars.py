@@ -17,17 +17,15 @@ from ..learners.task import Task
 from ..response import ResponseMatrix
 from ..support.arrays import resized, squared
 from ..support.stages import stage
-from ..uncertainty.errors import SPREAD_SAMPLES, SPREAD_SIZE, Errors, Grain
+from ..uncertainty.errors import SPREAD_SAMPLES, Errors, Grain
 from ..uncertainty.expected import Forcings, likely_errors
 from .comparison import Comparison
 from .perturbations import Perturbations
 
-_SMOOTH_DEGREE = 256  # varied forcings have next to nothing beyond it
-
 
 @stage(effort="least")
 def _changes(map: Map, task: Task, steps: Array) -> ResponseMatrix:
-    return map.changes(task, steps, SPREAD_SIZE)
+    return map.changes(task, steps, task.forcing.space.spread_size)
 
 
 def sampled_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:
@@ -39,7 +37,8 @@ def sampled_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:
     offset = posterior.mean - resized(np.asarray(prior.values), len(posterior.mean))
     steps = posterior.draws(normal) + (-1) ** np.arange(SPREAD_SAMPLES)[:, None] * offset
     map, task = fit.learned.map, dataclasses.replace(fit.task, effects=None)
-    changes = Perturbations.of(fit.matrix.resized(SPREAD_SIZE), task.forcing.space).changes
+    space = task.forcing.space
+    changes = Perturbations.of(fit.matrix.resized(space.spread_size), space).changes
     own, others, _ = np.split(steps, np.cumsum([len(prior.values), len(changes.kernel)]), axis=1)
     return jax.device_get(_changes(map, task, own)) + changes.mixed(others)
 
@@ -58,12 +57,28 @@ def compression_errors(whole: ResponseMatrix, kept: ResponseMatrix, varied: Forc
     so the entries that they meet are scaled down to the known error on `varied` forcings.
     """
     rows, columns, homogeneous = Grain.like((whole - kept)[None])
-    smooth = (np.arange(whole.size) < _SMOOTH_DEGREE)[:, None]
+    # Varied forcings have next to nothing in their last third.
+    smooth = (np.arange(whole.size) < 2 * varied.shape[1] // 3)[:, None]
     low = _claim(whole, Grain(rows, columns * smooth, 0 * homogeneous), varied)
     high = _claim(whole, Grain(rows, columns * ~smooth, homogeneous), varied)
     actual = _size_of(whole, (whole - kept)[None], varied)
     factor = min(1.0, np.sqrt(max(actual**2 - high**2, actual**2 / 4)) / (low or 1.0))
     return Grain(rows, columns * np.where(smooth, factor, 1.0), homogeneous)
+
+
+def unseen_tail(whole: ResponseMatrix, size: int) -> Grain:
+    """The rest of source 2: what lies beyond even the `whole` matrix of a model of this size.
+
+    A kernel's kink or logarithm makes the squares beyond n basis functions fall as a power of n,
+    which is continued. Only sharp loads meet the tail, so it is put in the last entries.
+    """
+    cuts = [round(size * size / whole.size), size]
+    inner, outer = (np.sum(squared((whole - whole.resized(n)).kernel)) for n in cuts)
+    ratio = min(outer / (inner - outer or 1.0), size / whole.size)  # of one shell to the last
+    rows, columns, _ = Grain.like((whole - whole.resized(size))[None])
+    rows, columns = (side * (np.arange(whole.size) >= size)[:, None] for side in (rows, columns))
+    have = np.sum(rows**2) * np.sum(columns**2) or 1.0
+    return Grain(rows * np.sqrt(outer * ratio / (1 - ratio) / have), columns, np.zeros(1))
 
 
 def bias_errors(fit: Comparison, matrix: ResponseMatrix, forcings: Forcings) -> Grain:

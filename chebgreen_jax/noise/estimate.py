@@ -108,9 +108,11 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
         return set()
     found, read = set(), weights.any(axis=0)
     misfit = np.sum(weights * squared(noise.explained))
-    for index, (name, values) in enumerate(shared.sensors.items()):
-        along = analyse(values[None, read], np.zeros((1, 0)))
-        errors = shared.effects.sensors[..., index] * values / shared.spreads.get(name, 1.0)
+    for name in set(shared.kinds.tolist()):
+        own = shared.kinds == name
+        along = analyse(shared.sensors[read][:, own].T, np.zeros((own.sum(), 0)))
+        errors = np.sum(shared.effects.sensors[..., own] * shared.sensors[:, own], axis=2)
+        errors /= shared.spreads.get(name, 1.0)
         size = np.sum(weights * squared(errors))
         if along.smooth > along.total / 2 or size < _ROUGH_SHARE * misfit:
             found.add(name)

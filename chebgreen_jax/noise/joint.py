@@ -23,7 +23,6 @@ from ..learners.task import Task
 from ..support.arrays import resized, roomy, squared
 from ..support.checks import on_device
 from ..support.stages import stage
-from ..uncertainty.errors import SPREAD_SIZE
 from .candidates import OF_PAIRS, Candidates
 from .comparison import Comparison, Shared
 from .digest import Digest
@@ -68,9 +67,11 @@ class Linearised(NamedTuple):
         # A combination of pairs has its own multiple of the homogeneous part.
         own = table[:rows] + (digest.mix.sum(axis=1) - 1)[:, None, None] * table[rows]
 
-        others = Perturbations.of(fit.matrix.resized(SPREAD_SIZE), space)
-        coordinates = np.tensordot(digest.mix, fit.forcing[:, :SPREAD_SIZE], 1)
-        columns = np.dstack([own, others.responses(coordinates, space.basis(x, SPREAD_SIZE).T)])
+        others = Perturbations.of(fit.matrix.resized(space.spread_size), space)
+        coordinates = np.tensordot(digest.mix, fit.forcing[:, : space.spread_size], 1)
+        columns = np.dstack(
+            [own, others.responses(coordinates, space.basis(x, space.spread_size).T)]
+        )
         return cls(digest, columns, np.append([""] * len(prior.values), others.names), prior)
 
     @property
@@ -178,7 +179,8 @@ class Joint:
         shared = Shared(
             effects,
             {name: float(spreads[names.index(name)]) for name in self.present(posterior)},
-            dict(zip(names, (a * of_sensors).T, strict=False)),
+            self.candidates.names[: len(of_sensors)],
+            a * of_sensors,
             by_sensor,
             by_pair,
             float(own.sum()),

@@ -23,13 +23,15 @@ _NUDGE = 1e-6
 @functools.cache
 def _operators(space: Space, size: int) -> Float[np.ndarray, "terms size size"]:
     """Each term's δL, on coordinates."""
-    (t, weights), degrees = space.quadrature(2 * size), np.arange(size)[:, None]
-    basis = space.basis(t, size)
+    (t, weights), degrees = space.quadrature(2 * size), space.degrees(size)[:, None]
+    basis, axes = space.basis(t, size), np.eye(space.dimension).reshape(-1, *space.point_shape)
     # The last terms of a series ring, and its slope rings more, so they are faded out.
-    slopes = (space.basis(t + _NUDGE, size) - basis) / _NUDGE * np.exp(-9 * (degrees / size) ** 4)
+    fading = np.exp(-9 * (degrees / (degrees.max() + 1)) ** 4)
+    slopes = [(space.basis(t + _NUDGE * axis, size) - basis) / _NUDGE * fading for axis in axes]
     white = (weights * basis)[:_TERMS, None]
     wandering = white / (1 + degrees[:_TERMS, None])
-    return np.concatenate([basis * white @ basis.T, slopes * wandering @ slopes.T])
+    stiffness = sum(slope * wandering @ slope.T for slope in slopes)
+    return np.concatenate([basis * white @ basis.T, stiffness])
 
 
 class Perturbations(NamedTuple):

@@ -7,7 +7,6 @@ from ..dataset import Dataset
 from ..response import ResponseMatrix
 from ..spaces import Space, space_of
 from ..support.arrays import adjoint
-from ..uncertainty.errors import SPREAD_SIZE
 from .comparison import Comparison
 
 _DRIVEN = 0.02  # of an input's strongest load
@@ -24,7 +23,8 @@ def unloaded_part(data: Dataset, pairs: Int[np.ndarray, " pairs"]) -> Space | No
 
 def probed_shapes(fit: Comparison, inputs: slice = slice(None)) -> Inexact[np.ndarray, "n shapes"]:
     """An orthonormal basis for the span of the training forcings' leading coordinates."""
-    forcing = fit.forcing[:, :SPREAD_SIZE, inputs].reshape(len(fit.forcing), -1)
+    size = fit.task.forcing.space.spread_size
+    forcing = fit.forcing[:, :size, inputs].reshape(len(fit.forcing), -1)
     variances, shapes = np.linalg.eigh(forcing.T * fit.pair_weights @ forcing.conj())
     return shapes[:, variances > _PROBED * variances[-1]]
 
@@ -34,14 +34,15 @@ def dies_away(fit: Comparison, matrix: ResponseMatrix) -> bool:
 
     If it was not, a resonance of any strength may lie just beyond them.
     """
-    kernel = matrix.resized(SPREAD_SIZE).kernel[:, 0]
+    size = fit.task.forcing.space.spread_size
+    kernel = matrix.resized(size).kernel[:, 0]
     strongest, finest = 0.0, 0.0
     for index in range(matrix.inputs):
         shapes = probed_shapes(fit, slice(index, index + 1))
         # The span is sorted by how much of each shape survives smoothing, so the finest is first.
-        smoothed = shapes / np.arange(1, SPREAD_SIZE + 1)[:, None]
+        smoothed = shapes / np.arange(1, size + 1)[:, None]
         shapes = shapes @ np.linalg.eigh(adjoint(smoothed) @ smoothed)[1]
         gains = np.linalg.norm(kernel[..., index] @ shapes, axis=0)
         strongest = max(strongest, gains.max(initial=0))
-        finest = max(finest, gains[0] if 0 < len(gains) < SPREAD_SIZE / 2 else 0)
+        finest = max(finest, gains[0] if 0 < len(gains) < size / 2 else 0)
     return bool(finest <= _WEAKENED * strongest)

@@ -134,7 +134,9 @@ def _held(
     return held
 
 
-def _dead_sensors(x: Float[np.ndarray, " x"], response: Table) -> Bool[np.ndarray, " x"]:
+def _dead_sensors(
+    x: Float[np.ndarray, " x"], response: Table, near_edge: Any
+) -> Bool[np.ndarray, " x"]:
     """Those that hardly vary with the forcing, where the sensors around them say they should."""
     read = (~np.isnan(response)).sum(axis=0) >= 3
     level, variation = _level_and_variation(response)
@@ -160,14 +162,16 @@ def _dead_sensors(x: Float[np.ndarray, " x"], response: Table) -> Bool[np.ndarra
     wild = np.abs(level[quiet] - median(level[live])) > 10 * np.max(
         np.abs(level[live] - median(level[live])) + variation[live]
     )
-    inner, noise = (share > 0) & (share < 1), _white_noise(response[:, live])
+    inner = (share > 0) & (share < 1) & ~np.broadcast_to(near_edge, x.shape)[quiet]
+    noise = _white_noise(response[:, live])
     too_calm = stuck[quiet] & (miss > 4 * noise) & (noise > 0.01 * beside)
     dead[quiet] &= (inner | wild | too_calm) & (wild | ~_held(x, response - level, live, quiet))
     return dead
 
 
-def suspects(x: Float[np.ndarray, " x"], response: Table) -> Suspects:
-    dead = _dead_sensors(x, response)
+def suspects(x: Float[np.ndarray, " x"], response: Table, near_edge: Any = False) -> Suspects:
+    """`x` is each sensor's distance along the path."""
+    dead = _dead_sensors(x, response, near_edge)
     clipped = clipping.at_limits(alive := np.where(dead, np.nan, response))
     return Suspects(_spikes(alive) & (clipped == 0), dead, clipped)
 

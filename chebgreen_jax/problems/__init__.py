@@ -3,6 +3,7 @@
 from .beam import Beam
 from .coupled import CoupledStrings
 from .fractional import FractionalLaplacian
+from .plane import Membrane, Plate
 from .problem import Problem
 from .sampling import add_noise, sample
 from .second_order import AdvectionDiffusion, Airy, Helmholtz, Poisson, SecondOrder
@@ -14,6 +15,8 @@ __all__ = [
     "CoupledStrings",
     "FractionalLaplacian",
     "Helmholtz",
+    "Membrane",
+    "Plate",
     "Poisson",
     "Problem",
     "SecondOrder",

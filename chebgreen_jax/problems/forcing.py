@@ -1,14 +1,17 @@
 """Gaussian-process forcings as random Fourier series, which can be evaluated anywhere."""
 
 import math
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Complex, Float, PRNGKeyArray
 
 from ..chebyshev.domain import Domain
+from ..plane.regions import Region
+from ..plane.shapes import shape_of
 
 # Amplitudes fall as exp(−(ωl)²/4): past ωl = 11 they are below 1e-13.
 _BANDWIDTH = 11.0
@@ -66,3 +69,32 @@ def periodic(key: PRNGKeyArray, samples: int, domain: Domain, length_scale: floa
     length = length_scale * period
     spectrum = scipy.special.ive(np.arange(math.ceil(_BANDWIDTH / length) + 16), length**-2)
     return _draw(key, samples, spectrum, period, domain[0])
+
+
+class PlaneWaves(NamedTuple):
+    """fᵢ(x) = Re Σₖ amplitudes[i, k] exp iωₖ·(x − origin). It is eager."""
+
+    amplitudes: Complex[np.ndarray, "samples waves"]
+    frequencies: Float[np.ndarray, "waves 2"]
+    origin: Float[np.ndarray, " 2"]
+
+    def __call__(self, x: Any) -> Float[np.ndarray, "samples points"]:
+        def block(x: np.ndarray) -> np.ndarray:
+            phases = self.frequencies @ (x - self.origin).T
+            return self.amplitudes.real @ np.cos(phases) - self.amplitudes.imag @ np.sin(phases)
+
+        return np.hstack(list(map(block, np.array_split(np.asarray(x), 1 + len(x) // 2000))))
+
+
+def on_region(key: PRNGKeyArray, samples: int, region: Region, length_scale: float) -> PlaneWaves:
+    """As `squared_exponential`, with l = `length_scale` × the region's greater side."""
+    shape = shape_of(region)
+    sides = np.ptp(shape.bounds, axis=0)
+    length, bandwidth = length_scale * sides.max(), 0.7 * _BANDWIDTH
+    steps = 2 * math.pi * length / (sides + 6 * length)
+    across, up = (step * (np.arange(math.ceil(bandwidth / step)) + 0.5) for step in steps)
+    scaled = np.stack(np.meshgrid(across, np.append(up, -up)), axis=-1).reshape(-1, 2)
+    scaled = scaled[np.linalg.norm(scaled, axis=1) < bandwidth]
+    spectrum = steps.prod() / math.pi * np.exp(-np.sum(scaled**2, axis=1) / 2)
+    draws = np.asarray(jax.random.normal(key, (samples, len(scaled), 2))) @ [1, 1j]
+    return PlaneWaves(draws * np.sqrt(spectrum), scaled / length, shape.centre)

@@ -10,7 +10,6 @@ from jaxtyping import Array, Float, Inexact
 from ..chebyshev.domain import Domain, points_within
 from ..model import DEFAULT_SIZE, GreenModel
 from ..support.checks import real_array
-from .forcing import Waves
 
 
 def parameter(theta: Any, name: str = "theta") -> Float[Array, ""]:
@@ -46,5 +45,5 @@ class Problem(eqx.Module):
         )
 
     @abc.abstractmethod
-    def _respond(self, forcing: Waves, x: Float[Array, " x"]) -> Inexact[Array, "..."]:
+    def _respond(self, forcing: Any, x: Float[Array, "x ..."]) -> Inexact[Array, "..."]:
         """Responses by a method that does not use `kernel`. A system's inputs are runs of rows."""

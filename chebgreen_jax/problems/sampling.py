@@ -9,22 +9,29 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from ..chebyshev.domain import Domain, points_within
 from ..dataset import Dataset
+from ..spaces import Space, space_of
+from ..spaces.plane import VARIED_LENGTH
 from ..support.checks import concrete, positive_number, real_array, whole_number
 from ..support.limits import MAX_SENSORS, check_extent
 from . import forcing
 from .problem import Problem
 
-_SHORTEST_LENGTH_SCALE = 0.002
+
+class _Default(float):
+    """It can be told from the same number given on purpose."""
 
 
-def _positions(name: str, sensors: Any, domain: Domain) -> Float[Array, " sensors"]:
+_PAPERS_LENGTH_SCALE: float = _Default(0.01)
+_SHORTEST_LENGTH_SCALES = {1: 0.002, 2: 0.03}  # by dimension
+
+
+def _positions(name: str, sensors: Any, space: Space) -> Float[Array, "sensors ..."]:
     if np.ndim(sensors) == 0:
-        sensors = np.linspace(*domain, whole_number("sensors", sensors, 2, MAX_SENSORS))
-    positions = points_within(name, sensors, domain)
-    if positions.ndim != 1:
-        raise ValueError(f"{name} must be a count or a vector, got shape {positions.shape}")
+        sensors = space.evenly(whole_number("sensors", sensors, 2, MAX_SENSORS))
+    positions = space.within(name, sensors)
+    if positions.ndim != space.dimension:
+        raise ValueError(f"{name} must be a count or a list of points, got shape {positions.shape}")
     return positions
 
 
@@ -35,7 +42,7 @@ def sample(
     samples: int = 100,
     sensors: Any = None,
     noise: Any = 0.0,
-    length_scale: float = 0.01,
+    length_scale: float = _PAPERS_LENGTH_SCALE,
     x: Any = None,
     s: Any = None,
 ) -> Dataset:
@@ -44,16 +51,24 @@ def sample(
     `sensors` is a count of equally spaced sensors, or their positions; `x` and `s` override it for
     the response or the forcing. `length_scale` is a fraction of the domain, and `noise` is the ζ
     of `add_noise`. One key gives the same forcings whatever the sensors and the noise.
+
+    On a region the defaults are 400 evenly scattered sensors, and a length scale of 0.1.
     """
     samples = whole_number("samples", samples, 1)
-    if positive_number("length_scale", length_scale) < _SHORTEST_LENGTH_SCALE:
-        raise ValueError(f"length_scale is {length_scale}; the limit is {_SHORTEST_LENGTH_SCALE}")
+    space = space_of(problem.domain)
+    if space.point_shape and length_scale is _PAPERS_LENGTH_SCALE:
+        length_scale = VARIED_LENGTH
+    if positive_number("length_scale", length_scale) < (
+        least := _SHORTEST_LENGTH_SCALES[space.dimension]
+    ):
+        raise ValueError(f"length_scale is {length_scale}; the limit is {least}")
     sensors = problem.default_sensors if sensors is None else sensors
-    x = _positions("x", sensors if x is None else x, problem.domain)
-    s = _positions("s", sensors if s is None else s, problem.domain)
+    x = _positions("x", sensors if x is None else x, space)
+    s = _positions("s", sensors if s is None else s, space)
     check_extent("the dataset", samples, max(len(x), len(s)))
     forcing_key, noise_key = jax.random.split(key)
-    draw = forcing.periodic if problem.boundary == "periodic" else forcing.squared_exponential
+    draw: Any = forcing.periodic if problem.boundary == "periodic" else forcing.squared_exponential
+    draw = forcing.on_region if space.point_shape else draw
     inputs = problem.components[1:]
     waves = draw(forcing_key, samples * math.prod(inputs), problem.domain, length_scale)
     values = waves(s).reshape(samples, *inputs, len(s)).swapaxes(1, -1)

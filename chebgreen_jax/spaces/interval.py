@@ -2,22 +2,32 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..chebyshev import domain as line
+from ..chebyshev import split
 from ..chebyshev.legendre import gauss, gauss_projection, legendre_basis, legendre_table
 from ..chebyshev.sampled import sensor_projection, step_projection
-from ..support.arrays import AnyArray, resized
+from ..chebyshev.sampling import sample
+from ..support.arrays import AnyArray, resized, safe_norm
 from ..support.checks import on_host
+from ..support.limits import DEFAULT_SIZE, MAX_SIZE
 from .space import Points, Space
+
+_NODES_A_SIDE = 96  # of the diagonal
 
 
 @dataclasses.dataclass(frozen=True)
 class Interval(Space):
     domain: line.Domain
+
+    point_shape = ()
+    default_size, most_size, forcing_size, spread_size = int(DEFAULT_SIZE), MAX_SIZE, 384, 64
 
     @property
     def reference(self) -> Space:
@@ -30,10 +40,28 @@ class Interval(Space):
     def to_reference(self, points: Any) -> Any:
         return line.to_reference(on_host(points), self.domain)
 
-    def locate(self, **points: Any) -> tuple[list[Points], tuple[int, ...]]:
-        each = [self.to_reference(line.points_within(*p, self.domain)) for p in points.items()]
-        shape = np.broadcast_shapes(*(t.shape for t in each))
-        return [t.__array_namespace__().broadcast_to(t, shape).ravel() for t in each], shape
+    def within(self, name: str, points: Any) -> Any:
+        return line.points_within(name, points, self.domain)
+
+    def arranged(self, name: str, sensors: Any) -> tuple[Any, Any]:
+        if not isinstance(sensors, np.ndarray):
+            return jnp.sort(sensors), jnp.argsort(sensors)
+        ascending = np.sort(sensors)
+        if (repeated := ascending[1:][np.diff(ascending) == 0]).size:
+            raise ValueError(f"{name} has a repeated sensor at {repeated[0]:.7g}")
+        return ascending, slice(None) if (ascending == sensors).all() else np.argsort(sensors)
+
+    def path(self, sensors: Points) -> Any:
+        return slice(None)
+
+    def along(self, t: Points) -> Any:
+        return t
+
+    def near_edge(self, sensors: Points) -> Bool[np.ndarray, " points"]:
+        return np.zeros(len(sensors), bool)
+
+    def evenly(self, count: int) -> Any:
+        return np.linspace(*self.domain, count)
 
     def padded(self, t: Points, length: int) -> Points:
         """With the right end, so that they still ascend. Points a hair outside are brought in."""
@@ -42,8 +70,15 @@ class Interval(Space):
     def basis(self, t: Points, size: int) -> Float[AnyArray, "size points"]:
         return legendre_table(t, size).T if isinstance(t, np.ndarray) else legendre_basis(t, size)
 
+    def degrees(self, size: int) -> Int[np.ndarray, " size"]:
+        return np.arange(size)
+
+    def usual_rank(self, size: int) -> int:
+        """n polynomials resolve about 2n/π oscillating modes."""
+        return 3 * size // 5
+
     def load_projection(
-        self, t: Points, loads: str, size: int, count: Any = None
+        self, t: Points, loads: str, size: int, count: Any = None, values: Any = None
     ) -> Float[Array, "points size"]:
         return step_projection(t, size) if loads == "steps" else sensor_projection(t, size, count)
 
@@ -53,6 +88,29 @@ class Interval(Space):
     def quadrature(self, size: int) -> tuple[Points, Float[np.ndarray, " points"]]:
         nodes, weights = gauss(size)
         return line.from_reference(nodes, self.domain), weights * self.stretch
+
+    def _split_rule(self, t: Array, count: int) -> tuple[Points, Any, Any]:
+        x, s = (
+            line.from_reference(p, self.domain) for p in (t[:, None], split.split_nodes(t, count))
+        )
+        return x, s, gauss(len(t))[1][:, None] * split.split_quadrature(t, count) * self.stretch**2
+
+    def kernel_rule(self, size: int) -> tuple[Points, Any, Any]:
+        count = min(max(size, 128), 512)
+        return self._split_rule(split.projection_rows(count), count)
+
+    def sampled(self, kernel: Callable[..., Any], x: Any, s: Any) -> Array:
+        return sample(kernel, x, s, extra=2)
+
+    def projected(self, kernel: Callable[..., Any], size: int) -> tuple[Array, Array]:
+        x, s, weights = self._split_rule(t := split.projection_rows(size), _NODES_A_SIDE)
+        values = self.sampled(kernel, x, s)
+        flat = values.reshape(*s.shape, -1).mT
+        rows = split.row_coordinates(t, flat * self.stretch, size).reshape(
+            len(t), size, *values.shape[2:]
+        )
+        matrix, norm = split.project_rows(rows, size), safe_norm(flat * jnp.sqrt(weights)[:, None])
+        return matrix.swapaxes(1, 2) if matrix.ndim > 2 else matrix, norm
 
     def sensor_weights(self, sensors: Points, rule: str, count: int) -> Float[AnyArray, " points"]:
         (a, b), index, xp = self.domain, np.arange(len(sensors)), sensors.__array_namespace__()

@@ -1,7 +1,9 @@
 """What a kind of domain must provide."""
 
 import abc
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
@@ -23,6 +25,18 @@ class Space(abc.ABC):
 
     domain: Any  # as users give it
 
+    point_shape: ClassVar[tuple[int, ...]]
+    # Numbers of basis functions: in a model, by default and at most; in a load that is spread out;
+    # and each way in a sample of a model's error.
+    default_size: ClassVar[int]
+    most_size: ClassVar[int]
+    forcing_size: ClassVar[int]
+    spread_size: ClassVar[int]
+
+    @property
+    def dimension(self) -> int:
+        return math.prod(self.point_shape)
+
     @property
     @abc.abstractmethod
     def reference(self) -> "Space": ...
@@ -36,14 +50,47 @@ class Space(abc.ABC):
     def stretch(self) -> float:
         return self.measure / self.reference.measure
 
+    @property
+    def scale(self) -> float:
+        """A length of one on the reference."""
+        return self.stretch ** (1 / self.dimension)
+
     @abc.abstractmethod
     def to_reference(self, points: Any) -> Any: ...
 
     @abc.abstractmethod
+    def within(self, name: str, points: Any) -> Any:
+        """A user's points as an array, if they are all in the domain."""
+
     def locate(self, **points: Any) -> tuple[list[Points], tuple[int, ...]]:
         """A user's points, checked, broadcast together and listed on the reference; and their
         shape. The keywords name them in an error.
         """
+        each = [self.to_reference(self.within(*named)) for named in points.items()]
+        shape = np.broadcast_shapes(*(t.shape for t in each))
+        spread = [t.__array_namespace__().broadcast_to(t, shape) for t in each]
+        listed = [t.reshape(-1, *self.point_shape) for t in spread]
+        return listed, shape[: len(shape) - len(self.point_shape)]
+
+    @abc.abstractmethod
+    def arranged(self, name: str, sensors: Any) -> tuple[Any, Any]:
+        """A user's sensors as a dataset stores them, and the index that takes them there."""
+
+    @abc.abstractmethod
+    def path(self, sensors: Points) -> Any:
+        """An index that puts a dataset's sensors in an order where each is near the last."""
+
+    @abc.abstractmethod
+    def along(self, t: Points) -> Any:
+        """How far along their `path` each of the sensors is."""
+
+    @abc.abstractmethod
+    def near_edge(self, sensors: Points) -> Bool[np.ndarray, " points"]:
+        """Those that the edge may hold still, besides the first and last on their `path`."""
+
+    @abc.abstractmethod
+    def evenly(self, count: int) -> Any:
+        """So many points, spread over the domain."""
 
     @abc.abstractmethod
     def padded(self, t: Points, length: int) -> Points: ...
@@ -53,10 +100,20 @@ class Space(abc.ABC):
         """The first `size` basis functions, one a row. NumPy's points give NumPy's table."""
 
     @abc.abstractmethod
+    def degrees(self, size: int) -> Int[np.ndarray, " size"]: ...
+
+    @abc.abstractmethod
+    def usual_rank(self, size: int) -> int:
+        """How many modes so many basis functions resolve."""
+
+    @abc.abstractmethod
     def load_projection(
-        self, t: Points, loads: str, size: int, count: Any = None
+        self, t: Points, loads: str, size: int, count: Any = None, values: Any = None
     ) -> Float[Array, "points size"]:
-        """Takes a load that is spread out, and given at t, to its coordinates."""
+        """Takes a load that is spread out, and given at t, to its coordinates.
+
+        Its `values`, one load a row, may say how smooth it is.
+        """
 
     @abc.abstractmethod
     def varied_loads(self) -> Float[np.ndarray, "loads size"]:
@@ -65,6 +122,22 @@ class Space(abc.ABC):
     @abc.abstractmethod
     def quadrature(self, size: int) -> tuple[Points, Float[np.ndarray, " points"]]:
         """Points of the domain, and weights, that integrate products of `size` basis functions."""
+
+    @abc.abstractmethod
+    def kernel_rule(self, size: int) -> tuple[Points, Any, Any]:
+        """For integrals over the square of the domain, of a kernel that is not smooth at x = s:
+        points x, points s for each of them, and weights, which all broadcast together.
+        """
+
+    @abc.abstractmethod
+    def sampled(self, kernel: Callable[..., Any], x: Any, s: Any) -> Array:
+        """A user's kernel at points that broadcast, checked."""
+
+    @abc.abstractmethod
+    def projected(self, kernel: Callable[..., Any], size: int) -> tuple[Array, Array]:
+        """A user's kernel(x, s), with the axes (size, size), or for a system (size, outputs, size,
+        inputs); and its norm before it was projected.
+        """
 
     @abc.abstractmethod
     def sensor_weights(self, sensors: Points, rule: str, count: int) -> Any:

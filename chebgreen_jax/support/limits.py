@@ -1,6 +1,12 @@
 """The largest inputs accepted. Each is checked before the memory it implies is allocated."""
 
-DEFAULT_SIZE = 320  # not a limit, but the command line needs it without JAX
+
+class _Default(int):
+    """It can be told from the same number given on purpose."""
+
+
+# Not a limit, but the command line needs it without JAX. A region has its own in place of it.
+DEFAULT_SIZE: int = _Default(320)
 MAX_SENSORS = 20_000
 MAX_SAMPLES = 100_000
 MAX_VALUES = 50_000_000  # samples × sensors, in one array
@@ -9,6 +15,11 @@ MAX_SIZE = 4097  # coefficients a column of a quasimatrix
 MAX_RANK = 2048
 MAX_CHEBFUN_SIZE = 65_537
 MAX_MODELS = 1000
+MAX_CORNERS = 16
+MAX_PLANE_DEGREE = 48  # of a region's polynomials, which lose their orthogonality beyond it
+MAX_PLANE_SIZE = 1035  # of a model on a region: degree 44
+MAX_PLANE_SAMPLES = 6000  # points at which a forcing on a region is sampled
+MAX_PLANE_READINGS = 2_000_000
 MAX_TABLE_BYTES = 1 << 30
 
 

@@ -14,8 +14,7 @@ from ..spaces import Space
 from ..spaces.space import Points
 from ..support.arrays import AnyArray, joined, map_blocks, peak, resized, safe_sqrt, squared
 
-# What new error bars are made with. Nothing that reads error bars may assume these.
-SPREAD_SIZE = 64  # basis functions each way
+# What new error bars are made with. Nothing that reads error bars may assume it.
 SPREAD_SAMPLES = 64
 
 

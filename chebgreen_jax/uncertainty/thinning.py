@@ -1,28 +1,34 @@
 """Error bars in little room, so that a library can keep those of a thousand nodes."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from ..model import GreenModel
 from ..response import ResponseMatrix
+from ..spaces import space_of
 from ..support.arrays import adjoint, resized, squared
 from ..support.checks import is_traced
-from .errors import SPREAD_SIZE, Errors, Grain
+from .errors import Errors, Grain
 from .value import Uncertainty, arrays_of, errors_of
 
-KEPT_SAMPLES, KEPT_SIZE = 16, SPREAD_SIZE // 2
+KEPT_SAMPLES = 16
+
+
+def kept_size(domain: Any) -> int:
+    return space_of(domain).spread_size // 2
 
 
 def thinned(uncertainty: Uncertainty, model: GreenModel) -> Uncertainty:
     """The same errors about `model`, with few samples of low degree. The rest becomes grain."""
-    spread, grain = errors_of(uncertainty)
-    if is_traced(spread) or (len(spread.kernel) <= KEPT_SAMPLES and spread.size <= KEPT_SIZE):
+    (spread, grain), size = errors_of(uncertainty), kept_size(model.domain)
+    if is_traced(spread) or (len(spread.kernel) <= KEPT_SAMPLES and spread.size <= size):
         return dataclasses.replace(uncertainty, model=model)
-    low = spread.resized(KEPT_SIZE)
+    low = spread.resized(size)
     # What is cut has the shape of an L, so each arm gets its own term.
     upper = ResponseMatrix(
-        resized(resized(spread.kernel, len(low.kernel), KEPT_SIZE), len(low.kernel), spread.size),
+        resized(resized(spread.kernel, len(low.kernel), size), len(low.kernel), spread.size),
         low.resized(spread.size).homogeneous,
     )
     arms = map(Grain.like, (spread - upper, upper - low))

@@ -70,7 +70,8 @@ class Uncertainty(eqx.Module):
         count = whole_number("count", count, 1, most * spread.inputs)
         matrix, places = matrix_of(self.model, spread.size), space.to_reference(stored)
         forcings = least_certain(matrix, spread, self.amplitudes, places, space, count, loads)
-        return forcings[:, jnp.argsort(jnp.argsort(t))].reshape(count, len(t), *inputs)
+        given = jnp.argsort(jnp.arange(len(t))[space.arranged("s", t)[1]])
+        return forcings[:, given].reshape(count, len(t), *inputs)
 
     def __repr__(self) -> str:
         error = ", ".join(in_words(float(e)) for e in np.ravel(self.expected_error))

@@ -8,6 +8,7 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[2] / "chebgreen_jax"
 ROOMS = [
     {"support", "precision", "version"},
+    {"plane"},
     {"chebyshev"},
     {"manifold", "spaces"},
     {
@@ -59,4 +60,6 @@ def test_only_learners_know_which_learner_it_is():
         named = {
             t[-1] for t in imports(parts) if t[0] == "learners" and t[1] in {*LEARNERS, "auto"}
         }
-        assert named == ({"Network"} if path.stem == "training" else set()), path  # the default
+        assert named == ({"Auto", "Network"} if path.stem == "training" else set()), (
+            path
+        )  # defaults

@@ -10,7 +10,8 @@ from interface import command_line, public_names
 
 import chebgreen_jax as cg
 from chebgreen_jax.cli.commands import app
-from chebgreen_jax.uncertainty.errors import SPREAD_SAMPLES, SPREAD_SIZE
+from chebgreen_jax.spaces.interval import Interval
+from chebgreen_jax.uncertainty.errors import SPREAD_SAMPLES
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -99,7 +100,7 @@ def test_saved_error_bars_do_not_depend_on_how_new_ones_are_sampled(tmp_path):
     with np.load(path) as file:
         arrays = dict(file)
     (name,) = [name for name in arrays if name.endswith("spread")]
-    count, size = 2 * SPREAD_SAMPLES, SPREAD_SIZE + 3
+    count, size = 2 * SPREAD_SAMPLES, Interval.spread_size + 3
     np.savez(tmp_path / "m.npz", **arrays | {name: np.full((count, size, 1, size + 1), 1e-6)})
     bars = cg.read_uncertainty(tmp_path / "m.npz")
     assert bars.spread.shape[:2] == (count, size)

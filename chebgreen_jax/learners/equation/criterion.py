@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Inexact
 
+from .descent import Minimum
 from .fitter import Candidate
 from .problem import LOW_FREQUENCIES
-from .refine import Minimum
 from .structure import Structure
 
 PLENTY = 40  # readings, to start from more terms than are likely

@@ -18,6 +18,7 @@ from ...equation import ends as end_conditions
 from ...equation.ends import MAX_ORDER
 from ...equation.joints import LEAST_GAP, MAX_JOINTS, ORDERS
 from ...forcing import Forcing
+from ...spaces import Space
 from ...support.checks import concrete, real_array, whole_number
 from ..effects import Effects
 from ..learner import Learned, Learner, Report
@@ -67,6 +68,10 @@ class Equation(Learner):
     changes or a support acts. It fails, and warns, where the operator is not of this kind. It takes
     one input and one output, and uses no randomness.
 
+    On a region it fits −∇·(a∇u) + b·∇u + cu = f + g with a smooth a, or the thin plate
+    D∇⁴u + cu = f + g. There `degree` is that of log a, up to 6, and `ends` is one support for all
+    edges, or one for each.
+
     What is not stated is found. `train` finds nothing, and needs the first three.
 
     Args:
@@ -108,12 +113,24 @@ class Equation(Learner):
         self.joints = _checked_joints(joints)
         if self.joints and (self.forcing_order or self.order not in (None, *ORDERS)):
             raise ValueError("joints need order 2 or 4, and forcing_order 0")
-        if not self._families("unknown"):
+        if not self._for_edges and not self._families("unknown"):
             raise ValueError(
                 f"ends={ends!r} do not suit order {order}{' with joints' * bool(self.joints)}: "
                 "fixed and free need order 2 or 4, pinned and clamped order 4, final order 1, and "
                 "two left and two right order 3"
             )
+
+    @property
+    def _for_edges(self) -> bool:
+        """Whether its ends can only be a region's."""
+        return isinstance(self.ends, tuple) and len(self.ends) != 2
+
+    def on(self, space: Space) -> Learner:
+        from .plane.learner import OnRegion  # which is a subclass
+
+        if not space.point_shape and self._for_edges:
+            raise ValueError(f"an interval has two ends, but ends={self.ends!r}")
+        return OnRegion(self) if space.point_shape else self
 
     def _families(self, boundary: str, origin: float = 0.0) -> list[Family]:
         orders = [self.order] if self.order else range(self.forcing_order + 1, MAX_ORDER + 1)
@@ -181,19 +198,22 @@ class Equation(Learner):
         return dataclasses.replace(task, effects=effects)
 
     def adapted(self, task: Task, data: Dataset, units: Units, hidden: Any) -> Task:
-        stated = np.array(self.joints if isinstance(self.joints, tuple) else ())
-        return dataclasses.replace(
-            task, landmarks=tuple(to_reference(stated, data.domain).tolist())
-        )
+        if not isinstance(self.joints, tuple):
+            return task
+        places = to_reference(np.array(self.joints), data.domain)
+        return dataclasses.replace(task, landmarks=tuple(places.tolist()))
 
-    def train(self, task: Task, key: PRNGKeyArray) -> Learned:
-        """The one fit that a search would make if it had a single structure to choose from."""
+    def _require_stated(self) -> None:
         if self.order is None or self.degree is None or self.ends is None:
             raise ValueError(
                 "train cannot choose an equation's terms: state order, degree and ends, or use fit"
             )
+
+    def train(self, task: Task, key: PRNGKeyArray) -> Learned:
+        """The one fit that a search would make if it had a single structure to choose from."""
+        self._require_stated()
         family, fitter = self._families(task.boundary)[0], Fitter(task, self.forcing_order, _SIZE)
-        degrees = {("a", k): self.degree for k in range(self.order + 1)}
+        degrees = {("a", k): family.degree for k in range(family.ends.order + 1)}
         structure = Structure.of(family, degrees, standing=True)
         guesses, losses = fitter.guesses(family, standing=True, thin=False)
         only = fitter.fitted(structure, guesses[jnp.argmin(losses)], _STEPS, _TOLERANCE)

@@ -16,9 +16,10 @@ from ...support.checks import is_traced, on_device, on_host
 from ...support.stages import stage
 from ..task import FORCING_SIZE, Task
 from . import slots, starts
+from .descent import Minimum, minimise
 from .map import EquationMap
+from .output_error import OutputError
 from .problem import Jointed, Problem, Whitenings, without_joints
-from .refine import Minimum, minimise
 from .structure import Family, Structure
 
 _make_basis = stage(galerkin.make_basis, effort="least", static_argnames="size")
@@ -115,7 +116,8 @@ class Fitter:
             problem = Jointed(self._plain, _basis(ends.order, self.size), self._whitenings)
         else:
             problem = self._problem(ends.order).whitened(self._whitenings)
-        minimum = minimise(problem, slots.conditions_of(ends), start, directions, steps, tolerance)
+        objective = OutputError(problem, slots.conditions_of(ends))
+        minimum = minimise(objective, start, directions, steps, tolerance)
         return Candidate(structure, jax.tree.map(on_host, minimum))
 
     def map_of(self, candidate: Candidate, directions: Any = None) -> EquationMap:

@@ -22,6 +22,7 @@ from .fitter import Candidate
 Errors = Inexact[np.ndarray, "sources count"]  # independent errors in the constants, one a row
 
 _LEAST_LOSS = 1e-13  # so that exact data do not claim exact constants
+_SUSPICIOUS_DEGREE = 7  # of a coefficient, which is then likely to be imitating a jump
 _FASTEST = 1e4  # the rate of the thinnest layer that the finest solver resolves, at an end
 
 
@@ -130,4 +131,9 @@ def remarks_on(winner: Candidate, criterion: Criterion, ends_stated: bool, memor
         ),
     )
     warnings = diagnose(DIAGNOSES, winner, criterion.pairs, ends_stated)
-    return Remarks(equation, warnings=warnings, extrapolates=True, memory=memory)
+    doubt = None
+    if not equation.fits:
+        doubt = "it has a layer too thin to be resolved, so its leading term is a guess"
+    elif (degree := max(sizes) - 1) >= _SUSPICIOUS_DEGREE:
+        doubt = f"it needs a coefficient of degree {degree}"
+    return Remarks(equation, doubt, warnings=warnings, extrapolates=True, memory=memory)

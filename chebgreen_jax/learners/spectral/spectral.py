@@ -1,5 +1,6 @@
 """The direct learner: polynomials on each side of the diagonal, by regularised least squares."""
 
+import dataclasses
 from functools import partial
 from typing import Any, ClassVar
 
@@ -12,7 +13,10 @@ from jaxtyping import Array, Float, Inexact, PRNGKeyArray
 from ...chebyshev.sampled import sensor_projection
 from ...dataset import Dataset
 from ...response import ResponseMatrix
+from ...spaces import Space
+from ...support.arrays import adjoint, safe_sqrt, sum_blocks
 from ...support.checks import positive_number, whole_number
+from ...support.limits import MAX_PLANE_READINGS
 from ...support.stages import stage
 from .. import evidence, homogeneous, rows
 from ..evidence import Prior
@@ -29,6 +33,7 @@ from .polynomials import (
     x_basis,
     x_products,
 )
+from .radial import RadialMap, plane_terms
 
 _MOST_UNKNOWNS = 14_000
 _DAMPING_RATES = (0.0, 0.3, 0.6, 1.0, 1.5, 2.5)
@@ -40,6 +45,9 @@ class Spectral(Learner):
 
     The best first choice: fast, near exact on clean data, and content with few pairs. On a kernel
     with thin layers it leans on `correct`, which is right only for forcings like those it saw.
+
+    On a region the polynomials multiply a logarithm, its image in the edge, and `degree` cosines
+    in the distance from the load. Their own degree is a quarter of that, and nothing is corrected.
 
     Args:
         degree: the highest degree on offer. The data decide how much of it is used.
@@ -58,6 +66,11 @@ class Spectral(Learner):
         whole_number("degree", self.degree, 1, rows.NODES_A_SIDE - 2)
         if self.ridge is not None:
             positive_number("ridge", self.ridge)
+
+    def on(self, space: Space) -> Learner:
+        if not space.point_shape:
+            return self
+        return _OnRegion(degree=self.degree, ridge=self.ridge, correct=False)
 
     def check(self, data: Dataset, boundary: str) -> None:
         inputs = data.components[1] if data.components else 1
@@ -81,6 +94,41 @@ class Spectral(Learner):
         if not self.correct or task.forcing.positions is not None:
             return None
         return correction(task, predicted, sensor_projection(task.x, FORCING_SIZE, task.sensors))
+
+
+class _OnRegion(Spectral):
+    def check(self, data: Dataset, boundary: str) -> None:
+        whole_number(
+            "on a region, the number of readings", data.response.size, 1, MAX_PLANE_READINGS
+        )
+
+    def train(self, task: Task, key: PRNGKeyArray) -> Learned:
+        return Learned(*_on_region(self, task))
+
+
+@stage
+def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[Array, " 1"]]:
+    (task, baseline), used = (
+        homogeneous.without_baseline(task),
+        plane_terms(task.boundary, learner.degree)[0],
+    )
+    empty = RadialMap(
+        jnp.zeros(len(used.p)), baseline, task.boundary, learner.degree, task.forcing.space
+    )
+
+    def block(x: Array, response: Array, weights: Array) -> Array:
+        design = empty.jacobian(task, task.forcing, x, len(used.p))
+        columns = jnp.concatenate([design, response[..., None]], 2) * safe_sqrt(weights)[..., None]
+        return adjoint(columns := columns.reshape(-1, len(used.p) + 1)) @ columns
+
+    form = sum_blocks(block, task.x, task.response.T, task.weights.T, block=32)
+    if learner.ridge is None:
+        variances = _likeliest_variances(used, form, task.count, homogeneous.likely_size(task), 25)
+    else:
+        variances = jnp.exp(-1.0 * used.order) / learner.ridge
+    prior = evidence.solution(form, variances, _traits(used), task.count)
+    weights = jnp.asarray(prior.values)
+    return dataclasses.replace(empty, combinations=weights), prior, _loss(form, weights)[None]
 
 
 @stage
@@ -147,12 +195,12 @@ def _loss(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Flo
 
 
 def _likeliest_variances(
-    used: Terms, form: Inexact[Array, "m m"], count: Array, likely_size: Array
+    used: Terms, form: Inexact[Array, "m m"], count: Array, likely_size: Array, rounds: int = 10
 ) -> Float[Array, " terms"]:
     """They start ample, and falling off with the degree d as e⁻ᵈ."""
     unforced = used.family == used.family.max()
     start = jnp.log(count) + 2 + 2 * jnp.log1p(likely_size) * unforced - used.order
-    return evidence.prior_variances(form, count, jnp.asarray(_traits(used)), start, iterations=10)
+    return evidence.prior_variances(form, count, jnp.asarray(_traits(used)), start, rounds)
 
 
 def _damped(

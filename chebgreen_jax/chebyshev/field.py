@@ -1,0 +1,176 @@
+"""A function on a plane region, as a series in the region's orthonormal polynomials."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Inexact
+
+from ..plane import polynomials
+from ..plane.regions import Region
+from ..plane.shapes import REFERENCE_AREA, points_inside, reference_of, shape_of
+from ..support.arrays import AnyArray, map_blocks, resized, safe_norm
+from ..support.checks import concrete, number_array, whole_number
+from ..support.limits import MAX_PLANE_DEGREE
+from .chebfun import require_same_components
+from .domain import require_same_domain
+from .sampling import evaluate
+
+FIELD_SIZE = polynomials.size_of(32)
+MOST_TERMS = polynomials.size_of(MAX_PLANE_DEGREE)
+
+
+@partial(jax.jit, static_argnames="reference")
+def evaluate_series(
+    series: Inexact[Array, "size ..."], t: Float[AnyArray, "*shape 2"], reference: Region
+) -> Inexact[Array, "..."]:
+    def block(t: Array) -> Array:
+        return jnp.tensordot(polynomials.basis(reference, t, len(series)), series, (0, 0))
+
+    values = map_blocks(block, jnp.reshape(t, (-1, 2)), block=1024)
+    return values.reshape(t.shape[:-1] + series.shape[1:])
+
+
+class Field(eqx.Module):
+    """A polynomial on a region, which may be complex. Every method can be traced.
+
+    `coefficients` are in the orthonormal polynomials of the region, once that is scaled to an area
+    of four; (n + 1)(n + 2)/2 of them reach degree n. With `components=(n,)` it has n values at each
+    point. It can be added to, and multiplied by, a number or another Field.
+    """
+
+    coefficients: Inexact[Array, " size *components"]
+    domain: Region = eqx.field(static=True)
+    components: tuple[int, ...] = eqx.field(static=True)
+
+    __array_ufunc__ = None  # so that NumPy's numbers leave arithmetic to it
+
+    def __init__(self, coefficients: Any, domain: Any, *, components: tuple[int, ...] = ()) -> None:
+        self.coefficients = number_array("coefficients", coefficients)
+        self.domain, self.components = _checked(domain), tuple(components)
+        shape = self.coefficients.shape
+        if len(shape) not in (1, 2) or shape[1:] != self.components or 0 in shape:
+            wanted = ", ".join(map(str, ("size", *self.components)))
+            raise ValueError(f"coefficients must have shape ({wanted},), got {shape}")
+        whole_number("the size of a Field", shape[0], 1, MOST_TERMS)
+
+    @classmethod
+    def from_function(
+        cls, fn: Callable[..., Any], domain: Any, *, size: int = FIELD_SIZE
+    ) -> "Field":
+        """The nearest in L² to `fn`, which takes points of shape (n, 2)."""
+        reference = reference_of(_checked(domain))
+        degree = polynomials.degree_of(whole_number("size", size, 1, MOST_TERMS))
+        t, weights = shape_of(reference).rule(2 * degree + 16)
+        values = evaluate(fn, [jnp.asarray(shape_of(domain).from_reference(t))])
+        values = number_array("the sampled function", values)
+        values = values if values.ndim else jnp.full(len(t), values)
+        if len(values) != len(t):
+            raise ValueError(
+                f"the function must give a value for each point: {t.shape} gave {values.shape}. "
+                "Take x and y as points[..., 0] and points[..., 1]"
+            )
+        series = polynomials.basis(reference, t, size) * weights @ values
+        return cls(series, domain, components=series.shape[1:])
+
+    def _like(self, series: Any) -> "Field":
+        return Field(series, self.domain, components=series.shape[1:])
+
+    @property
+    def size(self) -> int:
+        return self.coefficients.shape[-1 - len(self.components)]
+
+    @property
+    def real(self) -> "Field":
+        return self._like(self.coefficients.real)
+
+    @property
+    def imag(self) -> "Field":
+        return self._like(self.coefficients.imag)
+
+    def conj(self) -> "Field":
+        return self._like(self.coefficients.conj())
+
+    def __call__(self, x: Any) -> Inexact[Array, "..."]:
+        """Its values at points of shape (..., 2)."""
+        t = shape_of(self.domain).to_reference(points_inside("x", x, self.domain))
+        return evaluate_series(self.coefficients, t, reference_of(self.domain))
+
+    def derivative(self, x: int = 0, y: int = 0) -> "Field":
+        """The partial derivative of these orders, as in `f.derivative(y=2)`."""
+        if not (orders := [0] * whole_number("x", x, 0) + [1] * whole_number("y", y, 0)):
+            raise ValueError("say which derivative, as in derivative(x=1) or derivative(y=1)")
+        series, slopes = (
+            self.coefficients,
+            polynomials.derivatives(reference_of(self.domain), self.size),
+        )
+        for axis in orders:
+            series = slopes[axis].T @ series / shape_of(self.domain).scale
+        return self._like(series)
+
+    def integral(self) -> Inexact[Array, "..."]:
+        """Over the region."""
+        return self.coefficients[0] * shape_of(self.domain).area / REFERENCE_AREA**0.5
+
+    def inner(self, other: "Field") -> Inexact[Array, ""]:
+        """The exact L² inner product, conjugating this function."""
+        require_same_components("the two functions", self.components, other.components)
+        series = resized(self._series_of(other), self.size)
+        return jnp.vdot(self.coefficients, series) * shape_of(self.domain).scale ** 2
+
+    def norm(self) -> Float[Array, ""]:
+        """The L² norm."""
+        return safe_norm(self.coefficients) * shape_of(self.domain).scale
+
+    def _series_of(self, other: Any) -> Inexact[Array, " size ..."]:
+        if isinstance(other, Field):
+            require_same_domain("the two functions", self.domain, other.domain)
+            return other.coefficients
+        if isinstance(other, eqx.Module) or (number := number_array("the operand", other)).ndim:
+            raise ValueError(f"a Field combines with a number or a Field, not with {other!r}")
+        return number[None] * REFERENCE_AREA**0.5
+
+    def __add__(self, other: Any) -> "Field":
+        series = self._series_of(other)
+        size = max(self.size, len(series))
+        return self._like((resized(self.coefficients, size).T + resized(series, size).T).T)
+
+    def __mul__(self, other: Any) -> "Field":
+        """A product is cut at degree 48."""
+        if (series := self._series_of(other)).shape == (1,):
+            return self._like(self.coefficients * series / REFERENCE_AREA**0.5)
+        degree = sum(polynomials.degree_of(f.size) for f in (self, other))
+        size = min(polynomials.size_of(degree), MOST_TERMS)
+        return Field.from_function(lambda x: (self(x).T * other(x).T).T, self.domain, size=size)
+
+    def __truediv__(self, divisor: Any) -> "Field":
+        if isinstance(divisor, Field):
+            raise ValueError("a Field is divided only by a number; use Field.from_function")
+        if concrete(divisor) == 0:
+            raise ZeroDivisionError("division of a Field by zero")
+        return self * (1 / number_array("the divisor", divisor))
+
+    def __neg__(self) -> "Field":
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> "Field":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Field":
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        components = f", components={self.components}" if self.components else ""
+        return f"Field(domain={self.domain}, size={self.size}{components})"
+
+
+def _checked(domain: Any) -> Region:
+    if not isinstance(domain, Region):
+        raise TypeError(f"a Field is on a Rectangle, a Disk or a Polygon, not on {domain!r}")
+    return domain

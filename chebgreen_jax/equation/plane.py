@@ -1,0 +1,146 @@
+"""A fitted equation on a region, in the user's units."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Inexact
+
+from ..chebyshev.field import Field
+from ..model import DEFAULT_SIZE, GreenModel, model_of, size_and_rank
+from ..plane import polynomials
+from ..plane.regions import Region
+from ..plane.shapes import REFERENCE_AREA, reference_of, shape_of
+from ..spaces import space_of
+from ..support.arrays import safe_norm
+from ..support.checks import whole_number
+from . import weak_forms as forms
+from .text import sum_of, term_of
+from .value import in_units
+from .weak_forms import FLOW, GRADING, LEADING, LEVEL, LOAD, RATIO, REACTION
+
+
+class PlaneEquation(eqx.Module):
+    """−∇·(a∇u) + b·∇u + cu = f + g, or the thin plate D∇⁴u + cu = f + g. Print it to read it.
+
+    `coefficients[k]` is the `Field` that goes with the derivatives of order k: c, then b with two
+    components, and last a or D. `ends` names each edge's support, and those that are held are held
+    at `level`. `fits` is False if it does not explain the data to within their noise. `constants`
+    and `errors` hold the numbers as they are saved; see the manual's file formats.
+    """
+
+    constants: Inexact[Array, " count"]
+    errors: Inexact[Array, "sources count"]
+    domain: Region = eqx.field(static=True)
+    order: int = eqx.field(static=True)
+    ends: tuple[str, ...] = eqx.field(static=True)
+    fits: bool = eqx.field(static=True)
+
+    @property
+    def joints(self) -> tuple[()]:
+        """A region has none."""
+        return ()
+
+    @property
+    def load(self) -> Inexact[Array, ""]:
+        """g."""
+        return self.constants[LOAD]
+
+    @property
+    def level(self) -> Inexact[Array, ""]:
+        """The value of u on the edges that are held."""
+        return self.constants[LEVEL]
+
+    @property
+    def poisson_ratio(self) -> Inexact[Array, ""]:
+        """Of a plate. It is 0.3 unless a free or curved edge shows otherwise."""
+        return forms.USUAL_RATIO + self.constants[RATIO]
+
+    @property
+    def coefficients(self) -> tuple[Field, ...]:
+        """c, b, and last a or D."""
+        return tuple(self._coefficient(k, self.constants) for k in range(self.order + 1))
+
+    def _coefficient(self, k: int, constants: Array) -> Field:
+        if k == self.order:
+            logarithm = Field(jnp.append(0, constants[GRADING]), self.domain)
+            grading = Field.from_function(
+                lambda x: jnp.expm1(logarithm(x)), self.domain, size=polynomials.size_of(24)
+            )
+            return (1 + grading) * constants[LEADING]
+        value = constants[FLOW] if k == 1 else constants[REACTION] * (k == 0)
+        return Field(value[None] * REFERENCE_AREA**0.5, self.domain, components=value.shape)
+
+    def deviation(self, k: int, x: Any) -> Float[Array, "..."]:
+        """The standard deviation of `coefficients[k](x)`, given these terms."""
+        k = whole_number("k", k, 0, self.order)
+        change = jax.linearize(lambda c: self._coefficient(k, c)(x), self.constants)[1]
+        return safe_norm(jax.vmap(change)(self.errors), 0)
+
+    def model(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
+        """Its solution operator, differentiable in every number of the equation."""
+        return _model(self, *size_and_rank(size, rank, self.domain))
+
+    def __str__(self) -> str:
+        constants, errors = np.asarray(self.constants), np.asarray(self.errors)
+
+        def term(index: int, symbol: str = "", sign: int = 1) -> list:
+            return term_of(sign * constants[index], errors[:, index], symbol)
+
+        left = term(LEADING, "∇⁴u") if self.order == 4 else term(LEADING, "∇²u", -1)
+        parts = []
+        if constants[GRADING].any():
+            left = [("−", "∇·(a(x, y)∇u)")]
+            values = np.abs(self.coefficients[2](shape_of(self.domain).spread(200)))
+            mean = sum_of(term(LEADING))
+            parts.append(
+                f"a is about {mean}, and from {values.min():.3g} to {values.max():.3g} in size"
+            )
+        left += term(FLOW.start, "∂u/∂x") + term(FLOW.start + 1, "∂u/∂y") + term(REACTION, "u")
+        parts.insert(0, f"{sum_of(left)} = {sum_of([('+', 'f'), *term(LOAD)])}")
+        if constants[RATIO]:
+            ratio = term_of(forms.USUAL_RATIO + constants[RATIO], errors[:, RATIO])
+            parts.append(f"Poisson's ratio {sum_of(ratio)}")
+        names = shape_of(self.domain).edges
+        if len(set(self.ends)) == 1:
+            parts.append(f"{self.ends[0]} all round")
+        else:
+            parts += [f"{name} {end}" for name, end in zip(names, self.ends, strict=True)]
+        parts += [f"held at {sum_of(term(LEVEL))}"] * bool(constants[LEVEL])
+        return "no equation fits to the noise; the nearest is  " * (not self.fits) + ",  ".join(
+            parts
+        )
+
+    def __repr__(self) -> str:
+        return f"PlaneEquation({self})"
+
+
+def _factors(
+    order: int, length: float, response: float, forcing: float
+) -> Float[np.ndarray, " count"]:
+    """On each constant, for lengths, u and f so many times as large."""
+    factors = np.ones(forms.COUNT)
+    factors[: REACTION + 1] = length ** np.array([order, 1.0, 1.0, 0.0]) * forcing / response
+    factors[[LOAD, LEVEL]] = forcing, response
+    return factors
+
+
+@in_units.register(PlaneEquation)
+def _(
+    equation: PlaneEquation, domain: Region, response: float, forcing: float, fits: bool
+) -> PlaneEquation:
+    factors = _factors(equation.order, shape_of(domain).scale, response, forcing)
+    arrays = (np.asarray(each) * factors for each in (equation.constants, equation.errors))
+    constants, errors = map(jax.device_put, arrays)
+    return PlaneEquation(constants, errors, domain, equation.order, equation.ends, fits)
+
+
+@jax.jit(static_argnames=("size", "rank"))
+def _model(equation: PlaneEquation, size: int, rank: int) -> GreenModel:
+    domain, order = equation.domain, equation.order
+    constants = equation.constants * _factors(order, 1 / shape_of(domain).scale, 1.0, 1.0)
+    holds, resolution = forms.holds_of(order, equation.ends), space_of(domain).forcing_size
+    matrix = forms.response_matrix(reference_of(domain), order, holds, constants, size, resolution)
+    return model_of(matrix, domain, rank, False)

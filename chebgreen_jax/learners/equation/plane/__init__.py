@@ -1,0 +1,1 @@
+"""`Equation` on a region."""

@@ -1,0 +1,186 @@
+"""The direct learner's kernel on a region: polynomials in (x, s), times functions that know about
+the distance r = |x − s| and the distance d from the edge.
+
+    log(r²/(r² + 4 d(x) d(s)))   a source and its image: for a disk, Poisson's own kernel
+    d(x) d(s)                    what is smooth, and vanishes on the edges
+    1, and log r²                the same two, where the edges are not held
+    cos(kπr/diameter)            any radial profile, such as a wave or a bump
+"""
+
+import functools
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Inexact
+
+from ...chebyshev.transforms import chebyshev_basis
+from ...forcing import Forcing
+from ...plane import singular
+from ...plane.polynomials import degrees, size_of
+from ...plane.shapes import shape_of
+from ...response import ResponseMatrix
+from ...spaces import Space
+from ...support.arrays import map_blocks, resized, safe_sqrt
+from ..map import Map
+from ..task import Task
+from .polynomials import Terms
+
+_CORE = 1e-5  # added to r², so that a sensor may sit under a load
+_BLOCK = 32  # rows
+_PLAIN = 4  # factors before the cosines
+_HOMOGENEOUS_DEGREE = 8
+
+
+@functools.cache
+def plane_terms(boundary: str, degree: int) -> tuple[Terms, np.ndarray]:
+    """Term t is pₚ(x) times column q. Second, each column's factor and polynomial in s."""
+    top, unheld = max(degree // 4, 2), boundary != "dirichlet"
+    tops = [top - 1, top - 1, (top - 2 if unheld else -1), (1 if unheld else -1), *[1] * degree]
+    grade = degrees(size_of(max(top, _HOMOGENEOUS_DEGREE)))
+    entries = [
+        (factor, i, j)
+        for factor, most in enumerate(tops)
+        for i, j in np.argwhere(grade[:, None] + grade <= most).tolist()
+    ]
+    index = {entry: position for position, entry in enumerate(entries)}
+    mirror = [index[factor, j, i] for factor, i, j in entries]
+    entries += [(len(tops), i, 0) for i in range(size_of(_HOMOGENEOUS_DEGREE))]
+    mirror += range(len(mirror), len(entries))
+    factor, i, j = np.array(entries).T
+    columns, q = np.unique(np.column_stack([factor, j]), axis=0, return_inverse=True)
+    kernel = factor < len(tops)
+    kind = np.where(kernel, np.minimum(factor, _PLAIN), _PLAIN + 1)
+    wave = (kind == _PLAIN) * (factor - _PLAIN)
+    traits = np.column_stack([kernel & (i > j), wave / 4, np.log1p(wave)])
+    family = np.unique(kind, return_inverse=True)[1]
+    return Terms(i, q.ravel(), family, grade[i] + grade[j], traits, np.array(mirror)), columns[:-1]
+
+
+class RadialMap(Map):
+    combinations: Inexact[Array, " terms"]  # see `Terms.mixed`
+    baseline: Inexact[Array, " n"]  # coordinates of a part of h that has no unknowns
+    boundary: str = eqx.field(static=True)
+    degree: int = eqx.field(static=True)
+    space: Space = eqx.field(static=True)
+
+    @property
+    def _terms(self) -> Terms:
+        return plane_terms(self.boundary, self.degree)[0]
+
+    @property
+    def _columns(self) -> np.ndarray:
+        return plane_terms(self.boundary, self.degree)[1]
+
+    def _factors(self, x: Array, s: Array) -> Float[Array, "factors ..."]:
+        shape = shape_of(self.space.domain)
+
+        def depth(points: Array) -> Array:
+            """Smooth inside, and the distance from an edge when near it."""
+            return jnp.sum((jnp.maximum(shape.depths(points), 0) + 1e-12) ** -2, axis=-1) ** -0.5
+
+        squares, both = jnp.sum((x - s) ** 2, axis=-1), depth(x) * depth(s)
+        logarithm, diameter = jnp.log(squares + _CORE), np.hypot(*np.ptp(shape.bounds, axis=0))
+        image = logarithm - jnp.log(squares + 4 * both + _CORE)
+        waves = chebyshev_basis(jnp.cos(np.pi / diameter * safe_sqrt(squares)), self.degree + 1)[1:]
+        waves = waves * both if self.boundary == "dirichlet" else waves
+        return jnp.concatenate([jnp.stack([image, both, jnp.ones_like(both), logarithm]), waves])
+
+    def _loads(self, forcing: Forcing) -> tuple[Array, Array]:
+        """Points, and the masses there that stand for the forcings."""
+        if forcing.positions is not None:
+            return forcing.positions, forcing.values[..., 0].T
+        s, weights = singular.rules_for(self.space.domain, self.space.default_size)[1]
+        values = (
+            self.space.basis(jnp.asarray(s), forcing.values.shape[1]).T @ forcing.values[..., 0].T
+        )
+        return jnp.asarray(s), values * weights[:, None]
+
+    def _missed(self, x: Float[Array, "rows 2"]) -> Float[Array, "factors rows"]:
+        """What those points miss of each factor's integral; see `singular`."""
+        s, weights = singular.rules_for(self.space.domain, self.space.default_size)[1]
+        points, areas = singular.polar_rule(self.space.domain, x)
+        whole = jnp.sum(self._factors(x[:, None], points) * areas, axis=-1)
+        missed = whole - self._factors(x[:, None], jnp.asarray(s)) @ weights
+        return missed * np.isin(np.arange(len(missed)), [0, 3])[:, None]
+
+    def _integrals(self, forcing: Forcing, x: Array, along: Any = None) -> Array:
+        """Of each column against each forcing, with the axes (x, columns, samples).
+
+        If they are given `along`, their coefficients at each x, the columns are summed first.
+        """
+        (factor, j), (s, masses) = self._columns.T, self._loads(forcing)
+        at_s = self.space.basis(s, int(j.max()) + 1)[j]
+
+        def block(x: Array, along: Any = None) -> Array:
+            def summed(columns: Array) -> Array:
+                return (
+                    columns
+                    if along is None
+                    else jnp.sum(along[..., None] * columns, 1, keepdims=True)
+                )
+
+            total = (
+                summed((self._factors(x[:, None], s)[factor] * at_s[:, None]).swapaxes(0, 1))
+                @ masses
+            )
+            if forcing.positions is not None:
+                return total
+            basis = self.space.basis(x, max(forcing.values.shape[1], int(j.max()) + 1))
+            here = (forcing.values[..., 0] @ basis[: forcing.values.shape[1]]).T
+            return total + summed((self._missed(x)[factor] * basis[j]).T[..., None]) * here[:, None]
+
+        return map_blocks(block, x, *[along] * (along is not None), block=_BLOCK)
+
+    def _along(self, x: Float[Array, "rows 2"], combinations: Array) -> Inexact[Array, "rows q"]:
+        """Each column's coefficient at x, and last the homogeneous part."""
+        used = self._terms
+        empty = jnp.zeros((used.p.max() + 1, used.q.max() + 1), combinations.dtype)
+        return self.space.basis(x, len(empty)).T @ empty.at[used.p, used.q].add(
+            used.mixed(combinations)
+        )
+
+    def kernel(self, x: Array, s: Array) -> Array:
+        def block(x: Array, s: Array) -> Array:
+            factor, j = self._columns.T
+            columns = self._factors(x, s)[factor] * self.space.basis(s, int(j.max()) + 1)[j]
+            return jnp.sum(self._along(x, self.combinations)[:, :-1] * columns.T, axis=1)
+
+        return map_blocks(block, x, s, block=2048)[:, None]
+
+    def respond(self, forcing: Forcing, x: Array) -> Array:
+        along = self._along(x, self.combinations)
+        unforced = along[:, -1] + self.baseline @ self.space.basis(x, len(self.baseline))
+        return self._integrals(forcing, x, along[:, :-1])[:, 0].T + unforced
+
+    def _probes(self, size: int) -> tuple[Forcing, Array, Array]:
+        """The basis functions as forcings; points x; and what takes values there to coordinates."""
+        x, weights = map(jnp.asarray, singular.rules_for(self.space.domain, size)[0])
+        return (
+            Forcing(jnp.eye(size)[..., None], None, self.space),
+            x,
+            self.space.basis(x, size) * weights,
+        )
+
+    def matrix(self, size: int) -> ResponseMatrix:
+        probes, x, project = self._probes(size)
+        along = self._along(x, self.combinations)
+        kernel = project @ self._integrals(probes, x, along[:, :-1])[:, 0]
+        homogeneous = project @ along[:, -1] + resized(self.baseline, size)
+        return ResponseMatrix(kernel[:, None, :, None], homogeneous[:, None])
+
+    def jacobian(self, task: Task, forcing: Forcing, x: Array, unknowns: int) -> Array:
+        used, integrals = self._terms, self._integrals(forcing, x)
+        constant = jnp.broadcast_to(task.homogeneous, integrals[:, :1].shape)
+        columns = jnp.concatenate([integrals, constant], axis=1).swapaxes(0, 1)[used.q]
+        columns *= self.space.basis(x, int(used.p.max()) + 1)[used.p][..., None]
+        return jnp.moveaxis(used.mixed(columns), 0, -1)
+
+    def changes(self, task: Task, steps: Array, size: int) -> ResponseMatrix:
+        probes, x, project = self._probes(size)
+        along = jax.vmap(functools.partial(self._along, x))(steps)
+        kernels = project @ jnp.einsum("kxc,xcq->kxq", along[..., :-1], self._integrals(probes, x))
+        homogeneous = task.homogeneous * along[..., -1] @ project.T
+        return ResponseMatrix(kernels[:, :, None, :, None], homogeneous[..., None])

@@ -1,0 +1,1 @@
+"""Convex regions of the plane, and their orthonormal polynomials."""

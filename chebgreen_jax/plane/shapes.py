@@ -1,0 +1,214 @@
+"""The geometry of a region: distances, and rules for integrating over it and along its edges."""
+
+import abc
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from numpy.polynomial.legendre import leggauss
+
+from ..support.arrays import AnyArray
+from ..support.checks import concrete, on_host, real_array
+from .regions import Disk, Polygon, Rectangle, Region
+
+REFERENCE_AREA = 4.0  # that of [−1, 1]²
+_SLACK = 2e-4  # on the reference: room for positions that were saved with few digits
+
+
+class Rule(NamedTuple):
+    points: Float[np.ndarray, "n 2"]
+    weights: Float[np.ndarray, " n"]
+
+
+class EdgeRule(NamedTuple):
+    points: Float[np.ndarray, "n 2"]
+    weights: Float[np.ndarray, " n"]
+    normals: Float[np.ndarray, "n 2"]  # outward
+    edge: Int[np.ndarray, " n"]  # which one each point is on
+
+
+def _unit_gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+class Shape(abc.ABC):
+    """Its `reference` is the same shape about the origin, with the area of [−1, 1]²."""
+
+    area: float
+    centre: Float[np.ndarray, " 2"]
+    edges: list[str]  # their names
+
+    @property
+    def scale(self) -> float:
+        """A length of one on the reference."""
+        return (self.area / REFERENCE_AREA) ** 0.5
+
+    def to_reference(self, points: Any) -> Any:
+        return (on_host(points) - self.centre) / self.scale
+
+    def from_reference(self, t: Any) -> Any:
+        return self.centre + self.scale * t
+
+    def _rounded(self, points: Any) -> np.ndarray:
+        """So that regions of one shape have one reference, and share compilations."""
+        return self.to_reference(np.array(points)).round(10) + 0.0
+
+    @abc.abstractmethod
+    def moved_to_reference(self) -> Region: ...
+
+    @abc.abstractmethod
+    def depths(self, points: Float[AnyArray, "*shape 2"]) -> Any:
+        """How far inside each edge the points are, on a last axis. It is smooth in the points."""
+
+    @abc.abstractmethod
+    def rule(self, degree: int) -> Rule:
+        """Exact for polynomials of this degree."""
+
+    @abc.abstractmethod
+    def edge_rule(self, degree: int) -> EdgeRule:
+        """Likewise, along the edges."""
+
+    @abc.abstractmethod
+    def reflections(self, points: Float[np.ndarray, "n 2"]) -> Float[np.ndarray, "n edges 2"]: ...
+
+    @functools.cached_property
+    def bounds(self) -> Float[np.ndarray, "2 2"]:
+        """The least and the greatest (x, y)."""
+        return np.array([self.outline().min(axis=0), self.outline().max(axis=0)])
+
+    @abc.abstractmethod
+    def outline(self) -> Float[np.ndarray, "n 2"]:
+        """Points in order round it."""
+
+    def spread(self, count: int) -> Float[np.ndarray, "count 2"]:
+        """So many points, evenly but on no grid: Halton's sequence."""
+        from scipy.stats import qmc  # slow to import
+
+        (low, high), share = self.bounds, self.area / np.ptp(self.bounds, axis=0).prod()
+        points = low + (high - low) * qmc.Halton(2, scramble=False).random(
+            int(2 * count / share) + 50
+        )
+        return points[self.depths(points).min(axis=1) > 1e-9 * self.scale][:count]
+
+
+class _Round(Shape):
+    def __init__(self, disk: Disk) -> None:
+        self.centre, self.radius, self.edges = np.array(disk.centre), disk.radius, ["edge"]
+        self.area = np.pi * disk.radius**2
+
+    def moved_to_reference(self) -> Region:
+        return Disk((0, 0), (REFERENCE_AREA / np.pi) ** 0.5)
+
+    def depths(self, points: Any) -> Any:
+        squares = (((points - self.centre) / self.radius) ** 2).sum(axis=-1, keepdims=True)
+        return self.radius * (1 - squares) / 2
+
+    def _circle(self, count: int) -> np.ndarray:
+        angles = 2 * np.pi * np.arange(count) / count
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+
+    def rule(self, degree: int) -> Rule:
+        (radii, weights), circle = _unit_gauss(degree // 2 + 2), self._circle(degree + 1)
+        points = self.centre + self.radius * radii[:, None, None] * circle
+        weights = np.repeat(2 * self.area * radii * weights / len(circle), len(circle))
+        return Rule(points.reshape(-1, 2), weights)
+
+    def edge_rule(self, degree: int) -> EdgeRule:
+        circle = self._circle(count := 2 * degree + 2)
+        weights = np.full(count, 2 * np.pi * self.radius / count)
+        return EdgeRule(self.centre + self.radius * circle, weights, circle, np.zeros(count, int))
+
+    def reflections(self, points: np.ndarray) -> np.ndarray:
+        offsets = (points - self.centre) / self.radius + [1e-12, 0]
+        sizes = np.linalg.norm(offsets, axis=1, keepdims=True)
+        return (self.centre + self.radius * offsets / sizes / np.maximum(sizes, 0.2))[:, None]
+
+    def outline(self) -> np.ndarray:
+        return self.centre + self.radius * self._circle(120)
+
+
+class _Straight(Shape):
+    def __init__(self, region: Rectangle | Polygon) -> None:
+        self.region = region
+        if isinstance(region, Rectangle):
+            self.corners = np.array([np.take(region.x, [0, 1, 1, 0]), np.repeat(region.y, 2)]).T
+            self.edges = [f"{name} edge" for name in ("left", "right", "bottom", "top")]
+            order = np.array([3, 1, 0, 2])
+        else:
+            self.corners, order = np.array(region.corners), np.arange(len(region.corners))
+            self.edges = [f"edge {index}" for index in order]
+        self.starts = self.corners[order]
+        self.sides = np.roll(self.corners, -1, axis=0)[order] - self.starts
+        offsets = self.starts - self.corners[0]
+        areas = (offsets[:, 0] * self.sides[:, 1] - offsets[:, 1] * self.sides[:, 0]) / 2
+        self.area = float(abs(areas.sum()))
+        self.centre = self.corners[0] + areas @ (2 * offsets + self.sides) / (3 * areas.sum())
+        self.lengths = np.linalg.norm(self.sides, axis=1)
+        self.normals = np.sign(areas.sum()) * self.sides[:, ::-1] * [1, -1] / self.lengths[:, None]
+
+    def moved_to_reference(self) -> Region:
+        if isinstance(self.region, Rectangle):
+            return Rectangle(*self._rounded(self.bounds).T)
+        return Polygon(self._rounded(self.corners))
+
+    def depths(self, points: Any) -> Any:
+        return ((self.starts - points[..., None, :]) * self.normals).sum(axis=-1)
+
+    def rule(self, degree: int) -> Rule:
+        """A product rule on each quadrilateral of a fan. The last may be a triangle."""
+        (nodes, weights), last = _unit_gauss(degree // 2 + 2), len(self.corners) - 1
+        u, v = (each.reshape(-1, 1) for each in np.meshgrid(nodes, nodes))
+        parts = []
+        for first in range(1, last, 2):
+            a, b, c, d = self.corners[[0, first, first + 1, min(first + 2, last)]]
+            along, across = (1 - v) * (b - a) + v * (c - d), (1 - u) * (d - a) + u * (c - b)
+            areas = abs(along[:, 0] * across[:, 1] - along[:, 1] * across[:, 0])
+            parts.append((a + u * (b - a) + v * across, np.outer(weights, weights).ravel() * areas))
+        return Rule(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def edge_rule(self, degree: int) -> EdgeRule:
+        nodes, weights = _unit_gauss(degree // 2 + 1)
+        points = (self.starts[:, None] + nodes[:, None] * self.sides[:, None]).reshape(-1, 2)
+        edge = np.repeat(np.arange(len(self.edges)), len(nodes))
+        return EdgeRule(points, np.outer(self.lengths, weights).ravel(), self.normals[edge], edge)
+
+    def reflections(self, points: np.ndarray) -> np.ndarray:
+        return points[:, None] + 2 * self.depths(points)[..., None] * self.normals
+
+    def outline(self) -> np.ndarray:
+        return self.corners
+
+
+@functools.lru_cache(maxsize=64)
+def shape_of(region: Any) -> Shape:
+    return _Round(region) if isinstance(region, Disk) else _Straight(region)
+
+
+@functools.lru_cache(maxsize=64)
+def reference_of(region: Region) -> Region:
+    shape = shape_of(region)
+    already = abs(shape.scale - 1) + abs(shape.centre).max() < 1e-8
+    return region if already else shape.moved_to_reference()
+
+
+def alike(first: Region, second: Region) -> bool:
+    a, b = shape_of(first).outline(), shape_of(second).outline()
+    same_kind = type(first) is type(second) and a.shape == b.shape
+    return same_kind and bool(abs(a - b).max() < 1e-6 * shape_of(first).scale)
+
+
+def points_inside(name: str, points: Any, region: Region) -> Any:
+    """The points as an array. A long series is meaningless outside its region, so refuse those."""
+    array, shape = real_array(name, points), shape_of(region)
+    if array.shape[-1:] != (2,):
+        raise ValueError(
+            f"{name} has shape {array.shape}, but points of a region have a last axis of (x, y)"
+        )
+    if (known := concrete(array)) is not None:
+        outside = known[shape.depths(known).min(axis=-1) < -_SLACK * shape.scale]
+        if outside.size:
+            place = ", ".join(f"{number:.10g}" for number in outside[0])
+            raise ValueError(f"{name} = ({place}) is outside the domain {region}")
+    return array

@@ -1,0 +1,99 @@
+"""Data on a region by scikit-fem's quartic triangles, which share nothing with the package."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse.linalg
+import scipy.spatial
+import skfem
+from skfem.helpers import dot, grad
+
+import chebgreen_jax as cg
+
+Function = Callable[[np.ndarray], np.ndarray]  # of points (..., 2)
+
+SQUARE, DISK = cg.Rectangle((0, 1), (0, 1)), cg.Disk((0.5, 0.5), 0.5)
+PENTAGON = cg.Polygon(
+    [(0.5 + 0.55 * np.sin(a), 0.5 + 0.55 * np.cos(a)) for a in np.arange(5) * 0.4 * np.pi]
+)
+
+
+def outline(region: Any) -> np.ndarray:
+    if isinstance(region, cg.Rectangle):
+        return np.array([np.take(region.x, [0, 1, 1, 0]), np.repeat(region.y, 2)]).T
+    if isinstance(region, cg.Polygon):
+        return np.array(region.corners)
+    # Sides this many, and a little outside, have the disk's area and its solution to 1e-6.
+    angles = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+    radius = region.radius * (angles[1] / np.sin(angles[1])) ** 0.5
+    return region.centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def scattered(
+    region: Any, count: int, rng: np.random.Generator, margin: float = 1e-3
+) -> np.ndarray:
+    """Uniformly at random."""
+    corners = outline(region)
+    points = rng.uniform(corners.min(axis=0), corners.max(axis=0), (6 * count + 100, 2))
+    planes = scipy.spatial.ConvexHull(corners).equations
+    return points[(points @ planes[:, :2].T + planes[:, 2]).max(axis=1) < -margin][:count]
+
+
+def mesh_of(region: Any) -> skfem.MeshTri:
+    corners = outline(region)
+    if isinstance(region, cg.Disk):
+        rings = [(1 - 0.004 * (1.6**k - 1), int(720 / 1.5**k)) for k in range(1, 9)]
+        rings += [(radius, int(40 * radius)) for radius in np.arange(0.1, 0.8, 0.12)]
+        inner = [r * np.exp(2j * np.pi * np.arange(n) / n) for r, n in rings]
+        inner = region.centre + region.radius * np.concatenate(inner).view(float).reshape(-1, 2)
+        points = np.vstack([corners, inner])
+        return skfem.MeshTri(points.T.copy(), scipy.spatial.Delaunay(points).simplices.T.copy())
+    fan = np.arange(len(corners))
+    triangles = np.array([fan, np.roll(fan, 1), np.full_like(fan, len(fan))])
+    return skfem.MeshTri(np.vstack([corners, corners.mean(axis=0)]).T.copy(), triangles).refined(4)
+
+
+def random_forcings(count: int, length: float, rng: np.random.Generator) -> Function:
+    """Of a Gaussian process, as sums of random waves. The values have a first axis of `count`."""
+    frequencies, shifts = rng.normal(size=(2, 400)) / length, rng.uniform(0, 2 * np.pi, 400)
+    amplitudes = rng.normal(size=(400, count)) / 200**0.5
+    return lambda x: np.moveaxis(np.cos(x @ frequencies + shifts) @ amplitudes, -1, 0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Sheet:
+    """−∇·(a∇u) + b·∇u + cu = f, with u = 0 on the edges where `fixed` says."""
+
+    region: Any
+    a: Function = lambda x: np.ones(x.shape[:-1])
+    b: tuple[float, float] = (0.0, 0.0)
+    c: complex = 0.0
+    fixed: Function = lambda x: np.ones(x.shape[:-1], bool)
+
+    def solved(self, forcing: Function, x: np.ndarray) -> np.ndarray:
+        basis = skfem.Basis(mesh := mesh_of(self.region), skfem.ElementTriP4())
+
+        @skfem.BilinearForm
+        def stiffness(u: Any, v: Any, w: Any) -> Any:
+            flow = self.b[0] * grad(u)[0] + self.b[1] * grad(u)[1]
+            return self.a(np.moveaxis(w.x, 0, -1)) * dot(grad(u), grad(v)) + flow * v
+
+        mass = skfem.BilinearForm(lambda u, v, _: u * v).assemble(basis)
+        held = mesh.facets_satisfying(lambda x: self.fixed(x.T), boundaries_only=True)
+        free = basis.complement_dofs(basis.get_dofs(held))
+        matrix = (stiffness.assemble(basis) + self.c * mass)[free][:, free].tocsc()
+        loads = (mass @ forcing(basis.doflocs.T).T)[free].astype(matrix.dtype)
+        return (
+            basis.probes(x.T).tocsc()[:, free] @ scipy.sparse.linalg.splu(matrix).solve(loads)
+        ).T
+
+    def pairs(self, count: int, sensors: int, noise: float, seed: int) -> cg.Dataset:
+        """Forcings of length scale 0.1, known at 400 random points; and the paper's noise."""
+        rng = np.random.default_rng(seed)
+        x, s = (scattered(self.region, n, rng) for n in (sensors, 400))
+        forcing = random_forcings(count, 0.1, rng)
+        u = self.solved(forcing, x)
+        u = u + noise * np.abs(u).mean(axis=1, keepdims=True) * rng.normal(size=u.shape)
+        return cg.Dataset(x, s, forcing(s), u, domain=self.region)
