@@ -132,7 +132,9 @@ def study(run: Run) -> None:
         for index in left_out:
             theta, table = found.thetas[index], found.tables[index]
             tables = {n: found.read(cg.interpolate(library, theta, s)) for n, s in SCHEMES.items()}
-            tables["the mean table"] = found.tables[kept].mean(axis=0)
+            tables["the mean table"] = (
+                np.ma.masked_invalid(found.tables[kept]).mean(axis=0).filled(np.nan)
+            )
             for name, predicted in tables.items():
                 errors[name].append(found.error(predicted, index))
             deviations = found.read(cg.interpolate_uncertainty(library, theta, cg.Kriging()))

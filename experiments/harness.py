@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 import chebgreen_jax as cg
 
 ROOT = Path(__file__).resolve().parent.parent
-_NO_PART_IN_FITS = ("cli", "interpolation", "plots.py", "io")
+_NO_PART_IN_FITS = ("cli", "interpolation", "plots", "io")
 
 
 @functools.cache
@@ -131,7 +131,7 @@ class Run:
             dataclasses.asdict(learner),
             options,
             seed,
-            data.domain,
+            repr(data.domain),
             data.quadrature,
             data.loads,
         ]

@@ -13,7 +13,14 @@ from ..fitting.diagnoses import forcing_coverage
 from ..interpolation.errors import with_error_bars
 from ..interpolation.kriging import Kriging
 from ..interpolation.suggesting import suggest_theta
-from ..io.datasets import dataset_suffix, read_dataset, read_described, read_forcing, write_dataset
+from ..io.datasets import (
+    dataset_suffix,
+    read_dataset,
+    read_described,
+    read_forcing,
+    read_polygon,
+    write_dataset,
+)
 from ..io.files import checking
 from ..io.storage import Saved, fit_record, read_metadata, read_saved, save, save_with
 from ..io.table import write_table
@@ -23,6 +30,8 @@ from ..learners.network.network import Network
 from ..learners.spectral.spectral import Spectral
 from ..metrics import response_error
 from ..model import GreenModel
+from ..plane.regions import Region, region_of
+from ..spaces import space_of
 from ..support.checks import one_of
 from ..support.limits import check_extent
 from ..uncertainty.expected import in_words
@@ -94,7 +103,25 @@ def generate(problem: str, output: Path, theta: float | None, seed: int, **optio
     say(f"Wrote {output}: {data}")
 
 
-def _learner(learner: str, stated: dict[str, Any]) -> Any:
+def domain_of(decimal: str | None, **flags: Any) -> Any:
+    given = {kind: value for kind, value in flags.items() if value is not None}
+    if len(given) > 1:
+        raise ValueError(f"give only one of --{' and --'.join(given)}")
+    kind, value = next(iter(given.items()), ("domain", None))
+    if kind == "polygon":
+        return read_polygon(given[kind], decimal)
+    return value if kind == "domain" else region_of(kind, value)
+
+
+def _points(domain: Any, count: int) -> np.ndarray:
+    return space_of(domain).evenly(count)
+
+
+def _in_order(domain: Any, s: np.ndarray) -> np.ndarray:
+    return s if isinstance(domain, Region) else np.sort(s)
+
+
+def _learner(learner: str | None, stated: dict[str, Any]) -> Any:
     stated = {name: value for name, value in stated.items() if value is not None}
     if stated and learner != "equation":
         raise ValueError(f"--{next(iter(stated)).replace('_', '-')} needs --learner equation")
@@ -105,14 +132,14 @@ def _learner(learner: str, stated: dict[str, Any]) -> Any:
         if stated.get("joints", len(places)) != len(places):
             raise ValueError(f"--joints {stated['joints']} needs as many --joint-at, or none")
         stated["joints"] = places
-    return _LEARNERS[learner](**stated)
+    return learner and _LEARNERS[learner](**stated)
 
 
 def fit_runs(
     table: Path,
     source: dict[str, Any],
     output: Path | None,
-    learner: str,
+    learner: str | None,
     stated: dict[str, Any],
     theta: str | None,
     seed: int,
@@ -138,7 +165,7 @@ def fit_runs(
 def fit(
     source: dict[str, Any],
     output: Path | None,
-    learner: str,
+    learner: str | None,
     stated: dict[str, Any],
     theta: str | None,
     seed: int,
@@ -236,10 +263,10 @@ def predict(
     sources: dict[Path, Any] = {output: green}
     if std is not None:
         sources[std] = _error_bars(model, saved)
-    fields = read_forcing(forcing, **reading)
+    fields = read_forcing(forcing, green.domain, **reading)
     s, values = fields["s"], _by_input(forcing, fields["forcing"], green)
     loads = _loads(loads or fields.get("loads"), saved)
-    x = np.sort(s) if points is None else np.linspace(*green.domain, num=points)
+    x = _in_order(green.domain, s) if points is None else _points(green.domain, points)
     check_extent("the prediction", len(values), len(x))
     with checking(forcing):
         tables = {
@@ -261,15 +288,19 @@ def suggest(
         raise ValueError("give --like or --points, not both")
     saved = _saved_model(model)
     uncertainty = _error_bars(model, saved)
-    s = np.linspace(*uncertainty.model.domain, num=points or _SUGGESTED_POINTS)
-    s = s if like is None else np.sort(read_forcing(like)["s"])
+    domain = uncertainty.model.domain
+    s = _points(domain, points or _SUGGESTED_POINTS)
+    s = s if like is None else _in_order(domain, read_forcing(like, domain)["s"])
     forcings = uncertainty.suggest(count, s=s, loads=_loads(loads, saved))
     write_table(output, s, np.asarray(forcings), ("s", "f"))
     say(f"Wrote {output}: {count} forcings to measure next, at {len(s)} points")
 
 
 def score(model: Path, source: dict[str, Any], as_json: bool) -> None:
-    green, pairs = _saved_model(model).item, read_dataset(**source)
+    green = _saved_model(model).item
+    pairs = read_dataset(
+        **source, domain=green.domain if isinstance(green.domain, Region) else None
+    )
     with checking(source["path"] or f"{source['forcing']} and {source['response']}"):
         error = float(response_error(green, pairs))
     _warn_of_coverage(pairs.s, pairs.loads, green)
@@ -307,7 +338,7 @@ def plot(model: Path, output: Path) -> None:
     say(f"Wrote {output}")
 
 
-def demo(folder: Path) -> None:
-    from .demo import run_demo
+def demo(folder: Path, plane: bool) -> None:
+    from .demo import run_demo, run_plane_demo
 
-    run_demo(folder)
+    (run_plane_demo if plane else run_demo)(folder)

@@ -68,9 +68,12 @@ def _root(
 @app.command()
 def demo(
     out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("chebgreen-demo"),
+    plane: Annotated[
+        bool, typer.Option("--plane", help="Waves on a pentagon, in place of the Airy problem.")
+    ] = False,
 ) -> None:
     """Learn the Airy problem at three parameters and interpolate to a fourth."""
-    _actions().demo(out)
+    _actions().demo(out, plane)
 
 
 @app.command()
@@ -89,6 +92,7 @@ def generate(
 
 @app.command()
 def fit(
+    context: typer.Context,
     data: Data = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Where to save the model.")
@@ -97,7 +101,7 @@ def fit(
     response: ResponseTable = None,
     learner: Annotated[
         Literal["network", "paper", "spectral", "equation", "auto"],
-        typer.Option(help="How to learn; auto tries them."),
+        typer.Option(help="How to learn; auto tries them, and is the default on a region."),
     ] = "network",
     boundary: Annotated[
         Literal["dirichlet", "periodic", "unknown"], typer.Option(help="What holds at the ends.")
@@ -110,7 +114,9 @@ def fit(
         tuple[float, float] | None, typer.Option(help="Its two ends, if not the sensors' span.")
     ] = None,
     validation: Annotated[float, typer.Option(help="The fraction of pairs held out.")] = 0.05,
-    size: Annotated[int, typer.Option(help="Polynomials each way in the model.")] = DEFAULT_SIZE,
+    size: Annotated[
+        int, typer.Option(help="Polynomials each way; 561 on a region.")
+    ] = DEFAULT_SIZE,
     rank: Annotated[int | None, typer.Option(help="Modes kept; by default 3/5 of size.")] = None,
     decimal: Decimal = None,
     loads: Loads = None,
@@ -120,12 +126,22 @@ def fit(
     complex_columns: ComplexColumns = None,
     order: Annotated[int | None, typer.Option(help="The equation's order, if known.")] = None,
     degree: Annotated[int | None, typer.Option(help="Its coefficients' highest degree.")] = None,
-    ends: Annotated[str | None, typer.Option(help="Its ends, as in rest or clamped,free.")] = None,
+    ends: Annotated[
+        str | None, typer.Option(help="Its ends, as in rest or clamped,free; or edges.")
+    ] = None,
     forcing_order: Annotated[int | None, typer.Option(help="Its highest derivative of f.")] = None,
     joints: Annotated[int | None, typer.Option(help="How many joints it has.")] = None,
     joint_at: Annotated[
         list[float] | None, typer.Option(help="A joint's position; repeat it for each.")
     ] = None,
+    rectangle: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(metavar="X0 X1 Y0 Y1", help="The region; tables then start with x and y."),
+    ] = None,
+    disk: Annotated[
+        tuple[float, float, float] | None, typer.Option(metavar="X Y R", help="Likewise.")
+    ] = None,
+    polygon: Annotated[Path | None, typer.Option(help="Likewise: a table of its corners.")] = None,
     runs: Annotated[
         Path | None, typer.Option(help="A table of runs' parameters and files, to make a library.")
     ] = None,
@@ -139,16 +155,34 @@ def fit(
         "sigma": _number_or_path(sigma),
     }
     source |= {
-        "domain": domain,
+        "domain": _actions().domain_of(
+            decimal, domain=domain, rectangle=rectangle, disk=disk, polygon=polygon
+        ),
         "decimal": decimal,
         "loads": loads,
         "complex_columns": complex_columns,
     }
     stated: dict[str, Any] = {"order": order, "degree": degree, "ends": ends}
     stated |= {"forcing_order": forcing_order, "joints": joints, "joint_at": joint_at or None}
+    # What was not typed is left to the kind of domain.
+    typed = {
+        n
+        for n in ("learner", "size")
+        if getattr(context.get_parameter_source(n), "name", "") != "DEFAULT"
+    }
+    size = size if "size" in typed else DEFAULT_SIZE
     options = {"boundary": boundary, "validation": validation, "size": size, "rank": rank}
     action = _actions().fit if runs is None else partial(_actions().fit_runs, runs)
-    action(source, output, learner, stated, theta, seed, as_json, **options)
+    action(
+        source,
+        output,
+        learner if "learner" in typed else None,
+        stated,
+        theta,
+        seed,
+        as_json,
+        **options,
+    )
 
 
 @app.command()

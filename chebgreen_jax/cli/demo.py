@@ -1,16 +1,18 @@
-"""The whole pipeline on the paper's Airy problem."""
+"""The whole pipeline on the paper's Airy problem, and a fit on a region."""
 
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
 from .. import plots, problems
-from ..api import fit_library
+from ..api import fit, fit_library
 from ..interpolation.interpolate import interpolate
 from ..io.storage import save
 from ..metrics import response_error
 from ..model import GreenModel
+from ..plane.regions import Polygon
 from .choice import SCHEMES
 from .options import check_output
 from .pictures import new_figure, save_figure
@@ -48,7 +50,7 @@ def run_demo(folder: Path) -> None:
 
     panels = {f"learned, θ = {t:g}": m for t, m in zip(_THETAS, library.models, strict=True)}
     panels[f"interpolated, θ = {_TARGET:g}"] = models["operator"]
-    points = np.linspace(*library.domain, 101)
+    points = np.linspace(library.domain[0], library.domain[1], 101)
     lowest = min(float(model(points[:, None], points).min()) for model in panels.values())
     figure = new_figure(16, 3.3)
     *axes, last = figure.subplots(1, 5)
@@ -60,4 +62,32 @@ def run_demo(folder: Path) -> None:
     last.set_title(f"θ = {_TARGET:g}, test error {errors['operator']:.3%}")
     save_figure(picture, figure)
     save(stored, library)
+    say(f"Wrote {picture} and {stored}")
+
+
+def run_plane_demo(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    picture, stored = folder / "membrane.png", folder / "membrane.npz"
+    check_output(picture)
+    check_output(stored)
+    angles = np.arange(5) * 2 * np.pi / 5
+    membrane = problems.Membrane(
+        Polygon(0.55 * np.column_stack([np.sin(angles), np.cos(angles)])), 8
+    )
+
+    say("Learning -∇²u - 64 u = f on a pentagon, from 5 pairs at 100 sensors with 10% noise")
+    result = fit(problems.sample(membrane, key=jax.random.key(0), samples=5, x=100, noise=0.1))
+    error = response_error(
+        result.model, problems.sample(membrane, key=jax.random.key(1), samples=20)
+    )
+    say(f"found      {result.equation}")
+    say(f"test error {error:.3%}, where it expected {result.expected_error:.3%}")
+
+    figure = new_figure(15, 8)
+    found: dict[str, Any] = {
+        n: getattr(result, n) for n in ("uncertainty", "equation", "instrument")
+    }
+    plots.overview(result.model, figure=figure, **found)
+    save_figure(picture, figure)
+    save(stored, result)
     say(f"Wrote {picture} and {stored}")

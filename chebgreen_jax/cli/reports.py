@@ -6,6 +6,7 @@ from typing import Any
 from ..interpolation.kriging import Variation
 from ..io.storage import Saved
 from ..model import GreenModel
+from ..plane.regions import Region, numbers_of
 from ..uncertainty.expected import in_words
 
 
@@ -52,6 +53,9 @@ def variation(found: Variation, names: list[str]) -> list[str]:
 
 def shape_of(item: Any) -> dict[str, Any]:
     shape = {name: getattr(item, name) for name in ("domain", "size", "rank", "components")}
+    if isinstance(item.domain, Region):
+        kind, numbers = numbers_of(item.domain)
+        shape["domain"] = {kind: numbers.tolist()}
     return shape if isinstance(item, GreenModel) else shape | {"thetas": item.thetas.tolist()}
 
 

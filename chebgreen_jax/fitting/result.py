@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from ..equation.plane import PlaneEquation
 from ..equation.value import DifferentialEquation
 from ..instrument import Instrument
 from ..model import GreenModel
@@ -43,7 +44,7 @@ class FitResult:
     rejected: Bool[np.ndarray, "..."] | None = None
     uncertainty: Uncertainty | None = None
     expected_error: float | None = None
-    equation: DifferentialEquation | None = None
+    equation: DifferentialEquation | PlaneEquation | None = None
     instrument: Instrument | None = None
 
     def __repr__(self) -> str:

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from ..diagnosis import Concern
 from ..model import GreenModel
+from ..spaces import space_of
 from ..support.checks import AccuracyWarning, is_traced, real_array
 from ..support.memory import remembered
 from .cautions import Query, cautions
@@ -26,7 +27,7 @@ def checked_scheme(library: Any, scheme: Any) -> Scheme:
         raise TypeError(f"library must be a Library, got {type(library).__name__}")
     if not isinstance(scheme, Scheme | None):
         raise TypeError(f"scheme must be Stiefel(), Operator() or Kriging(), got {scheme!r}")
-    return scheme or Stiefel()
+    return (scheme or Stiefel()).on(space_of(library.domain))
 
 
 def checked_theta(library: Library, theta: Any) -> Float[Array, " d"]:

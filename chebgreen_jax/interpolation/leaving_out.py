@@ -65,6 +65,7 @@ def predictions(
 def left_out_errors(
     library: Library, scheme: Scheme, chosen: Sequence[int]
 ) -> Float[np.ndarray, " chosen"]:
+    scheme = checked_scheme(library, scheme)
     stencils = left_out_stencils(scheme.rule(library), nodes_of(library), chosen)
     found = predictions(scheme, terms_of(library, scheme), stencils, library.rank)
     (outputs, inputs), errors = jax.device_get(common_units(library)), []

@@ -17,7 +17,7 @@ from ..support.arrays import AnyArray, nonzero, safe_sqrt
 from ..support.stages import stage
 from .weights import Rule, Stencil, in_range
 
-_JITTER = 1e-13  # of the trend's variance
+_JITTER, _UNTOLD = 1e-13, 1e-11  # of the trend's variance
 _MOST_NODES = 200  # that the lengths and variances are fitted to
 _STEPS = 40
 # The prior. A length is about its parameter's range, to within a factor of e² or so. A scatter must
@@ -31,7 +31,7 @@ class Covariance(NamedTuple):
     lengths: Float[AnyArray, " d"]  # in units of the parameters' ranges
     trend: Float[AnyArray, ""]
     scatter: Float[AnyArray, ""]
-    rough: Float[AnyArray, ""]  # one for Matérn's 5/2, and zero for a Gaussian
+    rough: Float[AnyArray, ""]  # one for Matérn's 5/2, and zero for Cauchy's, which is analytic
 
     def variogram(self, a: Float[AnyArray, "*m d"], b: Float[AnyArray, "n d"]) -> Any:
         """Half the variance of the trend's change from each a to each b."""
@@ -39,7 +39,7 @@ class Covariance(NamedTuple):
         r = safe_sqrt(5 * squares)
         matern = -jnp.expm1(jnp.log1p(r + r**2 / 3) - r)
         matern = jnp.where(squares < 1e-12, 5 * squares / 6, matern)
-        return self.trend * jnp.where(self.rough, matern, -jnp.expm1(-squares / 2))
+        return self.trend * jnp.where(self.rough, matern, squares / (2 + squares))
 
     def among(self, points: Float[Array, "n d"], noise: Float[Array, " n"]) -> Float[Array, "n n"]:
         own = self.scatter + _JITTER * self.trend + noise
@@ -139,11 +139,13 @@ class Process(Rule):
             in_range(self.thetas, theta),
         )
         weights, covariance = stencil.weights, self.covariance
-        trend = 2 * weights @ covariance.variogram(point, points)
-        trend -= weights @ covariance.variogram(points, points) @ weights
+        to_nodes = covariance.variogram(point, points)
+        trend = 2 * weights @ to_nodes - weights @ covariance.variogram(points, points) @ weights
         elsewhere = new | (points != point).any(axis=1).all()
-        own = (covariance.scatter + 1e-15 * covariance.trend) * (1 + weights @ weights)
-        return elsewhere * (jnp.maximum(trend, 0) + own)
+        # A scatter that is as small as the fit could tell is none. What is left is rounding.
+        scatter = jnp.maximum(covariance.scatter - _UNTOLD * covariance.trend, 0)
+        rounding = 1e-16 * jnp.abs(weights) @ to_nodes + 1e-100
+        return elsewhere * (jnp.maximum(trend, rounding) + scatter * (1 + weights @ weights))
 
 
 @stage

@@ -8,6 +8,7 @@ import equinox as eqx
 import jax
 
 from ..response import ResponseMatrix
+from ..spaces import Space
 from .expansion import Expansion
 from .library import Library, nodes_of
 from .weights import Rule, Stencil
@@ -18,6 +19,10 @@ class Scheme(eqx.Module):
 
     # Whether it passes through every node, as opposed to following their trend.
     interpolates: ClassVar[bool] = True
+
+    def on(self, space: Space) -> "Scheme":
+        """With its defaults for this kind of space."""
+        return self
 
     def rule(self, library: Library) -> Rule:
         return nodes_of(library)

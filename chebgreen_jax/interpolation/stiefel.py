@@ -1,5 +1,6 @@
 """The paper's scheme: interpolate the singular functions in a tangent space."""
 
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -7,13 +8,18 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact, Int
 
+from ..chebyshev import factorizations
 from ..manifold.matching import greedy_match
 from ..manifold.stiefel import symmetric_part
+from ..spaces import Space
 from ..support import lapack
-from ..support.arrays import adjoint, phase
+from ..support.arrays import adjoint, phase, squared
+from ..support.checks import positive_number
 from .expansion import Expansion
 from .scheme import Scheme
 from .weights import Stencil
+
+_REPEATED_ON_A_REGION = 0.02
 
 
 def _reordered(modes: Expansion, order: Array, signs: Array) -> Expansion:
@@ -30,10 +36,23 @@ class Stiefel(Scheme):
     The base point is the nearest node, so the result jumps halfway between nodes. `smooth=True`
     blends the results from the surrounding base points instead, which is twice differentiable and
     still reproduces the nodes. `match_modes=False` pairs modes by position, for comparison.
+
+    Singular values within the fraction `repeated` of each other count as one, and their modes are
+    turned together to face the base's. By default it is 0.02 on a region, where symmetry repeats
+    values, and zero on an interval, as in the paper.
     """
 
     smooth: bool = eqx.field(static=True, default=False, kw_only=True)
     match_modes: bool = eqx.field(static=True, default=True, kw_only=True)
+    repeated: float | None = eqx.field(static=True, default=None, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if self.repeated:
+            positive_number("repeated", self.repeated)
+
+    def on(self, space: Space) -> Scheme:
+        usual = _REPEATED_ON_A_REGION * bool(space.point_shape)
+        return dataclasses.replace(self, repeated=usual if self.repeated is None else self.repeated)
 
     def combine(self, terms: Any, stencil: Stencil, rank: int) -> Expansion:
         modes = jax.tree.map(lambda stack: stack[stencil.nodes], terms)
@@ -57,6 +76,15 @@ class Stiefel(Scheme):
             return greedy_match(overlaps)
         return jnp.arange(len(overlaps)), phase(jnp.diagonal(overlaps)).conj()
 
+    def _turned(self, modes: Expansion, base: Expansion) -> Expansion:
+        """Procrustes' rotation, within each cluster of values."""
+        values, overlaps = jnp.asarray(modes.values), jnp.asarray(base.left @ adjoint(modes.left))
+        close = jnp.abs(values[:, None] - values) <= values * (self.repeated or 0.0)
+        turn = factorizations.polar(overlaps * (close & close.T) + 1e-6 * jnp.eye(len(values)))
+        return Expansion(
+            turn @ modes.left, squared(turn) @ values, turn @ modes.right, modes.homogeneous
+        )
+
     def _about(
         self, index: Int[Array, ""], modes: Expansion, weights: Float[Array, " used"]
     ) -> Expansion:
@@ -72,6 +100,8 @@ class Stiefel(Scheme):
         base = _reordered(base, jnp.argsort(-base.values), jnp.ones_like(base.values))
         overlaps = (modes.left @ adjoint(base.left)).mT
         matched = jax.vmap(_reordered)(modes, *jax.vmap(self._pairing)(overlaps))
+        if self.repeated and self.match_modes:
+            matched = jax.vmap(self._turned, (0, None))(matched, base)
         mean = jax.tree.map(lambda stack: jnp.tensordot(weights, stack, 1), matched)
 
         def retracted(phi: Any, psi: Array) -> Array:

@@ -5,12 +5,13 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Inexact
+from jaxtyping import Float, Inexact
 
-from .files import FileFormatError, PathLike
+from .files import NAME_THE_REGION, FileFormatError, PathLike
 from .header import PLACE, POSITION, Name, is_named, spelled
 
 _INDEX = re.compile(r"|index|idx|id|row|row\.?names?|unnamed: ?\d+|level_0|\.\.\.1", re.IGNORECASE)
+_X, _Y = (re.compile(rf"{axis}(\W.*|_.*)?", re.IGNORECASE) for axis in "xy")
 
 
 class Table(NamedTuple):
@@ -90,6 +91,13 @@ def without_repeated_positions(table: Table) -> Table:
 def require_positions_first(table: Table) -> None:
     """Unsorted positions are fine, but not beside a row or a column that is sorted."""
     numbers, names, (rows, columns) = table.numbers, table.names, table.numbers.shape
+    if (
+        columns > 2
+        and is_named(names[0], _X)
+        and is_named(names[1], _Y)
+        and not monotonic(numbers[:, 0])
+    ):
+        raise table.error(1, f"a sample, or a second position? Rename it; or {NAME_THE_REGION}")
     in_order, by_chance = monotonic(numbers[:, 0]), math.factorial(min(rows, 20)) < 200 * columns
     if not in_order and columns >= 8 and monotonic(numbers[0]):
         cause = "the first row looks like the positions, and the first column does not"
@@ -104,3 +112,18 @@ def require_positions_first(table: Table) -> None:
     positions, counts = np.unique(numbers[:, 0].real, return_counts=True)
     if counts.max() > 1:
         raise table.error(0, f"repeated sensor at {positions[counts.argmax()]:.7g}")
+
+
+def without_second_position(table: Table) -> tuple[Table, Float[np.ndarray, "rows 2"]]:
+    """Of a table on a region, whose first two columns are x and y; and those points."""
+    (rows, columns), names = table.numbers.shape, table.names
+    if columns < 3:
+        raise table.error(None, "on a region a table has columns for x and y, and then the samples")
+    counts = rows > 2 and (np.diff(table.numbers[:, 0]) == 1).all() and not is_named(names[0], _X)
+    if counts or (is_named(names[1], _X) and is_named(names[2], _Y)):
+        raise table.error(0, "row numbers or positions? Save it without the index, x and y first")
+    points = table.numbers[:, :2]
+    if points.imag.any() or np.isnan(points).any():
+        raise table.error(1, "every y must be a real number")
+    swapped = is_named(names[0], _Y) and is_named(names[1], _X)
+    return table.only([0, *range(2, columns)]), points.real[:, ::-1] if swapped else points.real

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..plane.regions import KINDS, region_of
 from ..spaces.space import LOADS
 from ..support.checks import number_array, one_of, real_array
 from ..support.limits import MAX_SENSORS, check_extent
 from .arrays import Entry
-from .files import FileFormatError, PathLike
+from .files import NAME_THE_REGION, FileFormatError, PathLike
 
 Side = tuple[tuple[str, ...], tuple[str, ...]]
 
@@ -46,19 +47,21 @@ def _candidates(path: PathLike, entries: dict[str, Entry], names: tuple[str, ...
     return sorted(found)
 
 
-def _layout(entries: dict[str, Entry], sensors: str, values: str) -> _Layout:
+def _layout(entries: dict[str, Entry], sensors: str, values: str, planar: bool) -> _Layout:
     for name in (sensors, values):
         if entries[name].kind == "text":
             raise ValueError(f"{name} is text, not a plain numeric array")
         if entries[name].kind == "other":
             entries[name].load()  # raises, with the reason
-    given, count = entries[values].shape, math.prod(entries[sensors].shape)
+    given, points = entries[values].shape, entries[sensors].shape
+    count = math.prod(points) // (1 + planar)
     if count > MAX_SENSORS:
         raise ValueError(f"{sensors} has {count:,} sensors; the limit is {MAX_SENSORS:,}")
-    if not count or count not in (entries[sensors].shape or (1,)):
-        raise ValueError(
-            f"{sensors} must be a vector of positions, got shape {entries[sensors].shape}"
-        )
+    if planar and (len(points) > 2 or 2 not in points):
+        raise ValueError(f"on a region {sensors} must have shape (n, 2), got {points}")
+    if not count or not (planar or count in (points or (1,))):
+        hint = f"; for points of the plane, {NAME_THE_REGION}" * (len(points) == 2 and 2 in points)
+        raise ValueError(f"{sensors} must be a vector of positions, got shape {points}{hint}")
     shape = (*given, 1, 1)[:2] if math.prod(given[2:]) == 1 else given
     if len(shape) > 3 or count not in shape[:2]:
         raise ValueError(f"{values} has shape {given}, but {sensors} has {count} sensors")
@@ -67,7 +70,7 @@ def _layout(entries: dict[str, Entry], sensors: str, values: str) -> _Layout:
     return _Layout(sensors, values, shape, first)
 
 
-def _best_layout(path: PathLike, entries: dict[str, Entry], side: Side) -> _Layout:
+def _best_layout(path: PathLike, entries: dict[str, Entry], side: Side, planar: bool) -> _Layout:
     """Of the fields whose shapes fit together, those with the most exact names."""
     fitting: list[tuple] = []
     complaints: list[tuple] = []
@@ -75,7 +78,7 @@ def _best_layout(path: PathLike, entries: dict[str, Entry], side: Side) -> _Layo
         *(_candidates(path, entries, n) for n in side)
     ):
         try:
-            layout = _layout(entries, sensors, values)
+            layout = _layout(entries, sensors, values, planar)
         except ValueError as complaint:
             complaints.append((math.prod(entries[values].shape) == 1, len(complaints), complaint))
         else:
@@ -91,9 +94,13 @@ def _best_layout(path: PathLike, entries: dict[str, Entry], side: Side) -> _Layo
     return best[0]
 
 
-def read_fields(path: PathLike, entries: dict[str, Entry], *sides: Side) -> dict[str, Any]:
+def read_fields(
+    path: PathLike, entries: dict[str, Entry], planar: bool, *sides: Side
+) -> dict[str, Any]:
     """Arguments for `Dataset`: those of each side, FORCING or RESPONSE, and what else is given."""
-    layouts = [_best_layout(path, entries, side) for side in sides]
+    kind = next((kind for kind in KINDS if f"fit_{kind}" in entries), None)
+    planar = planar or kind is not None
+    layouts = [_best_layout(path, entries, side, planar) for side in sides]
     square = any(layout.shape[0] == layout.shape[1] > 1 for layout in layouts)
     if square and len({layout.sensors_first for layout in layouts}) > 1:
         warnings.warn(
@@ -104,9 +111,9 @@ def read_fields(path: PathLike, entries: dict[str, Entry], *sides: Side) -> dict
     fields: dict[str, Any] = {}
     for side, layout in zip(sides, layouts, strict=True):
         sensors, values = ("x", "response") if side is RESPONSE else ("s", "forcing")
-        fields[sensors] = np.ravel(
-            np.asarray(real_array(layout.sensors, entries[layout.sensors].load()))
-        )
+        points = np.asarray(real_array(layout.sensors, entries[layout.sensors].load()))
+        by_row = points if points.shape[-1:] == (2,) else points.T
+        fields[sensors] = by_row.reshape(-1, 2) if planar else points.ravel()
         table = number_array(layout.values, entries[layout.values].load(), gaps=side is RESPONSE)
         fields[values] = layout.arranged(np.asarray(table))
         if side is RESPONSE and "sigma" in entries:
@@ -124,6 +131,8 @@ def read_fields(path: PathLike, entries: dict[str, Entry], *sides: Side) -> dict
     if "loads" in entries and entries["loads"].kind != "numbers":
         text = "".join(np.ravel(entries["loads"].load()).astype(str))
         fields["loads"] = one_of("loads", text.strip(), LOADS)
-    if DOMAIN in entries:
+    if kind is not None:
+        fields["domain"] = region_of(kind, entries[f"fit_{kind}"].load())
+    elif DOMAIN in entries:
         fields["domain"] = np.ravel(entries[DOMAIN].load())
     return fields

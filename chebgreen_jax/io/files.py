@@ -15,6 +15,8 @@ from ..support.limits import MAX_TABLE_BYTES
 
 PathLike = str | os.PathLike[str]
 
+NAME_THE_REGION = "give the region: --rectangle, --disk or --polygon, or domain= in Python"
+
 
 class FileFormatError(ValueError):
     """A file cannot be read. The message is one line: the file, the place and the cause."""

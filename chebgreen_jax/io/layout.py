@@ -7,21 +7,26 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..chebyshev.chebfun import Chebfun
+from ..chebyshev.domain import as_domain
 from ..chebyshev.piecewise import pieces_of
 from ..chebyshev.quasimatrix import Quasimatrix
+from ..chebyshev.series import series_on
 from ..chebyshev.sve import SVE
-from ..equation import ends
+from ..equation import ends, weak_forms
 from ..equation.joints import MAX_JOINTS, Joint
+from ..equation.plane import PlaneEquation
 from ..equation.value import DifferentialEquation, coefficient_of
 from ..instrument import ERRORS, Instrument
 from ..interpolation.library import Library
 from ..model import GreenModel
+from ..plane.regions import KINDS, Region, numbers_of, region_of
+from ..plane.shapes import shape_of
 from ..support.arrays import resized
 from ..support.checks import number_array, real_array
 from ..support.limits import (
     MAX_CHEBFUN_SIZE,
     MAX_COMPONENTS,
+    MAX_CORNERS,
     MAX_MODELS,
     MAX_RANK,
     MAX_SENSORS,
@@ -76,28 +81,38 @@ def _written(arrays: dict[str, Any], prefix: str) -> dict[str, np.ndarray]:
 def _model_shapes(system: bool) -> dict[str, Shape]:
     parts = (_up_to(MAX_COMPONENTS),) * system
     modes = (_up_to(MAX_SIZE), *parts, _up_to(MAX_RANK))
-    shapes: dict[str, Shape] = {"domain": (2,), "left": modes, "values": modes[-1:], "right": modes}
+    shapes: dict[str, Shape] = {"left": modes, "values": modes[-1:], "right": modes}
     shapes["homogeneous"] = (_up_to(MAX_CHEBFUN_SIZE), *parts)
     return shapes | dict.fromkeys(("output_units", "input_units") * system, parts)
 
 
 def model_arrays(model: GreenModel, prefix: str) -> dict[str, np.ndarray]:
     kernel, shapes = model.kernel, _model_shapes(bool(model.components))
-    parts = model.domain, kernel.left.coefficients, kernel.values, kernel.right.coefficients
+    parts = kernel.left.coefficients, kernel.values, kernel.right.coefficients
     every = *parts, model.homogeneous.coefficients, *(kernel.units or ())
     arrays = _written(dict(zip(shapes, every, strict=True)), prefix)
     for (name, array), wanted in zip(arrays.items(), shapes.values(), strict=True):
         _require_shape(name, array.shape, wanted)
-    return arrays
+    on_region = isinstance(model.domain, Region)
+    name, numbers = numbers_of(model.domain) if on_region else ("domain", np.array(model.domain))
+    return {prefix + name: numbers} | arrays
+
+
+def _read_domain(entries: Entries, prefix: str) -> Any:
+    for kind in (kind for kind in KINDS if prefix + kind in entries):
+        shape = (_up_to(MAX_CORNERS), 2) if kind == "polygon" else (_up_to(4),)
+        return region_of(kind, np.asarray(_read(entries, prefix + kind, shape)))
+    return as_domain(_read(entries, prefix + "domain", (2,)))
 
 
 def read_model(entries: Entries, prefix: str) -> GreenModel:
     shapes = _model_shapes(prefix + "output_units" in entries)
-    domain, left, values, right, homogeneous, *units = (
+    domain = _read_domain(entries, prefix)
+    left, values, right, homogeneous, *units = (
         _read(entries, prefix + name, wanted) for name, wanted in shapes.items()
     )
     u, v = (Quasimatrix(side, domain, components=side.shape[1:-1]) for side in (left, right))
-    part = Chebfun(homogeneous, domain, components=homogeneous.shape[1:])
+    part = series_on(domain).function(homogeneous, domain, components=homogeneous.shape[1:])
     return GreenModel(SVE(u, values, v, units=units or None), part)
 
 
@@ -157,12 +172,13 @@ def instrument_arrays(instrument: Instrument) -> dict[str, np.ndarray]:
 def read_instrument(entries: Entries, model: Any) -> Instrument | None:
     if not isinstance(model, GreenModel) or not any(n.startswith("instrument/") for n in entries):
         return None
-    x = _read(entries, "instrument/x", (_up_to(MAX_SENSORS),))
-    shape = len(x), *model.components[:1]
-    return Instrument(x, *(_read(entries, f"instrument/{name}", shape) for name in _INSTRUMENT[1:]))
+    x = _read(entries, "instrument/x", (_up_to(MAX_SENSORS), *series_on(model.domain).point_shape))
+    shapes = dict.fromkeys(_INSTRUMENT[1:], (len(x), *model.components[:1]))
+    shapes["shift"] = x.shape + model.components[:1]
+    return Instrument(x, *(_read(entries, f"instrument/{n}", shape) for n, shape in shapes.items()))
 
 
-def equation_record(equation: DifferentialEquation) -> dict[str, Any]:
+def equation_record(equation: Any) -> dict[str, Any]:
     joints = [
         {
             "position": float(joint.position),
@@ -180,7 +196,9 @@ def equation_record(equation: DifferentialEquation) -> dict[str, Any]:
     }
 
 
-def equation_arrays(equation: DifferentialEquation) -> dict[str, np.ndarray]:
+def equation_arrays(equation: Any) -> dict[str, np.ndarray]:
+    if isinstance(equation, PlaneEquation):
+        return _written({"constants": equation.constants, "errors": equation.errors}, "equation/")
     arrays = {name: getattr(equation, name) for name in _EQUATION}
     for k, a in enumerate(equation.coefficients):
         series = np.stack([resized(np.asarray(p.coefficients), a.size) for p in pieces_of(a)])
@@ -205,13 +223,25 @@ def _read_joints(entries: Entries, described: Any) -> tuple[Joint, ...]:
     return tuple(map(Joint, positions, deviations, jnp.where(rigid, np.inf, springs)))
 
 
-def read_equation(
-    entries: Entries, model: Any, record: dict[str, Any]
-) -> DifferentialEquation | None:
+def _read_plane_equation(entries: Entries, region: Region, described: dict) -> PlaneEquation:
+    order, names = described.get("order"), described.get("ends")
+    supports = list(weak_forms.SUPPORTS[order]) if order in (2, 4) else []
+    whole = isinstance(names, list) and len(names) == len(shape_of(region).edges)
+    if not whole or any(name not in supports for name in described["ends"]):
+        raise ValueError("corrupt metadata: the equation's order and ends do not go together")
+    constants = _read(entries, "equation/constants", (weak_forms.COUNT,))
+    errors = _read(entries, "equation/errors", (_up_to(1000), weak_forms.COUNT))
+    statics = int(described["order"]), tuple(described["ends"]), bool(described.get("fits"))
+    return PlaneEquation(constants, errors, region, *statics)
+
+
+def read_equation(entries: Entries, model: Any, record: dict[str, Any]) -> Any:
     described = record.get("equation")
     if not isinstance(model, GreenModel) or described is None:
         return None
     described = described if isinstance(described, dict) else {}
+    if isinstance(model.domain, Region):
+        return _read_plane_equation(entries, model.domain, described)
     order, name = described.get("order", 0), described.get("ends")
     name = tuple(name) if isinstance(name, list) else name
     if order not in range(1, ends.MAX_ORDER + 1) or name is None or not ends.choices(order, name):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..equation.plane import PlaneEquation
 from ..equation.value import DifferentialEquation
 from ..fitting.result import FitResult
 from ..instrument import Instrument
@@ -27,7 +28,7 @@ class Saved(NamedTuple):
     item: Any
     record: dict[str, Any]
     uncertainty: Uncertainty | None
-    equation: DifferentialEquation | None
+    equation: Any
     instrument: Instrument | None
 
 
@@ -163,7 +164,7 @@ def read_uncertainty(path: PathLike) -> Uncertainty | None:
     return read_saved(path).uncertainty
 
 
-def read_equation(path: PathLike) -> DifferentialEquation | None:
+def read_equation(path: PathLike) -> DifferentialEquation | PlaneEquation | None:
     """The equation of a model saved from `Equation()`, or None if the file holds none."""
     return read_saved(path).equation
 

@@ -244,7 +244,7 @@ def _require_whole_last_cell(reader: NumberReader, lines: list[Line]) -> None:
 
 def write_table(
     path: PathLike,
-    positions: Float[np.ndarray, " sensors"],
+    positions: Float[np.ndarray, "sensors ..."],
     values: Inexact[np.ndarray, "samples sensors *components"],
     names: tuple[str, str] = ("x", "u"),
 ) -> None:
@@ -259,7 +259,7 @@ def write_table(
     if np.iscomplexobj(columns):
         labels = [f"{part} {label}" for label in labels for part in ("re", "im")]
         columns = np.ascontiguousarray(columns).view(float)
-    header = separator.join([names[0], *labels])
+    header = separator.join([*(names[:1] if positions.ndim == 1 else "xy"), *labels])
     with atomic_write(path) as file:
         table = np.column_stack([positions, columns])
         np.savetxt(file, table, "%.17g", separator, header=header, comments="")

@@ -21,6 +21,7 @@ few = examples(15)
 # has components.
 shapes = st.sampled_from([((3, 1), 0), ((30, 7), 0), ((5, 2, 4), 1j)])
 domains = st.builds(lambda a, n: (a, a + 10.0**n), st.floats(-5, 5), st.floats(-2, 2))
+REGION = cg.Rectangle((0, 1), (2, 5))
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -28,6 +29,7 @@ seeds = st.integers(0, 2**32 - 1)
 def frames(draw):
     """A base point and two arbitrary quasimatrices of unit norm."""
     (shape, unit), domain, rng = draw(shapes), draw(domains), np.random.default_rng(draw(seeds))
+    domain = REGION if draw(st.booleans()) else domain
     # Compiling can touch the global random state, which Hypothesis forbids inside a strategy.
     state = random.getstate()
     series = rng.normal(size=(3, *shape)) + unit * rng.normal(size=(3, *shape))
@@ -40,6 +42,12 @@ def frames(draw):
 def gram(a, b):
     """A*B by NumPy's Gauss rule."""
     t, weights = np.polynomial.legendre.leggauss(40)
+    if a.domain == REGION:
+        grid = np.stack(np.meshgrid((t + 1) / 2, 3.5 + 1.5 * t), axis=-1)
+        left, right = (np.reshape(q(grid), (len(t) ** 2, -1, len(q))) for q in (a, b))
+        return np.einsum(
+            "p,pci,pcj->ij", 0.75 * np.outer(weights, weights).ravel(), left.conj(), right
+        )
     left, right = (np.polynomial.chebyshev.chebval(t, np.asarray(q.coefficients)) for q in (a, b))
     products = (left.conj() * weights) @ right.swapaxes(-1, -2)
     return products.reshape(-1, len(a), len(b)).sum(axis=0) * (a.domain[1] - a.domain[0]) / 2

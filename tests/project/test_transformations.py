@@ -79,7 +79,25 @@ def eigenpairs(t):
     return abs(values[0]) + abs(functions(0.3)[0])
 
 
+DISK = cg.Disk((0, 0), 1)
+SPOTS = np.random.default_rng(2).uniform(-0.6, 0.6, (9, 2))
+
+
+def on_a_disk(t):
+    functions = cg.Quasimatrix(A + 0.1 * t * B, DISK).qr()[0]
+    return cg.GreenModel(cg.SVE(functions, 1 / (t + jnp.array([1.0, 4.0, 4.0])), functions))
+
+
+DISKS = cg.Library(THETAS, [on_a_disk(theta) for theta in THETAS])
+
 OPERATIONS = {
+    "region predict": lambda t: on_a_disk(t).predict(
+        jnp.cos(t * SPOTS[:, 0]), s=SPOTS, x=t * SPOTS
+    )[3],
+    "region interpolate": lambda t: sum(
+        cg.interpolate(DISKS, t, scheme)(*SPOTS[:2])
+        for scheme in (cg.Stiefel(), cg.Operator(), cg.Kriging())
+    ),
     "toolbox": toolbox,
     "two variables": lambda t: (
         (expansion(t) - 2 * expansion(t).T).derivative(x=1).slice(s=0.3)(0.2)
@@ -110,6 +128,7 @@ COMPILED = {name: jax.jit(fn) for name, fn in OPERATIONS.items()}
 def case(name, transformation):
     """The quick suite has every gradient but the slowest, and the schemes' whole rows."""
     slow = name in ("toolbox", "two variables", "complex blocks", "eigenpairs", "smooth")
+    slow |= name.startswith("region")
     quick = not slow and (transformation == "reverse" or name in SCHEMES)
     return (pytest.param if quick else full)(name, transformation)
 

@@ -1,6 +1,5 @@
 """The output error of an equation on an interval: the data are never differentiated."""
 
-
 import jax
 import jax.numpy as jnp
 import numpy as np

@@ -31,6 +31,8 @@ from .polynomials import Terms
 _CORE = 1e-5  # added to r², so that a sensor may sit under a load
 _BLOCK = 32  # rows
 _PLAIN = 4  # factors before the cosines
+_SINGULAR = np.array([[1], [0], [0], [1]])  # which of those are
+_WAVE_TERMS = size_of(1)  # polynomials in s that multiply a cosine
 _HOMOGENEOUS_DEGREE = 8
 
 
@@ -59,6 +61,10 @@ def plane_terms(boundary: str, degree: int) -> tuple[Terms, np.ndarray]:
     return Terms(i, q.ravel(), family, grade[i] + grade[j], traits, np.array(mirror)), columns[:-1]
 
 
+def _squares(x: Array, s: Array) -> Array:
+    return (x[..., 0] - s[..., 0]) ** 2 + (x[..., 1] - s[..., 1]) ** 2
+
+
 class RadialMap(Map):
     combinations: Inexact[Array, " terms"]  # see `Terms.mixed`
     baseline: Inexact[Array, " n"]  # coordinates of a part of h that has no unknowns
@@ -74,65 +80,74 @@ class RadialMap(Map):
     def _columns(self) -> np.ndarray:
         return plane_terms(self.boundary, self.degree)[1]
 
-    def _factors(self, x: Array, s: Array) -> Float[Array, "factors ..."]:
+    def _plain(self, x: Array, s: Array) -> Float[Array, "4 ..."]:
         shape = shape_of(self.space.domain)
 
         def depth(points: Array) -> Array:
             """Smooth inside, and the distance from an edge when near it."""
             return jnp.sum((jnp.maximum(shape.depths(points), 0) + 1e-12) ** -2, axis=-1) ** -0.5
 
-        squares, both = jnp.sum((x - s) ** 2, axis=-1), depth(x) * depth(s)
-        logarithm, diameter = jnp.log(squares + _CORE), np.hypot(*np.ptp(shape.bounds, axis=0))
-        image = logarithm - jnp.log(squares + 4 * both + _CORE)
-        waves = chebyshev_basis(jnp.cos(np.pi / diameter * safe_sqrt(squares)), self.degree + 1)[1:]
-        waves = waves * both if self.boundary == "dirichlet" else waves
-        return jnp.concatenate([jnp.stack([image, both, jnp.ones_like(both), logarithm]), waves])
+        squares, both = _squares(x, s) + _CORE, depth(x) * depth(s)
+        logarithm = jnp.log(squares)
+        image = logarithm - jnp.log(squares + 4 * both)
+        return jnp.stack([image, both, jnp.ones_like(both), logarithm])
 
-    def _loads(self, forcing: Forcing) -> tuple[Array, Array]:
-        """Points, and the masses there that stand for the forcings."""
-        if forcing.positions is not None:
-            return forcing.positions, forcing.values[..., 0].T
-        s, weights = singular.rules_for(self.space.domain, self.space.default_size)[1]
-        values = (
-            self.space.basis(jnp.asarray(s), forcing.values.shape[1]).T @ forcing.values[..., 0].T
+    def _factors(self, x: Array, s: Array) -> Float[Array, "factors ..."]:
+        diameter, plain = (
+            np.hypot(*np.ptp(shape_of(self.space.domain).bounds, axis=0)),
+            self._plain(x, s),
         )
-        return jnp.asarray(s), values * weights[:, None]
-
-    def _missed(self, x: Float[Array, "rows 2"]) -> Float[Array, "factors rows"]:
-        """What those points miss of each factor's integral; see `singular`."""
-        s, weights = singular.rules_for(self.space.domain, self.space.default_size)[1]
-        points, areas = singular.polar_rule(self.space.domain, x)
-        whole = jnp.sum(self._factors(x[:, None], points) * areas, axis=-1)
-        missed = whole - self._factors(x[:, None], jnp.asarray(s)) @ weights
-        return missed * np.isin(np.arange(len(missed)), [0, 3])[:, None]
+        waves = chebyshev_basis(
+            jnp.cos(np.pi / diameter * safe_sqrt(_squares(x, s))), self.degree + 1
+        )[1:]
+        return jnp.concatenate([plain, waves * plain[1] if self.boundary == "dirichlet" else waves])
 
     def _integrals(self, forcing: Forcing, x: Array, along: Any = None) -> Array:
         """Of each column against each forcing, with the axes (x, columns, samples).
 
         If they are given `along`, their coefficients at each x, the columns are summed first.
         """
-        (factor, j), (s, masses) = self._columns.T, self._loads(forcing)
-        at_s = self.space.basis(s, int(j.max()) + 1)[j]
+        (factor, j), space, values = self._columns.T, self.space, forcing.values[..., 0].T
+        count, sampled = int(j.max()) + 1, forcing.positions is None
+        s, weights = map(jnp.asarray, singular.rules_for(space.domain, space.default_size)[1])
+        s = s if forcing.positions is None else forcing.positions
+        masses = space.basis(s, len(values)).T @ values * weights[:, None] if sampled else values
+        at_s = space.basis(s, count)
 
-        def block(x: Array, along: Any = None) -> Array:
-            def summed(columns: Array) -> Array:
-                return (
-                    columns
-                    if along is None
-                    else jnp.sum(along[..., None] * columns, 1, keepdims=True)
-                )
+        def each(factors: Array) -> Array:
+            def moments(some: Array, count: int) -> Array:
+                return jnp.einsum("mrs,jsp->mjrp", some, at_s[:count, :, None] * masses)
 
-            total = (
-                summed((self._factors(x[:, None], s)[factor] * at_s[:, None]).swapaxes(0, 1))
-                @ masses
+            waves = resized(moments(factors[_PLAIN:], _WAVE_TERMS), self.degree, count)
+            return jnp.concatenate([moments(factors[:_PLAIN], count), waves])[factor, j].swapaxes(
+                0, 1
             )
-            if forcing.positions is not None:
-                return total
-            basis = self.space.basis(x, max(forcing.values.shape[1], int(j.max()) + 1))
-            here = (forcing.values[..., 0] @ basis[: forcing.values.shape[1]]).T
-            return total + summed((self._missed(x)[factor] * basis[j]).T[..., None]) * here[:, None]
 
-        return map_blocks(block, x, *[along] * (along is not None), block=_BLOCK)
+        def summed(factors: Array, along: Array) -> Array:
+            table = (
+                jnp.zeros((len(factors), len(along), count), along.dtype)
+                .at[factor, :, j]
+                .set(along.T)
+            )
+            return (jnp.sum(table @ at_s * factors, axis=0) @ masses)[:, None]
+
+        def block(x: Array, here: Array, along: Any = None) -> Array:
+            factors = self._factors(x[:, None], s)
+            total = each(factors) if along is None else summed(factors, along)
+            if not sampled:
+                return total
+            # x is one more node, for the logarithms; see `singular`.
+            points, areas = singular.polar_rule(space.domain, x)
+            missed = (
+                jnp.sum(self._plain(x[:, None], points) * areas, axis=-1)
+                - factors[:_PLAIN] @ weights
+            )
+            own = (resized(missed * _SINGULAR, len(factors))[factor] * space.basis(x, count)[j]).T
+            own = own if along is None else jnp.sum(own * along, axis=1, keepdims=True)
+            return total + own[..., None] * here[:, None]
+
+        here = space.basis(x, len(values)).T @ values if sampled else x
+        return map_blocks(block, x, here, *[along] * (along is not None), block=_BLOCK)
 
     def _along(self, x: Float[Array, "rows 2"], combinations: Array) -> Inexact[Array, "rows q"]:
         """Each column's coefficient at x, and last the homogeneous part."""

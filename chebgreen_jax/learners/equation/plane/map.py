@@ -1,7 +1,5 @@
 """An equation's predictions on a region, as a function of its constants."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact

@@ -1,78 +1,43 @@
-"""Pictures of models and fits. Each function draws on `ax`, or on a new figure, and returns it."""
+"""Pictures on an interval. Each names its counterpart on a region."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .chebyshev.chebfun import Chebfun
-from .chebyshev.domain import Domain, as_domain
-from .chebyshev.piecewise import pieces_of
-from .chebyshev.quasimatrix import Quasimatrix
-from .chebyshev.separable import Separable
-from .dataset import Dataset
-from .equation.value import DifferentialEquation
-from .fitting.result import FitResult
-from .fitting.training import Trained
-from .instrument import ERRORS, Instrument
-from .model import GreenModel
-from .support.checks import one_of
-from .uncertainty.value import Uncertainty
+from ..chebyshev.chebfun import Chebfun
+from ..chebyshev.domain import Domain, as_domain
+from ..chebyshev.piecewise import pieces_of
+from ..chebyshev.quasimatrix import Quasimatrix
+from ..chebyshev.separable import Separable
+from ..dataset import Dataset
+from ..equation.value import DifferentialEquation
+from ..fitting.result import FitResult
+from ..fitting.training import Trained
+from ..instrument import ERRORS, Instrument
+from ..model import GreenModel
+from ..support.checks import one_of
+from ..uncertainty.value import Uncertainty
+from . import plane
+from .canvas import (
+    PARTS,
+    PHASE_STYLE,
+    SENSOR_LABELS,
+    axes_for,
+    figure_for,
+    or_on_a_region,
+    singular_values,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = [
-    "blocks",
-    "coefficient",
-    "deviation",
-    "function",
-    "history",
-    "instrument",
-    "kernel",
-    "modes",
-    "overview",
-    "phase_portrait",
-    "prediction",
-    "singular_values",
-]
-
 _POINTS = 301
-_PARTS: dict[str, tuple[Callable[..., Any], str]] = {
-    "real": (np.real, "Re {}"),
-    "imag": (np.imag, "Im {}"),
-    "magnitude": (np.abs, "|{}|"),
-    "phase": (np.angle, "phase of {}"),
-}
-_SENSOR_LABELS = {
-    "noise": "deviation of the noise",
-    "gain": "error of gain (%)",
-    "offset": "error of zero",
-    "shift": "error of position",
-}
-_PHASE_STYLE: dict[str, Any] = {
-    "cmap": "twilight",
-    "vmin": -np.pi,
-    "vmax": np.pi,
-    "interpolation": "nearest",
-}
 
 
-def _axes(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt  # slow to import, and chooses a backend
-
-    return plt.subplots(layout="constrained")[1]
-
-
-def _figure(figure: Any) -> Any:
-    if figure is not None:
-        return figure
-    import matplotlib.pyplot as plt
-
-    return plt.figure(figsize=(14, 7.5), layout="constrained")
+def _across(domain: Any, count: int) -> np.ndarray:
+    return np.linspace(domain[0], domain[1], count)
 
 
 def _image(
@@ -81,7 +46,7 @@ def _image(
     """`values` has a row for each s."""
     if values.ndim > 2:
         raise ValueError("this is a system: draw model.block(i, j), or all with plots.blocks")
-    ax, (across, up) = _axes(ax), domains
+    ax, (across, up) = axes_for(ax), domains
     style = {"aspect": (across[1] - across[0]) / (up[1] - up[0])} | style
     image = ax.imshow(values, origin="lower", extent=(*across, *up), **style)
     ax.set(xlabel="response point x", ylabel="source point s")
@@ -90,6 +55,7 @@ def _image(
     return ax
 
 
+@or_on_a_region(plane.kernel)
 def kernel(
     model: Callable[..., Any],
     *,
@@ -103,21 +69,22 @@ def kernel(
 
     `colorbar` is its label, or None for no bar. `part` is "real", "imag", "magnitude" (the default
     for complex values) or "phase". `style` goes to `imshow`: vmin, vmax, cmap.
+
+    On a region it is the response to a unit load at `s=`, by default a little off the centre.
     """
     if domain is None and isinstance(model, Separable):
         domains = [side.domain for side in model.factors()]
     else:
         domains = [as_domain(getattr(model, "domain", None) if domain is None else domain)] * 2
-    x, s = (np.linspace(*ends, _POINTS) for ends in domains)
+    x, s = (_across(ends, _POINTS) for ends in domains)
     values = np.asarray(model(x[None, :], s[:, None]))
     if part is not None or np.iscomplexobj(values):
-        take, label = _PARTS[one_of("part", part or "magnitude", _PARTS)]
+        take, label = PARTS[one_of("part", part or "magnitude", PARTS)]
         values, colorbar = take(values), colorbar and label.format(colorbar)
-    return _image(
-        ax, values, domains, colorbar, **(_PHASE_STYLE if part == "phase" else {}) | style
-    )
+    return _image(ax, values, domains, colorbar, **(PHASE_STYLE if part == "phase" else {}) | style)
 
 
+@or_on_a_region(plane.deviation)
 def deviation(
     uncertainty: Uncertainty,
     *,
@@ -125,10 +92,13 @@ def deviation(
     block: tuple[int, int] = (0, 0),
     **style: Any,
 ) -> "Axes":
-    """The standard deviation of the kernel, or of one block of a system's, as an image."""
+    """The standard deviation of the kernel, or of one block of a system's, as an image.
+
+    On a region it is that of the response to a unit load at `s=`.
+    """
     domain = uncertainty.model.domain
     # Between the grid's points, since a series is least sure at its very ends.
-    points = np.linspace(*domain, 2 * 90 + 1)[1::2]
+    points = _across(domain, 2 * 90 + 1)[1::2]
     values = np.asarray(uncertainty(points[None, :], points[:, None]))
     values = values[:, :, block[0], block[1]] if uncertainty.model.components else values
     style = {"cmap": "magma", "vmin": 0, "vmax": np.quantile(values, 0.99)} | style
@@ -139,7 +109,7 @@ def blocks(
     model: GreenModel, *, figure: "Figure | None" = None, part: str | None = None
 ) -> "Figure":
     """A system's kernels, a row for each output and a column for each input."""
-    figure = _figure(figure)
+    figure = figure_for(figure)
     axes = figure.subplots(*(model.components or (1, 1)), squeeze=False)
     for i, j in np.ndindex(axes.shape):
         kernel(model.block(i, j), ax=axes[i, j], part=part).set_title(f"output {i}, input {j}")
@@ -170,19 +140,21 @@ def _curves(
             )
 
 
+@or_on_a_region(plane.function)
 def function(f: Chebfun | Quasimatrix, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
-    """A Chebfun, or the columns of a quasimatrix. `style` goes to `plot`."""
-    ax, points = _axes(ax), np.linspace(*f.domain, max(_POINTS, min(4 * f.size, 20_000)))
+    """A Chebfun, or the columns of a quasimatrix; `style` goes to `plot`. Or a `Field`."""
+    ax, points = axes_for(ax), _across(f.domain, max(_POINTS, min(4 * f.size, 20_000)))
     _curves(ax, points, f(points), **style)
     ax.set(xlabel="x")
     return ax
 
 
+@or_on_a_region(plane.coefficient)
 def coefficient(equation: DifferentialEquation, k: int, *, ax: "Axes | None" = None) -> "Axes":
     """The coefficient of u⁽ᵏ⁾, in a band of two deviations. A dotted line marks each joint."""
-    ax = _axes(ax)
+    ax = axes_for(ax)
     for piece in pieces_of(equation.coefficients[k]):
-        points = np.linspace(*piece.domain, _POINTS)
+        points = _across(piece.domain, _POINTS)
         points[0] += (points[1] - points[0]) / 100  # a joint itself belongs to the piece before it
         _curves(ax, points, piece(points), deviations=equation.deviation(k, points), color="C0")
     for joint in equation.joints:
@@ -195,9 +167,10 @@ def _varies(a: Any) -> bool:
     return a.size > 1 or len({piece.coefficients.item() for piece in pieces_of(a)}) > 1
 
 
+@or_on_a_region(plane.instrument)
 def instrument(found: Instrument, *, figure: "Figure | None" = None) -> "Figure":
     """Each sensor's noise, and below it each kind of error that the sensors were found to have."""
-    return _sensors(found, _figure(figure))
+    return _sensors(found, figure_for(figure))
 
 
 def _sensors(found: Instrument, figure: Any) -> Any:
@@ -206,7 +179,7 @@ def _sensors(found: Instrument, figure: Any) -> Any:
     for ax, name in zip(axes, names, strict=True):
         ax.axhline(0, color="0.8", linewidth=1)
         _curves(ax, found.x, getattr(found, name) * (100 if name == "gain" else 1), ".")
-        ax.set(ylabel=_SENSOR_LABELS[name])
+        ax.set(ylabel=SENSOR_LABELS[name])
     axes[-1].set(xlabel="sensor's position x")
     return figure
 
@@ -227,21 +200,25 @@ def phase_portrait(
         raise TypeError(f"a phase portrait needs the result of train, got {type(trained).__name__}")
     a, b = trained.domain
     height = (a - b) / 2, (b - a) / 2
-    z = np.linspace(a, b, _POINTS) + 1j * np.linspace(*height, _POINTS)[:, None]
+    z = np.linspace(a, b, _POINTS) + 1j * _across(height, _POINTS)[:, None]
     values = np.asarray(trained.continued(z, z if s is None else s))
     values = values[:, :, block[0], block[1]] if trained.components else values
     label = "phase of G(z, z)" if s is None else f"phase of G(z, {s:g})"
-    ax = _image(ax, np.angle(values), [(a, b), height], label, **_PHASE_STYLE | {"cmap": "hsv"})
+    ax = _image(ax, np.angle(values), [(a, b), height], label, **PHASE_STYLE | {"cmap": "hsv"})
     ax.set(xlabel="Re z", ylabel="Im z")
     return ax
 
 
+@or_on_a_region(plane.modes)
 def modes(
     model: GreenModel, *, ax: "Axes | None" = None, side: str = "left", count: int = 5
 ) -> "Axes":
-    """The leading left singular functions, of x, or the right ones, of s; if complex, |·|."""
+    """The leading left singular functions, of x, or the right ones, of s; if complex, |·|.
+
+    On a region each gets a small panel inside the axes.
+    """
     functions = getattr(model.kernel.truncate(count), one_of("side", side, ("left", "right")))
-    ax, points = _axes(ax), np.linspace(*model.domain, _POINTS)
+    ax, points = axes_for(ax), _across(model.domain, _POINTS)
     values, name = np.asarray(functions(points)), f"{side} singular function"
     if np.iscomplexobj(values):
         values, name = np.abs(values), f"|{name}|"
@@ -253,25 +230,15 @@ def modes(
     return ax
 
 
-def singular_values(
-    model: GreenModel, *, ax: "Axes | None" = None, count: int | None = None, **style: Any
-) -> "Axes":
-    """The largest `count` singular values. `style` goes to `plot`."""
-    ax, values = _axes(ax), np.sort(np.asarray(model.kernel.values))[::-1][:count]
-    style = {"marker": ".", "linestyle": "", **style}
-    ax.plot(np.arange(1, len(values) + 1), values, **style)
-    ax.set(xlabel="index k", ylabel="singular value", yscale="log" if values.any() else "linear")
-    return ax
-
-
 def history(result: FitResult, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
     """The training loss at each step. `style` goes to `plot`."""
-    ax, losses = _axes(ax), np.asarray(result.history)
+    ax, losses = axes_for(ax), np.asarray(result.history)
     ax.plot(np.arange(1, len(losses) + 1), losses, "o" if len(losses) == 1 else "-", **style)
     ax.set(xlabel="step", ylabel="training loss", yscale="log" if losses.any() else "linear")
     return ax
 
 
+@or_on_a_region(plane.prediction)
 def prediction(
     model: GreenModel,
     data: Dataset,
@@ -280,9 +247,12 @@ def prediction(
     sample: int = 0,
     uncertainty: Uncertainty | None = None,
 ) -> "Axes":
-    """One measured response, and the model's prediction, in a band of two deviations if given."""
-    ax, pair = _axes(ax), data[sample]
-    x = data.x if len(data.x) >= 50 else np.linspace(*model.domain, _POINTS)
+    """One measured response, and the model's prediction, in a band of two deviations if given.
+
+    On a region the readings are dots on the predicted field, in the same colours.
+    """
+    ax, pair = axes_for(ax), data[sample]
+    x = data.x if len(data.x) >= 50 else _across(model.domain, _POINTS)
     options: dict[str, Any] = {"s": data.s, "x": x, "loads": data.loads}
     deviations = uncertainty and uncertainty.predict(pair.forcing[0], **options)
     _curves(ax, data.x, pair.response[0], ".", color="0.6", markersize=4, label="data")
@@ -294,6 +264,7 @@ def prediction(
     return ax
 
 
+@or_on_a_region(plane.overview)
 def overview(
     model: GreenModel,
     *,
@@ -307,7 +278,7 @@ def overview(
     A complex kernel shows its magnitude and phase, and a system its blocks. Error bars add a map
     and a band, an equation its varying coefficients, and an instrument a column for its sensors.
     """
-    figure = main = _figure(figure)
+    figure = main = figure_for(figure)
     if instrument:
         main, beside = figure.subfigures(1, 2, width_ratios=[5, 1])
         _sensors(instrument, beside)
@@ -331,7 +302,7 @@ def overview(
     modes(model, ax=panels["L"])
     modes(model, ax=panels["R"], side="right")
     singular_values(model, ax=panels["V"])
-    points = np.linspace(*model.domain, _POINTS)
+    points = _across(model.domain, _POINTS)
     unforced = np.zeros((2, *model.components[1:]))
     deviations = uncertainty and uncertainty.predict(unforced, s=model.domain, x=points)
     _curves(panels["H"], points, model.homogeneous(points), deviations=deviations)

@@ -1,0 +1,33 @@
+"""Pictures of models and fits. Each function draws on `ax`, or on a new figure, and returns it."""
+
+from .canvas import singular_values
+from .line import (
+    blocks,
+    coefficient,
+    deviation,
+    function,
+    history,
+    instrument,
+    kernel,
+    modes,
+    overview,
+    phase_portrait,
+    prediction,
+)
+from .plane import field
+
+__all__ = [
+    "blocks",
+    "coefficient",
+    "deviation",
+    "field",
+    "function",
+    "history",
+    "instrument",
+    "kernel",
+    "modes",
+    "overview",
+    "phase_portrait",
+    "prediction",
+    "singular_values",
+]

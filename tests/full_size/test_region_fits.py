@@ -1,0 +1,116 @@
+"""Fits on a region, against finite elements and closed forms."""
+
+import functools
+import json
+
+import equinox as eqx
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from small import SEED, generator
+from transformation_table import difference
+
+import chebgreen_jax as cg
+from experiments.finite_elements import DISK, SQUARE, Sheet, scattered
+
+FULL_SIZE = True
+pytestmark = pytest.mark.filterwarnings("error::chebgreen_jax.AccuracyWarning")
+
+
+def graded(points):
+    return np.exp(0.8 * points[..., 0] - 0.6 * np.sin(2.5 * points[..., 1]))
+
+
+def error(result, sheet):
+    return float(cg.response_error(result.model, sheet.pairs(20, 400, 0, 99)))
+
+
+@functools.cache
+def graded_fit():
+    return cg.fit(Sheet(SQUARE, a=graded).pairs(20, 400, 0.1, SEED))
+
+
+def test_auto_finds_a_graded_coefficient():
+    result, points = graded_fit(), scattered(SQUARE, 200, generator(), 0.05)
+    assert (result.settings["learner"], result.model.size) == ("equation", 561)
+    assert (result.equation.order, result.equation.ends) == (2, ("fixed",) * 4)
+    misses = result.equation.coefficients[2](points) - graded(points)
+    assert np.sqrt(np.mean((misses / graded(points)) ** 2)) < 0.02
+    assert np.mean(np.abs(misses) < 3 * result.equation.deviation(2, points)) > 0.8
+    true = error(result, Sheet(SQUARE, a=graded))
+    assert result.expected_error / 3 < true < min(0.008, 3 * result.expected_error)
+    assert cg.kernel_error(result.equation.model(), result.model) < 1e-6
+
+
+def test_it_is_saved_and_drawn(tmp_path):
+    result = graded_fit()
+    cg.save(path := tmp_path / "m.npz", result)
+    found = cg.read_equation(path), cg.read_uncertainty(path), cg.read_instrument(path)
+    assert eqx.tree_equal(found, (result.equation, result.uncertainty, result.instrument))
+    named = dict(zip(("equation", "uncertainty", "instrument"), found, strict=True))
+    assert len(cg.plots.overview(result.model, **named).axes) == 10
+    assert cg.plots.prediction(result.model, Sheet(SQUARE).pairs(1, 50, 0, 0)).collections
+    assert result.uncertainty.suggest(2, s=result.instrument.x).shape == (2, 400)
+
+
+def test_flow_a_free_edge_and_faulty_sensors():
+    sheet = Sheet(SQUARE, b=(3, 0), fixed=lambda x: x[..., 0] < 1 - 1e-9)
+    data, rng = sheet.pairs(20, 400, 0.01, SEED), generator()
+    gains = 0.05 * rng.normal(size=400)
+    response = np.asarray(data.response) * (1 + gains)
+    central = np.argsort(np.linalg.norm(data.x - 0.5, axis=1))
+    response[3, central[0]] += 10 * np.abs(response).max()
+    response[:, central[30]], response[5, :40] = 0, np.nan
+    result = cg.fit(
+        eqx.tree_at(lambda d: d.response, data, jax.numpy.asarray(response)), validation=0
+    )
+    assert result.equation.ends == ("fixed", "free", "fixed", "fixed")
+    assert_allclose(result.equation.coefficients[1]([0.5, 0.5]), [3, 0], atol=0.2)
+    assert result.rejected[3, central[0]]
+    assert result.rejected[6:, central[30]].all()
+    assert result.rejected.sum() < 40
+    assert np.corrcoef(result.instrument.gain, gains)[0, 1] > 0.9
+    assert error(result, sheet) < 0.015
+
+
+def test_spectral_needs_no_equation():
+    result = cg.fit(Sheet(SQUARE, a=graded).pairs(40, 400, 0.1, SEED), cg.Spectral())
+    true = error(result, Sheet(SQUARE, a=graded))
+    assert result.expected_error / 3 < true < min(0.025, 3 * result.expected_error)
+
+
+def test_a_pinned_plate_from_tables_of_point_loads(chebgreen):
+    rng, plate = generator(), cg.problems.Plate(box := cg.Rectangle((0, 2), (0, 1.5)), 3.0)
+    x, s = scattered(box, 100, rng, 0.02), scattered(box, 12, rng, 0.1)
+    u = np.asarray(plate.kernel(x[:, None], s))
+    u = u + 0.01 * np.abs(u).mean() * rng.normal(size=u.shape)
+    np.savetxt("f.csv", np.column_stack([s, np.eye(12)]), delimiter=",")
+    np.savetxt("u.csv", np.column_stack([x, u]), delimiter=",")
+    np.savetxt("corners.csv", [(0, 0), (2, 0), (2, 1.5), (0, 1.5)], delimiter=",")
+    options = "--loads", "point", "--polygon", "corners.csv", "-o", "m.npz", "--json"
+    code, out, err = chebgreen("fit", "--forcing", "f.csv", "--response", "u.csv", *options)
+    assert (code, err) == (0, "")
+    assert json.loads(out)["equation"]["text"].endswith("∇⁴u = f,  pinned all round")
+    assert_allclose(cg.read_equation("m.npz").coefficients[4](x), 3, rtol=0.005)
+    expected = plate.kernel(x[:, None], x)
+    assert np.linalg.norm(cg.load("m.npz")(x[:, None], x) - expected) < 0.005 * np.linalg.norm(
+        expected
+    )
+
+
+@pytest.mark.parametrize(
+    "learner", [cg.Equation(order=2, degree=0, ends="fixed"), cg.Spectral(degree=8, ridge=1e-8)]
+)
+def test_train_under_jit_vmap_and_grad(learner):
+    sheet = Sheet(DISK, c=-10.0)
+    data, test = sheet.pairs(8, 60, 0, SEED), sheet.pairs(1, 4, 0, 99)
+
+    def value(t):
+        changed = eqx.tree_at(lambda d: d.response, data, data.response * (1 + t * data.x[:, 0]))
+        trained = cg.train(changed, learner, key=jax.random.key(0))
+        return trained.predict(test.forcing[0], s=test.s, x=test.x) @ test.response[0]
+
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(value)))(np.array([-1e-3, 0, 1e-3]))
+    assert_allclose(values[1], np.sum(test.response**2), rtol=0.1)
+    assert_allclose(slopes[1], difference(lambda t: values[1 + t], 0, 1) / 1e-3, rtol=0.01)
