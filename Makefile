@@ -47,6 +47,7 @@ measured: $(READY)
 	$(BIN)/python -m experiments.heated_plate "$(DATA)"
 	$(BIN)/python -m experiments.measured_beam "$(DATA)"
 	$(BIN)/python -m experiments.cochlea "$(DATA)"
+	$(BIN)/python -m experiments.mirror "$(DATA)"
 
 benchmark: $(READY)
 	$(BIN)/python -m experiments.benchmark

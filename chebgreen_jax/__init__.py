@@ -1,4 +1,4 @@
-"""Learn, compress and interpolate Green's functions of one-dimensional systems.
+"""Learn, compress and interpolate Green's functions on intervals and plane regions.
 
 Importing this package turns on JAX's 64-bit mode. Its names load on first use, so that the command
 line can print its help without JAX.

@@ -241,7 +241,7 @@ def function_of(
 ) -> Any:
     """From its coordinates on the reference space."""
     on = series_on(domain)
-    series = on.series(jnp.reshape(coordinates, (-1, *components)))
+    series = on.series(jnp.asarray(coordinates).reshape((-1, *components)))
     return on.function(series, domain, components=components)
 
 

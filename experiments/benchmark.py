@@ -128,6 +128,11 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
         for kind in ("layered", "fractional"):
             bench.case("write_small", small := str(folder / "small.npz"), kind)
             results[f"auto {kind}"] = bench.compared(1, "small_fits", small)
+        for size_of_table in ((20, 400), (200, 400), (20, 4000)):
+            bench.case("write_membrane", membrane := str(folder / "membrane.npz"), *size_of_table)
+            for name in ("Auto", "Spectral"):
+                label = "region {} {} × {}".format(name.lower(), *size_of_table)
+                results[label] = bench.case("region_fit", name, membrane)
         results["operator_sweep_ten_nodes"] = bench.case("sweep", 320, 100, list(range(1, 11)))
         results["paper_epoch"] = bench.case("paper_epochs", paths["usual"], 4)
         results["interpolation"] = bench.case("interpolation", 320, 128, 21)

@@ -165,6 +165,19 @@ def kriging(path: str) -> dict:
     return {"load": loading, "first": times[0], "later": later, "peak_gigabytes": peak_gigabytes()}
 
 
+def write_membrane(path: str, samples: int, sensors: int) -> dict:
+    membrane = cg.problems.Membrane(cg.Rectangle((0, 1), (0, 1)), 3.0)
+    options: dict[str, Any] = {"samples": samples, "sensors": sensors, "noise": 0.02}
+    cg.write_dataset(path, cg.problems.sample(membrane, key=jax.random.key(0), **options))
+    return {}
+
+
+def region_fit(name: str, path: str) -> dict:
+    data, learner = cg.read_dataset(path), getattr(cg, name)()
+    first = seconds(lambda: cg.fit(data, learner, progress=False).model)
+    return {"first": first, "peak_gigabytes": peak_gigabytes()}
+
+
 def matmul_rate(side: int) -> dict:
     matrix = jnp.ones((side, side), jnp.float32)
     (duration,) = steady(partial(jax.jit(jnp.matmul), matrix, matrix), repeats=9)

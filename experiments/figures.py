@@ -27,6 +27,8 @@ SCRIPTS = (
     "calibration",
     "interpolation_bars",
     "joints",
+    "regions",
+    "poisson_benchmark",
 )
 
 

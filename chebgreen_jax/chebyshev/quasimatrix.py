@@ -65,7 +65,7 @@ class Quasimatrix(eqx.Module):
         components: tuple[int, ...] = (),
     ) -> "Quasimatrix":
         """The inverse of `to_legendre`."""
-        blocks = jnp.reshape(coordinates, (-1, *components, coordinates.shape[1]))
+        blocks = jnp.asarray(coordinates).reshape((-1, *components, coordinates.shape[1]))
         series = series_on(domain).series(blocks) / series_on(domain).stretch ** 0.5
         return cls(series, domain, components=components)
 

@@ -21,6 +21,7 @@ from .options import (
     Points,
     ResponseTable,
     Seed,
+    if_typed,
 )
 from .printing import say
 
@@ -92,7 +93,6 @@ def generate(
 
 @app.command()
 def fit(
-    context: typer.Context,
     data: Data = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Where to save the model.")
@@ -100,8 +100,10 @@ def fit(
     forcing: ForcingTable = None,
     response: ResponseTable = None,
     learner: Annotated[
-        Literal["network", "paper", "spectral", "equation", "auto"],
-        typer.Option(help="How to learn; auto tries them, and is the default on a region."),
+        Literal["network", "paper", "spectral", "equation", "auto"] | None,
+        typer.Option(
+            help="How to learn; auto tries them, and is the default on a region.", callback=if_typed
+        ),
     ] = "network",
     boundary: Annotated[
         Literal["dirichlet", "periodic", "unknown"], typer.Option(help="What holds at the ends.")
@@ -115,7 +117,7 @@ def fit(
     ] = None,
     validation: Annotated[float, typer.Option(help="The fraction of pairs held out.")] = 0.05,
     size: Annotated[
-        int, typer.Option(help="Polynomials each way; 561 on a region.")
+        int | None, typer.Option(help="Polynomials each way; 561 on a region.", callback=if_typed)
     ] = DEFAULT_SIZE,
     rank: Annotated[int | None, typer.Option(help="Modes kept; by default 3/5 of size.")] = None,
     decimal: Decimal = None,
@@ -164,19 +166,13 @@ def fit(
     }
     stated: dict[str, Any] = {"order": order, "degree": degree, "ends": ends}
     stated |= {"forcing_order": forcing_order, "joints": joints, "joint_at": joint_at or None}
-    # What was not typed is left to the kind of domain.
-    typed = {
-        n
-        for n in ("learner", "size")
-        if getattr(context.get_parameter_source(n), "name", "") != "DEFAULT"
-    }
-    size = size if "size" in typed else DEFAULT_SIZE
+    size = DEFAULT_SIZE if size is None else size
     options = {"boundary": boundary, "validation": validation, "size": size, "rank": rank}
     action = _actions().fit if runs is None else partial(_actions().fit_runs, runs)
     action(
         source,
         output,
-        learner if "learner" in typed else None,
+        learner,
         stated,
         theta,
         seed,

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -30,6 +30,11 @@ ComplexColumns = Annotated[
 Points = Annotated[
     int | None, typer.Option(min=2, max=MAX_SENSORS, help="Use this many equally spaced points.")
 ]
+
+
+def if_typed(context: Any, parameter: Any, value: Any) -> Any:
+    """None for an option that was left out, so that the kind of domain can choose its default."""
+    return None if context.get_parameter_source(parameter.name).name == "DEFAULT" else value
 
 
 def parse_theta(option: str, text: str) -> float | list[float]:

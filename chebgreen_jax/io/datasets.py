@@ -207,7 +207,10 @@ def read_described(
 
 
 def read_forcing(
-    path: PathLike, domain: Any, decimal: str | None = None, complex_columns: str | None = None
+    path: PathLike,
+    domain: Any = None,
+    decimal: str | None = None,
+    complex_columns: str | None = None,
 ) -> dict[str, Any]:
     """`s` and `forcing`, from a table or a dataset file; and `loads`, if the file says."""
     planar = isinstance(domain, Region)

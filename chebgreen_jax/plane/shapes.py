@@ -53,7 +53,7 @@ class Shape(abc.ABC):
 
     def _rounded(self, points: Any) -> np.ndarray:
         """So that regions of one shape have one reference, and share compilations."""
-        return self.to_reference(np.array(points)).round(10) + 0.0
+        return self.to_reference(np.array(points)).round(13) + 0.0
 
     @abc.abstractmethod
     def moved_to_reference(self) -> Region: ...

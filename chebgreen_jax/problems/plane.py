@@ -70,7 +70,7 @@ class Membrane(_OnRegion):
             raise TypeError(f"region must be a Rectangle, a Disk or a Polygon, got {region!r}")
         self.region, self.wavenumber = region, parameter(wavenumber, "wavenumber")
 
-    def _free(self, x: np.ndarray, s: np.ndarray) -> np.ndarray:
+    def _free(self, x: np.ndarray, s: np.ndarray) -> Any:
         """The kernel of the whole plane."""
         from scipy.special import y0  # slow to import
 
@@ -112,7 +112,7 @@ class Membrane(_OnRegion):
         x, s = self._points(x=x, s=s)
         images = shape_of(self.region).reflections(s.reshape(-1, 2))
 
-        def with_images(x: np.ndarray, s: np.ndarray, images: np.ndarray) -> np.ndarray:
+        def with_images(x: np.ndarray, s: np.ndarray, images: np.ndarray) -> Any:
             return self._free(x, s) - sum(
                 self._free(x, each) for each in np.moveaxis(images, -2, 0)
             )

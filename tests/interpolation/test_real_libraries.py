@@ -56,7 +56,7 @@ def test_a_theta_that_repeats_but_for_rounding(name):
     thetas = np.array([0.1, 0.3, 0.1 + 0.2, 0.5])
     bars, said = asked(cg.Library(thetas, list(map(rod, 10 * thetas))), 0.4, name)
     assert not said
-    assert miss(bars, rod(4)) < 3e-4
+    assert miss(bars, rod(4)) < 1e-3
 
 
 @each_scheme

@@ -1,4 +1,4 @@
-"""Identities of the Stiefel manifold, over random domains, sizes and ranks."""
+"""Identities of the Stiefel manifold, over random domains, sizes and ranks, and on a region."""
 
 import random
 
@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from budget import examples
+from budget import examples, thorough
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -15,13 +15,14 @@ from numpy.testing import assert_allclose
 import chebgreen_jax as cg
 from chebgreen_jax.chebyshev.sve import sve_of_factors
 from chebgreen_jax.manifold import exp, match_modes, project, retract_polar, retract_qr
+from chebgreen_jax.spaces import space_of
 
 few = examples(15)
 # Each new shape compiles afresh, so shapes come from a short list. The last is complex, and
 # has components.
 shapes = st.sampled_from([((3, 1), 0), ((30, 7), 0), ((5, 2, 4), 1j)])
 domains = st.builds(lambda a, n: (a, a + 10.0**n), st.floats(-5, 5), st.floats(-2, 2))
-REGION = cg.Rectangle((0, 1), (2, 5))
+REGION, THOROUGH = cg.Rectangle((0, 1), (2, 5)), thorough()
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -29,7 +30,7 @@ seeds = st.integers(0, 2**32 - 1)
 def frames(draw):
     """A base point and two arbitrary quasimatrices of unit norm."""
     (shape, unit), domain, rng = draw(shapes), draw(domains), np.random.default_rng(draw(seeds))
-    domain = REGION if draw(st.booleans()) else domain
+    domain = REGION if THOROUGH and draw(st.booleans()) else domain
     # Compiling can touch the global random state, which Hypothesis forbids inside a strategy.
     state = random.getstate()
     series = rng.normal(size=(3, *shape)) + unit * rng.normal(size=(3, *shape))
@@ -143,7 +144,7 @@ def test_qr_and_sve_reconstruct_their_input(frame):
     assert distance(q @ r, a) < 1e-12
     assert_allclose(r, np.linalg.cholesky(gram(a, a)).conj().T, atol=1e-10)
     sve = sve_of_factors(a, b, None)
-    x = np.linspace(*a.domain, 5)
+    x = space_of(a.domain).evenly(5)
     assert_allclose(sve(x, x[2]), np.inner(a(x), b(x[2])), atol=1e-10)
     assert_allclose(gram(sve.right, sve.right), np.eye(len(a)), atol=1e-12)
     assert (np.diff(sve.values) <= 0).all()
@@ -175,7 +176,7 @@ def test_interpolation_reproduces_nodes_and_ignores_orders_and_signs(scheme, fra
         left, right = (retract_qr(base, project(base, v) * theta) for v in (a, b))
         return cg.SVE(left, (1 + theta) / np.arange(1, len(base) + 1), right)
 
-    kernels, x = [kernel(theta) for theta in thetas], np.linspace(*base.domain, 5)
+    kernels, x = [kernel(theta) for theta in thetas], space_of(base.domain).evenly(5)
     library = cg.Library(thetas, [cg.GreenModel(k) for k in kernels])
     for theta, expected in zip(thetas, kernels, strict=True):
         model = cg.interpolate(library, theta, scheme)

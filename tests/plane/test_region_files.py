@@ -48,6 +48,7 @@ def test_tables_with_two_columns_of_positions(tmp_path):
         cg.read_dataset(forcing=indexed, response=indexed, domain=BOX)
 
 
+@pytest.mark.full
 def test_predict_score_show_and_plot(chebgreen):
     cg.save("m.npz", box_model())
     write("f.csv", "x,y,f", S, sine(S))
