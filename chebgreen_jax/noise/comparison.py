@@ -116,6 +116,9 @@ class Comparison:
     def misfit(self) -> Misfit:
         """Of all that the sensors' own errors do not explain."""
         residual = self.residual + self.flattery - self.noise.sensor_errors
+        if self.noise.shared and not self.noise.lacking:
+            # What all sensors' errors have in common is traded with the map's own unknowns.
+            residual = residual - self.noise.explained
         return self.analysed(residual, self.weights * self.believed)
 
     @property

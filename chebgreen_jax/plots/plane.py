@@ -87,7 +87,10 @@ def kernel(model: Any, *, s: Any = None, domain: Any = None, **options: Any) -> 
 
 def deviation(uncertainty: Any, *, s: Any = None, **options: Any) -> Any:
     style = {"colorbar": "deviation of G(x, s)", "cmap": "magma", "vmin": 0}
-    return _under_load(uncertainty, uncertainty.model.domain, s, **style | options)
+    ax = _under_load(uncertainty, uncertainty.model.domain, s, **style | options)
+    if "vmax" not in options:  # a series is far less sure on the very edge
+        ax.collections[-1].set_clim(vmax=np.quantile(ax.collections[-1].get_array().data, 0.9))
+    return ax
 
 
 def coefficient(equation: Any, k: int, *, ax: Any = None) -> Any:
@@ -114,7 +117,7 @@ def prediction(
 ) -> Any:
     pair = data[sample]
 
-    def predicted(x: np.ndarray) -> np.ndarray:
+    def predicted(x: np.ndarray) -> Any:
         return np.real(model.predict(pair.forcing[0], s=data.s, x=x, loads=data.loads))
 
     ax = field(predicted, ax=ax, domain=model.domain, colorbar="response u")

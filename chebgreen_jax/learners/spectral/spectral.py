@@ -84,8 +84,7 @@ class Spectral(Learner):
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
         form, held_out, baseline, likely_size = _normal_equations(self, task)
         used = task.boundary, self.degree, task.forcing.inputs
-        # A held-out point load is unlike all the others, so it is no test of damping.
-        held_out = held_out if task.forcing.positions is None else None
+        held_out = _telling(task, held_out)
         variances = _variances(form, held_out, task.count, likely_size, used=used, ridge=self.ridge)
         return Learned(*_solution(form, variances, task.count, baseline, used=used))
 
@@ -119,13 +118,18 @@ def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[A
     def block(x: Array, response: Array, weights: Array) -> Array:
         design = empty.jacobian(task, task.forcing, x, len(used.p))
         columns = jnp.concatenate([design, response[..., None]], 2) * safe_sqrt(weights)[..., None]
-        return adjoint(columns := columns.reshape(-1, len(used.p) + 1)) @ columns
+        every, fourth = (part.reshape(-1, len(used.p) + 1) for part in (columns, columns[:, ::4]))
+        return jnp.stack([adjoint(every) @ every, adjoint(fourth) @ fourth])
 
-    form = sum_blocks(block, task.x, task.response.T, task.weights.T, block=32)
-    if learner.ridge is None:
-        variances = _likeliest_variances(used, form, task.count, homogeneous.likely_size(task), 25)
-    else:
-        variances = jnp.exp(-1.0 * used.order) / learner.ridge
+    form, held_out = sum_blocks(block, task.x, task.response.T, task.weights.T, block=32)
+    variances = _chosen_variances(
+        used,
+        form,
+        _telling(task, held_out),
+        task.count,
+        homogeneous.likely_size(task),
+        learner.ridge,
+    )
     prior = evidence.solution(form, variances, _traits(used), task.count)
     weights = jnp.asarray(prior.values)
     return dataclasses.replace(empty, combinations=weights), prior, _loss(form, weights)[None]
@@ -163,7 +167,17 @@ def _normal_equations(learner: Spectral, task: Task) -> tuple[Array, ...]:
 def _variances(
     form: Array, held_out: Any, count: Array, likely_size: Array, *, used: tuple, ridge: Any
 ) -> Float[Array, " terms"]:
-    chosen = terms(*used)
+    return _chosen_variances(terms(*used), form, held_out, count, likely_size, ridge)
+
+
+def _telling(task: Task, held_out: Any) -> Any:
+    """A held-out point load is unlike all the others, so it is no test of damping."""
+    return held_out if task.forcing.positions is None else None
+
+
+def _chosen_variances(
+    chosen: Terms, form: Array, held_out: Any, count: Array, likely_size: Array, ridge: Any
+) -> Float[Array, " terms"]:
     if ridge is not None:
         return jnp.exp(-1.0 * chosen.order) / ridge
     likeliest = _likeliest_variances(chosen, form, count, likely_size)
@@ -195,12 +209,12 @@ def _loss(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Flo
 
 
 def _likeliest_variances(
-    used: Terms, form: Inexact[Array, "m m"], count: Array, likely_size: Array, rounds: int = 10
+    used: Terms, form: Inexact[Array, "m m"], count: Array, likely_size: Array
 ) -> Float[Array, " terms"]:
     """They start ample, and falling off with the degree d as e⁻ᵈ."""
     unforced = used.family == used.family.max()
     start = jnp.log(count) + 2 + 2 * jnp.log1p(likely_size) * unforced - used.order
-    return evidence.prior_variances(form, count, jnp.asarray(_traits(used)), start, rounds)
+    return evidence.prior_variances(form, count, jnp.asarray(_traits(used)), start, iterations=10)
 
 
 def _damped(
