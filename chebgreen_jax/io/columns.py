@@ -91,12 +91,8 @@ def without_repeated_positions(table: Table) -> Table:
 def require_positions_first(table: Table) -> None:
     """Unsorted positions are fine, but not beside a row or a column that is sorted."""
     numbers, names, (rows, columns) = table.numbers, table.names, table.numbers.shape
-    if (
-        columns > 2
-        and is_named(names[0], _X)
-        and is_named(names[1], _Y)
-        and not monotonic(numbers[:, 0])
-    ):
+    named = [is_named(name, axis) for name, axis in zip(names, (_X, _Y, _Y), strict=False)]
+    if named == [True, True, False] and not monotonic(numbers[:, 0]):
         raise table.error(1, f"a sample, or a second position? Rename it; or {NAME_THE_REGION}")
     in_order, by_chance = monotonic(numbers[:, 0]), math.factorial(min(rows, 20)) < 200 * columns
     if not in_order and columns >= 8 and monotonic(numbers[0]):
@@ -119,9 +115,16 @@ def without_second_position(table: Table) -> tuple[Table, Float[np.ndarray, "row
     (rows, columns), names = table.numbers.shape, table.names
     if columns < 3:
         raise table.error(None, "on a region a table has columns for x and y, and then the samples")
-    counts = rows > 2 and (np.diff(table.numbers[:, 0]) == 1).all() and not is_named(names[0], _X)
-    if counts or (is_named(names[1], _X) and is_named(names[2], _Y)):
-        raise table.error(0, "row numbers or positions? Save it without the index, x and y first")
+    counts = rows > 2 and (np.diff(table.numbers[:, 0]) == 1).all()
+    later = any(is_named(name, _X) for name in names[2:]) and not is_named(names[0], _X)
+    if (
+        later
+        or (is_named(names[2], _Y) and not is_named(names[1], _Y))
+        or (counts and not is_named(names[0], _X))
+    ):
+        raise table.error(
+            0, "x and y must come first; move them there, or save it without the index"
+        )
     points = table.numbers[:, :2]
     if points.imag.any() or np.isnan(points).any():
         raise table.error(1, "every y must be a real number")

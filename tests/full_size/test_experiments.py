@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import chebgreen_jax as cg
-from experiments import cochlea, figures, gallery, heated_plate, measured_beam
+from experiments import cochlea, figures, gallery, heated_plate, measured_beam, mirror
 from experiments.harness import ROOT, Run
 
 
@@ -57,6 +57,11 @@ def test_the_cochleae(run, measured):
     cochlea.main(dataclasses.replace(run, folder=measured))
     medians = json.loads((run.out / "cochlea.json").read_text())["median_error_percent"]
     assert medians["Kriging()"] < min(30, medians["the mean table"])
+
+
+def test_the_mirror(run, measured):
+    mirror.main(dataclasses.replace(run, folder=measured))
+    assert json.loads((run.out / "mirror.json").read_text())["error_percent"] < 5.8
 
 
 def test_the_cache_is_reused_only_for_the_same_settings(tmp_path):
