@@ -107,7 +107,7 @@ def draw_predictions(run: Run, found: Specimens, errors: dict, predictions: dict
 def draw_designs(run: Run, found: Specimens, designs: dict) -> dict[str, float]:
     """Gives the share of each parameter's variance that was recovered."""
     true, guessed = found.thetas[list(designs)], np.array(list(designs.values()))
-    shares = 1 - np.mean((guessed - true) ** 2, axis=0) / np.var(true, axis=0)
+    shares = 1 - np.mean((guessed - true) ** 2, axis=0) / np.var(found.thetas, axis=0)
     figure, axes = plt.subplots(1, len(found.names), figsize=(16, 3.6), layout="constrained")
     for index, (ax, name) in enumerate(zip(axes, found.names, strict=True)):
         ax.axline((true[0, index],) * 2, slope=1, color="0.7")

@@ -31,12 +31,19 @@ from .scheme import Scheme
 from .weights import Stencil
 
 _GRAINS = 4  # nodes whose finest errors stand for those of all
-_SLIGHT = 0.05  # a weight, below which a node without a bound leaves the result with one
+_SLIGHT = 0.05  # the weight that nodes without a bound may have, in a result that has one
 
 
 @stage(effort="least", static_argnames="rank")
 def _mixed(scheme: Scheme, matrices: ResponseMatrix, stencil: Stencil, rank: int) -> ResponseMatrix:
     return scheme.mixed(matrices, stencil, rank)
+
+
+def _shuffled(samples: ResponseMatrix, rng: np.random.Generator) -> ResponseMatrix:
+    """In their own order and signs, since every node's may be from one key."""
+    count = len(samples.kernel)
+    chosen = np.eye(count)[np.resize(rng.permutation(count), KEPT_SAMPLES)]
+    return samples.mixed(chosen * rng.choice([-1.0, 1.0], (KEPT_SAMPLES, 1)))
 
 
 def _carried_errors(library: Library, scheme: Scheme, stencil: Stencil) -> ResponseMatrix:
@@ -51,18 +58,7 @@ def _carried_errors(library: Library, scheme: Scheme, stencil: Stencil) -> Respo
         for bars in (library.uncertainties[node] for node in used)
     ]
     size = max(spread.size for spread in spreads)
-    # Each node's samples come in their own order and signs, since all may be from one key.
-    draws = stacked(
-        [
-            spread.resized(size).mixed(
-                np.eye(len(spread.kernel))[
-                    np.resize(rng.permutation(len(spread.kernel)), KEPT_SAMPLES)
-                ]
-                * rng.choice([-1.0, 1.0], (KEPT_SAMPLES, 1))
-            )
-            for spread in spreads
-        ]
-    )
+    draws = stacked([_shuffled(spread.resized(size), rng) for spread in spreads])
     sets = (matrices, *(matrices + draws[:, sample] for sample in range(KEPT_SAMPLES)))
     results = stacked(
         [jax.device_get(_mixed(scheme, each, among, coarse_rank(library))) for each in sets]
@@ -101,10 +97,8 @@ def _samples(terms: ResponseMatrix) -> ResponseMatrix:
 def with_error_bars(
     library: Library, theta: Any, scheme: Scheme | None
 ) -> tuple[Uncertainty, tuple[Concern, ...]]:
-    scheme, (model, concerns) = (
-        checked_scheme(library, scheme),
-        interpolated(library, theta, scheme),
-    )
+    scheme = checked_scheme(library, scheme)
+    model, concerns = interpolated(library, theta, scheme)
     point, (outputs, inputs) = np.ravel(theta).astype(float), jax.device_get(common_units(library))
     stencil, reached = scheme.rule(library).weighed(point), nodes_of(library).reaches(point)
     coarse = coarse_matrices(library).size
@@ -120,11 +114,8 @@ def with_error_bars(
     every = library.uncertainties or [None] * len(library)
     known = [np.asarray(bars.amplitudes) for bars in every if bars]
     amplitudes = np.mean(known, axis=0) if known else _default_amplitudes(matrix)
-    bounded = reached and all(
-        np.isfinite(bars.expected_error)
-        for node, weight in zip(stencil.nodes, stencil.weights, strict=True)
-        if (bars := every[node]) and abs(weight) > _SLIGHT
-    )
+    unbounded = np.array([bool(bars and np.isinf(bars.expected_error)) for bars in every])
+    bounded = reached and bool(np.abs(stencil.weights) @ unbounded[stencil.nodes] <= _SLIGHT)
     return uncertainty_of(model, matrix, errors, amplitudes, bounded), concerns
 
 

@@ -22,7 +22,7 @@ from .terms import Family, Judge, Variances, ridge_of
 
 Ends = tuple[str, ...]
 
-_FLOOR = 3e-4  # a relative error that the solver, or interpolating the forcings, can leave
+_FLOOR = 3e-4**2  # a loss that the solver, or interpolating the forcings, can leave
 _RIVALS = 3  # sets of edges, for each order, that are fitted with every term
 _HOPELESS = 3.0  # a loss, over the least
 _MOST_ROUNDS = 5
@@ -45,7 +45,6 @@ def _improved(ends: Ends, supports: Sequence[str], loss: Callable[[Ends], float]
 class Search:
     task: Task
     report: Report
-    floor: float = _FLOOR**2
     history: list[float] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -55,7 +54,7 @@ class Search:
     @property
     def criterion(self) -> Criterion:
         read, parts = np.asarray(self.task.weights) > 0, 1 + np.iscomplexobj(self.task.response)
-        return Criterion(int(read.sum()), int(read.any(axis=1).sum()), parts, self.floor)
+        return Criterion(int(read.sum()), int(read.any(axis=1).sum()), parts, _FLOOR)
 
     def fitted(
         self, family: Family, variances: Variances, start: Any, size: int, noise: float, steps: int
@@ -68,7 +67,7 @@ class Search:
     def _ample(self, family: Family, near: Candidate | None = None) -> Candidate:
         """From the scan's best; or from a fit with other edges, if that does better."""
         start, left = self._scan(family.order, family.ends)
-        noise = max(float(left) / 10, self.floor) / self.criterion.readings
+        noise = max(float(left) / 10, _FLOOR) / self.criterion.readings
         starts = [start] if near is None else [start, near.minimum.constants]
         steps = 12 if near is None else 4
         found = (self.fitted(family, family.ample, each, COARSE, noise, steps) for each in starts)
@@ -120,7 +119,7 @@ class Search:
 
         def score(candidate: Candidate) -> float:
             own = Judge(candidate.minimum, self.criterion)
-            misfit = np.log(max(candidate.minimum.loss, self.floor)) * self.criterion.parts
+            misfit = np.log(max(candidate.minimum.loss, _FLOOR)) * self.criterion.parts
             return (
                 own.score(candidate.variances)[0] + (judge.independent - own.independent) * misfit
             )
@@ -136,7 +135,7 @@ class Search:
                 break
             trial = self.fitted(family, chosen, judge.score(chosen)[1], size, judge.noise, 10)
             # The quadratic model can be far out, as when a free membrane loses its only support.
-            if not trial.minimum.loss < 2 * max(candidate.minimum.loss, self.floor):
+            if not trial.minimum.loss < 2 * max(candidate.minimum.loss, _FLOOR):
                 break
             candidate = trial
         return candidate
