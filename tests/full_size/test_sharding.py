@@ -43,5 +43,5 @@ def test_bad_datasets_are_refused_before_any_training():
         cg.fit_library([1, 2], [data, data[:2]])
     with pytest.raises(ValueError, match="different domains"):
         cg.fit_library([1, 2], [data, cg.Dataset(2 * x, x, values, values)])
-    with pytest.raises(ValueError, match="repeated"):
-        cg.fit_library([1, 1], [data, data])
+    with pytest.raises(ValueError, match="there are 2 datasets"):
+        cg.fit_library([1, 2, 3], [data, data])
