@@ -130,6 +130,14 @@ def test_a_disks_model_has_bessels_eigenvalues():
     assert cg.kernel_error(again, model) < 1e-6
 
 
+@pytest.mark.full
+@pytest.mark.parametrize(("end", "factor"), [("clamped", 1.0), ("pinned", 5.3 / 1.3)])
+def test_a_round_plate_sags_as_in_timoshenko(end, factor):
+    constants = jnp.zeros(34).at[0].set(2.0)
+    model = cg.PlaneEquation(constants, constants[None], DISK, 4, (end,), True).model(size=66)
+    assert_allclose(model.solve(lambda x: 1.0)([2, -1]), factor * 0.5**4 / (64 * 2), rtol=1e-3)
+
+
 def dataset(x=X, s=S, components=(), **options):
     tables = np.ones((4, len(s), *components)), np.ones((4, len(x), *components))
     return cg.Dataset(x, s, *tables, **{"domain": BOX} | options)
