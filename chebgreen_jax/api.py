@@ -10,8 +10,8 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import PRNGKeyArray
 
-from .chebyshev.chebfun import require_same_components
 from .chebyshev.domain import require_same_domain
+from .chebyshev.function import require_same_components
 from .cli.progress import progress_bar
 from .dataset import Dataset
 from .fitting.learning import Learning, Progress
@@ -24,6 +24,7 @@ from .learners.learner import Learned, Learner
 from .model import DEFAULT_SIZE
 from .support.checks import AccuracyWarning, TrainingError, require_eager
 from .support.stages import quick_compilation
+from .support.threads import one_blas_thread
 from .uncertainty.thinning import thinned
 
 
@@ -47,7 +48,7 @@ def _requested(learner: Learner, *options: Any) -> Request:
 def _fitted(
     learner: Learner, request: Request, progress: Progress, first: Sequence[Learned] = ()
 ) -> FitResult:
-    with quick_compilation():
+    with quick_compilation(), one_blas_thread():
         return learner.select(lambda chosen: fit_with(chosen, request, progress, first))
 
 
@@ -85,15 +86,17 @@ def fit(
     """Learn a Green's function and a homogeneous solution, and compress them to a `GreenModel`.
 
     Args:
-        learner: `Network()` (the default), `Spectral()`, `Equation()`, `Network.paper()`, or
-            `Auto()` to have one chosen.
+        data: the pairs of forcing and response.
+        learner: `Auto()`, which chooses and is recommended; or `Equation()`, `Spectral()`,
+            `Network()` or `Network.paper()`. The default is `Network()`, or on a region `Auto()`.
         boundary: "dirichlet" if the response is held fixed, at any value, at both ends of the
             domain; "periodic"; or "unknown". Knowing it helps most when the data are noisy.
         domain: (a, b), in place of the dataset's, which by default is the span of its sensors.
         key: the source of all randomness; `jax.random.key(0)` by default.
         validation: the fraction of pairs held out, at random, to judge the fit. From point
             loads, or for `Equation()`, it is rounded down, so a handful of pairs are all used.
-        size, rank: polynomials each way, and modes, in the model. The rank defaults to 3/5 size.
+        size: the model's polynomials each way.
+        rank: its modes; by default 3/5 of the size.
         progress: show a bar on standard error. By default only a terminal gets one.
 
     Missing readings are skipped and outliers set aside, as the result's `notes` say.

@@ -185,10 +185,12 @@ class Dataset(eqx.Module):
 
     @property
     def x_weights(self) -> Float[Array, " x"]:
+        """The quadrature weights of the response's sensors."""
         return space_of(self.domain).sensor_weights(self.x, self.quadrature, len(self.x))
 
     @property
     def s_weights(self) -> Float[Array, " s"]:
+        """The quadrature weights of the forcing's sensors."""
         return space_of(self.domain).sensor_weights(self.s, self.quadrature, len(self.s))
 
     def __len__(self) -> int:

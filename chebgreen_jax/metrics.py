@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Inexact
 
-from .chebyshev.chebfun import require_same_components
 from .chebyshev.domain import require_same_domain, to_reference
+from .chebyshev.function import require_same_components
 from .chebyshev.sve import SVE, kernel_blocks
 from .chebyshev.transforms import clenshaw
 from .dataset import Dataset

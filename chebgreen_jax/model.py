@@ -13,12 +13,13 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Inexact
 
 from .chebyshev import factorizations
-from .chebyshev.chebfun import Chebfun, require_same_components
+from .chebyshev.chebfun import Chebfun
 from .chebyshev.domain import (
     any_domain,
     describe,
     require_same_domain,
 )
+from .chebyshev.function import require_same_components
 from .chebyshev.quasimatrix import Quasimatrix
 from .chebyshev.series import Function, series_on
 from .chebyshev.sve import SVE, kernel_blocks, sve_of_blocks
@@ -110,14 +111,17 @@ class GreenModel(eqx.Module):
 
     @property
     def domain(self) -> Any:
+        """The interval or region."""
         return self.kernel.left.domain
 
     @property
     def size(self) -> int:
+        """The number of polynomials each way."""
         return self.kernel.size
 
     @property
     def rank(self) -> int:
+        """The number of modes."""
         return self.kernel.rank
 
     @property

@@ -1,4 +1,4 @@
-"""Data on a region by scikit-fem's quartic triangles, which share nothing with the package."""
+"""Data on a region by scikit-fem's finite elements, which share nothing with the package."""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse.linalg
 import scipy.spatial
 import skfem
-from skfem.helpers import dot, grad
+from skfem.helpers import dd, ddot, dot, grad, trace
 
 import chebgreen_jax as cg
 
@@ -97,3 +97,24 @@ class Sheet:
         u = self.solved(forcing, x)
         u = u + noise * np.abs(u).mean(axis=1, keepdims=True) * rng.normal(size=u.shape)
         return cg.Dataset(x, s, forcing(s), u, domain=self.region)
+
+
+def plate_kernel(
+    box: cg.Rectangle, ends: tuple[str, ...], x: np.ndarray, s: np.ndarray, c: float = 0.0
+) -> np.ndarray:
+    """Of ∇⁴u + cu = f with Poisson's ratio 0.3, one load a row, by bicubic rectangles."""
+    mesh = skfem.MeshQuad.init_tensor(np.linspace(*box.x, 25), np.linspace(*box.y, 25))
+    basis = skfem.Basis(mesh.with_defaults(), skfem.ElementQuadBFS())
+
+    @skfem.BilinearForm
+    def bending(u: Any, v: Any, _: Any) -> Any:
+        return 0.7 * ddot(dd(u), dd(v)) + 0.3 * trace(dd(u)) * trace(dd(v)) + c * u * v
+
+    held = [np.zeros(0, int)]
+    for edge, along, end in zip(("left", "right", "bottom", "top"), "yyxx", ends, strict=True):
+        names = {"clamped": ["u", "u_x", "u_y", "u_xy"], "pinned": ["u", f"u_{along}"], "free": []}
+        held += [basis.get_dofs(edge).all(name) for name in names[end]]
+    free = basis.complement_dofs(np.concatenate(held))
+    sensing, loading = (basis.probes(points.T).tocsc()[:, free] for points in (x, s))
+    solver = scipy.sparse.linalg.splu(bending.assemble(basis)[free][:, free].tocsc())
+    return (sensing @ solver.solve(loading.T.toarray())).T

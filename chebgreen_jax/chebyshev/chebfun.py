@@ -25,6 +25,7 @@ from .domain import (
     require_same_domain,
     to_reference,
 )
+from .function import SeriesFunction, checked_series, require_same_components
 from .sampling import evaluate, sample_grid
 
 _ARITHMETIC = {
@@ -35,19 +36,7 @@ _ARITHMETIC = {
 }
 
 
-def require_same_components(what: str, first: tuple[int, ...], second: tuple[int, ...]) -> None:
-    if first != second:
-        raise ValueError(
-            f"{what} have different components: {first or 'scalar'} and {second or 'scalar'}"
-        )
-
-
-def _leaves_it_to(operand: Any) -> bool:
-    """A richer kind of function does its own arithmetic with a Chebfun."""
-    return isinstance(operand, eqx.Module) and not isinstance(operand, Chebfun)
-
-
-class Chebfun(eqx.Module):
+class Chebfun(SeriesFunction):
     """f(x) = Σ cₖTₖ(t), where t maps the domain to [−1, 1]. It may be complex.
 
     Accurate to rounding for smooth functions. A kink or a jump converges only algebraically.
@@ -61,12 +50,8 @@ class Chebfun(eqx.Module):
     def __init__(
         self, coefficients: Any, domain: Any = REFERENCE, *, components: tuple[int, ...] = ()
     ) -> None:
-        self.coefficients = number_array("coefficients", coefficients)
         self.domain, self.components = as_domain(domain), tuple(components)
-        shape = self.coefficients.shape
-        if len(shape) not in (1, 2) or shape[1:] != self.components or 0 in shape:
-            wanted = ", ".join(map(str, ("size", *self.components)))
-            raise ValueError(f"coefficients must have shape ({wanted},), got {shape}")
+        self.coefficients = checked_series(coefficients, self.components)
 
     @classmethod
     def from_function(
@@ -115,26 +100,13 @@ class Chebfun(eqx.Module):
     def _like(self, series: Any) -> "Chebfun":
         return Chebfun(series, self.domain, components=series.shape[1:])
 
-    @property
-    def size(self) -> int:
-        return self.coefficients.shape[-1 - len(self.components)]
-
-    @property
-    def real(self) -> "Chebfun":
-        return self._like(self.coefficients.real)
-
-    @property
-    def imag(self) -> "Chebfun":
-        return self._like(self.coefficients.imag)
-
-    def conj(self) -> "Chebfun":
-        return self._like(self.coefficients.conj())
-
     def __call__(self, x: Any) -> Inexact[Array, "..."]:
+        """The values at these points."""
         t = to_reference(points_within("x", x, self.domain), self.domain)
         return transforms.clenshaw(self.coefficients, t)
 
     def derivative(self, order: int = 1) -> "Chebfun":
+        """The derivative of this order."""
         series = self.coefficients
         for _ in range(whole_number("order", order, 0)):
             series = transforms.differentiate(series) / half_length(self.domain)
@@ -178,12 +150,15 @@ class Chebfun(eqx.Module):
         return from_reference(roots.highest_point(self.coefficients), self.domain)
 
     def argmin(self) -> Float[Array, ""]:
+        """Where the global minimum is."""
         return (-self).argmax()
 
     def max(self) -> Float[Array, ""]:
+        """The global maximum."""
         return self(self.argmax())
 
     def min(self) -> Float[Array, ""]:
+        """The global minimum."""
         return self(self.argmin())
 
     def compose(self, fn: Callable[..., Any], **options: Any) -> "Chebfun":
@@ -221,15 +196,8 @@ class Chebfun(eqx.Module):
             raise ValueError(f"a Chebfun combines with a scalar, not with shape {number.shape}")
         return number[None]
 
-    def __add__(self, other: Any) -> "Chebfun":
-        if _leaves_it_to(other):
-            return NotImplemented
-        series = self._series_of(other)
-        size = max(self.size, len(series))
-        return self._like((resized(self.coefficients, size).T + resized(series, size).T).T)
-
     def __mul__(self, other: Any) -> "Chebfun":
-        if _leaves_it_to(other):
+        if self._leaves_it_to(other):
             return NotImplemented
         series = self._series_of(other)
         product = jnp.multiply if series.shape == (1,) else transforms.multiply
@@ -237,7 +205,7 @@ class Chebfun(eqx.Module):
 
     def __truediv__(self, other: Any) -> "Chebfun":
         """Division by a scalar can be traced. Division by a Chebfun is adaptive."""
-        if _leaves_it_to(other):
+        if self._leaves_it_to(other):
             return NotImplemented
         series = self._series_of(other)
         if series.size > 1:
@@ -254,18 +222,6 @@ class Chebfun(eqx.Module):
         for _ in range(whole_number("the power", power, 0)):
             result = result * self
         return result
-
-    def __neg__(self) -> "Chebfun":
-        return self * -1.0
-
-    def __sub__(self, other: Any) -> "Chebfun":
-        return self + -other
-
-    def __rsub__(self, other: Any) -> "Chebfun":
-        return -self + other
-
-    __radd__ = __add__
-    __rmul__ = __mul__
 
     def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
         if method != "__call__" or options:

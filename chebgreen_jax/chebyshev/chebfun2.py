@@ -25,7 +25,7 @@ _ROUNDING = 16 * np.finfo(float).eps
 
 
 class Chebfun2(Separable):
-    """g(x, s) = Σₖ pivot_values[k] · columns[k](x) · rows[k](s).
+    """`g(x, s) = Σₖ pivot_values[k] · columns[k](x) · rows[k](s)`.
 
     `pivots[k]` is the (x, s) at which step k of the elimination met its largest error. Steps past
     the function's numerical rank have a pivot value of zero.
@@ -73,6 +73,7 @@ class Chebfun2(Separable):
 
     @property
     def rank(self) -> int:
+        """The number of pivots."""
         return self.pivot_values.shape[-1]
 
     @property

@@ -15,8 +15,8 @@ from ..plane.shapes import REFERENCE_AREA, points_inside, reference_of, shape_of
 from ..support.arrays import AnyArray, map_blocks, resized, safe_norm
 from ..support.checks import concrete, number_array, whole_number
 from ..support.limits import MAX_PLANE_DEGREE
-from .chebfun import require_same_components
 from .domain import require_same_domain
+from .function import SeriesFunction, checked_series, require_same_components
 from .sampling import evaluate
 
 FIELD_SIZE = polynomials.size_of(32)
@@ -34,7 +34,7 @@ def evaluate_series(
     return values.reshape(t.shape[:-1] + series.shape[1:])
 
 
-class Field(eqx.Module):
+class Field(SeriesFunction):
     """A polynomial on a region, which may be complex. Every method can be traced.
 
     `coefficients` are in the orthonormal polynomials of the region, once that is scaled to an area
@@ -49,13 +49,9 @@ class Field(eqx.Module):
     __array_ufunc__ = None  # so that NumPy's numbers leave arithmetic to it
 
     def __init__(self, coefficients: Any, domain: Any, *, components: tuple[int, ...] = ()) -> None:
-        self.coefficients = number_array("coefficients", coefficients)
         self.domain, self.components = _checked(domain), tuple(components)
-        shape = self.coefficients.shape
-        if len(shape) not in (1, 2) or shape[1:] != self.components or 0 in shape:
-            wanted = ", ".join(map(str, ("size", *self.components)))
-            raise ValueError(f"coefficients must have shape ({wanted},), got {shape}")
-        whole_number("the size of a Field", shape[0], 1, MOST_TERMS)
+        self.coefficients = checked_series(coefficients, self.components)
+        whole_number("the size of a Field", self.size, 1, MOST_TERMS)
 
     @classmethod
     def from_function(
@@ -79,21 +75,6 @@ class Field(eqx.Module):
     def _like(self, series: Any) -> "Field":
         return Field(series, self.domain, components=series.shape[1:])
 
-    @property
-    def size(self) -> int:
-        return self.coefficients.shape[-1 - len(self.components)]
-
-    @property
-    def real(self) -> "Field":
-        return self._like(self.coefficients.real)
-
-    @property
-    def imag(self) -> "Field":
-        return self._like(self.coefficients.imag)
-
-    def conj(self) -> "Field":
-        return self._like(self.coefficients.conj())
-
     def __call__(self, x: Any) -> Inexact[Array, "..."]:
         """Its values at points of shape (..., 2)."""
         t = shape_of(self.domain).to_reference(points_inside("x", x, self.domain))
@@ -103,10 +84,8 @@ class Field(eqx.Module):
         """The partial derivative of these orders, as in `f.derivative(y=2)`."""
         if not (orders := [0] * whole_number("x", x, 0) + [1] * whole_number("y", y, 0)):
             raise ValueError("say which derivative, as in derivative(x=1) or derivative(y=1)")
-        series, slopes = (
-            self.coefficients,
-            polynomials.derivatives(reference_of(self.domain), self.size),
-        )
+        series = self.coefficients
+        slopes = polynomials.derivatives(reference_of(self.domain), self.size)
         for axis in orders:
             series = slopes[axis].T @ series / shape_of(self.domain).scale
         return self._like(series)
@@ -133,11 +112,6 @@ class Field(eqx.Module):
             raise ValueError(f"a Field combines with a number or a Field, not with {other!r}")
         return number[None] * REFERENCE_AREA**0.5
 
-    def __add__(self, other: Any) -> "Field":
-        series = self._series_of(other)
-        size = max(self.size, len(series))
-        return self._like((resized(self.coefficients, size).T + resized(series, size).T).T)
-
     def __mul__(self, other: Any) -> "Field":
         """A product is cut at degree 48."""
         if (series := self._series_of(other)).shape == (1,):
@@ -152,18 +126,6 @@ class Field(eqx.Module):
         if concrete(divisor) == 0:
             raise ZeroDivisionError("division of a Field by zero")
         return self * (1 / number_array("the divisor", divisor))
-
-    def __neg__(self) -> "Field":
-        return self * -1.0
-
-    def __sub__(self, other: Any) -> "Field":
-        return self + -other
-
-    def __rsub__(self, other: Any) -> "Field":
-        return -self + other
-
-    __radd__ = __add__
-    __rmul__ = __mul__
 
     def __repr__(self) -> str:
         components = f", components={self.components}" if self.components else ""

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Inexact
 
-from .chebfun import Chebfun, require_same_components
+from .chebfun import Chebfun
 from .domain import Domain, describe, points_within, require_same_domain
+from .function import require_same_components
 
 
 class Piecewise(eqx.Module):
@@ -38,6 +39,7 @@ class Piecewise(eqx.Module):
 
     @property
     def domain(self) -> Domain:
+        """From the start of the first piece to the end of the last."""
         return self.pieces[0].domain[0], self.pieces[-1].domain[1]
 
     @property
@@ -51,6 +53,7 @@ class Piecewise(eqx.Module):
         return max(piece.size for piece in self.pieces)
 
     def __call__(self, x: Any) -> Inexact[Array, "..."]:
+        """The values at these points."""
         x = points_within("x", x, self.domain)
         values, spare = jnp.zeros(()), (1,) * len(self.pieces[0].components)
         for index, piece in enumerate(self.pieces):

@@ -13,8 +13,8 @@ from ..support.arrays import AnyArray, adjoint, resized, safe_norm
 from ..support.checks import number_array, whole_number
 from ..support.limits import MAX_SIZE
 from . import factorizations
-from .chebfun import require_same_components
 from .domain import REFERENCE, any_domain, describe, require_same_domain
+from .function import require_same_components
 from .series import Function, series_on
 from .transforms import chebyshev_integrals
 
@@ -77,6 +77,7 @@ class Quasimatrix(eqx.Module):
         return self.to_legendre_blocks(size).reshape(-1, len(self))
 
     def to_legendre_blocks(self, size: int | None = None) -> Inexact[Array, "size parts columns"]:
+        """As `to_legendre`, with an axis for the components."""
         coordinates = self._on.coordinates(self.coefficients) * self._on.stretch**0.5
         return resized(coordinates.reshape(self.size, -1, len(self)), size or self.size)
 
@@ -105,6 +106,7 @@ class Quasimatrix(eqx.Module):
         return self._like(self.coefficients[..., index])
 
     def __call__(self, x: Any) -> Inexact[Array, "... columns"]:
+        """The values at these points."""
         return self._on.values(self.coefficients, self._on.located("x", x))
 
     def __matmul__(self, matrix: Any) -> Any:
@@ -115,6 +117,7 @@ class Quasimatrix(eqx.Module):
         return self._like(self.coefficients @ matrix)
 
     def conj(self) -> "Quasimatrix":
+        """The complex conjugate."""
         return self._like(self.coefficients.conj()) if jnp.iscomplexobj(self.coefficients) else self
 
     def in_units(self, units: Float[Array, " components"]) -> "Quasimatrix":
@@ -122,12 +125,14 @@ class Quasimatrix(eqx.Module):
         return self._like(self.coefficients * units[:, None])
 
     def derivative(self, order: int = 1) -> "Quasimatrix":
+        """Of each column."""
         series = self.coefficients
         for _ in range(whole_number("order", order, 0)):
             series = self._on.derivative(series)
         return self._like(series)
 
     def integral(self) -> Inexact[Array, "... columns"]:
+        """Of each column, over the domain."""
         if isinstance(self.domain, Region):
             return self.coefficients[0] * 2 * self._on.stretch
         integrals = chebyshev_integrals(self.size) * self._on.stretch

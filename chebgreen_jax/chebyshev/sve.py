@@ -20,13 +20,13 @@ Units = tuple[Float[Array, " outputs"], Float[Array, " inputs"]]
 
 
 class SVE(Separable):
-    """G(x, s) = Σₖ values[k] · left[k](x) · conj(right[k](s)), with orthonormal `left` and `right`.
+    """`G(x, s) = Σₖ values[k] · left[k](x) · conj(right[k](s))`, with orthonormal functions.
 
     Values are not negative. They descend, except after Stiefel interpolation, which keeps the
     order of its base point's modes.
 
     In a system the functions have components, and block (i, j) of the sum is multiplied by
-    units[0][i] · units[1][j]. So no component is lost to truncation for being small.
+    `units[0][i] · units[1][j]`. So no component is lost to truncation for being small.
     """
 
     left: Quasimatrix
@@ -58,6 +58,7 @@ class SVE(Separable):
 
     @property
     def size(self) -> int:
+        """The number of polynomials in each function."""
         return max(self.left.size, self.right.size)
 
     @property

@@ -1,6 +1,6 @@
 """The commands. Results go to standard output; progress, warnings and errors to standard error."""
 
-from functools import partial
+import importlib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -35,12 +35,10 @@ app = typer.Typer(
 _PROBLEMS = "poisson, advection-diffusion, airy, helmholtz, fractional-laplacian, coupled-strings"
 
 
-def _actions() -> Any:
-    """JAX is imported only once there is work to do."""
+def _module(name: str) -> Any:
+    """One that does a command's work. So JAX is imported only once there is work to do."""
     cache.enable()
-    from . import actions
-
-    return actions
+    return importlib.import_module(f"{__package__}.{name}")
 
 
 def _number_or_path(text: str | None) -> float | Path | None:
@@ -74,7 +72,8 @@ def demo(
     ] = False,
 ) -> None:
     """Learn the Airy problem at three parameters and interpolate to a fourth."""
-    _actions().demo(out, plane)
+    demos = _module("demo")
+    (demos.run_plane_demo if plane else demos.run_demo)(out)
 
 
 @app.command()
@@ -88,7 +87,8 @@ def generate(
     seed: Seed = 0,
 ) -> None:
     """Simulate a known problem, into a .mat or .npz dataset."""
-    _actions().generate(problem, output, theta, seed, samples=samples, sensors=sensors, noise=noise)
+    sizes = {"samples": samples, "sensors": sensors}
+    _module("generating").generate(problem, output, theta, seed, noise=noise, **sizes)
 
 
 @app.command()
@@ -102,7 +102,8 @@ def fit(
     learner: Annotated[
         Literal["network", "paper", "spectral", "equation", "auto"] | None,
         typer.Option(
-            help="How to learn; auto tries them, and is the default on a region.", callback=if_typed
+            help="auto, which tries the others, is recommended, and the default on a region.",
+            callback=if_typed,
         ),
     ] = "network",
     boundary: Annotated[
@@ -150,35 +151,22 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Learn a model from measurements, and say how good it is."""
-    source: dict[str, Any] = {
-        "path": data,
-        "forcing": forcing,
-        "response": response,
-        "sigma": _number_or_path(sigma),
-    }
-    source |= {
-        "domain": _actions().domain_of(
-            decimal, domain=domain, rectangle=rectangle, disk=disk, polygon=polygon
-        ),
-        "decimal": decimal,
-        "loads": loads,
-        "complex_columns": complex_columns,
-    }
+    if runs is not None and (theta is not None or data or forcing or response):
+        raise ValueError("with --runs, the table gives each run's files and parameters")
+    fitting = _module("fitting")
+    shapes = {"domain": domain, "rectangle": rectangle, "disk": disk, "polygon": polygon}
+    source: dict[str, Any] = {"path": data, "forcing": forcing, "response": response}
+    source |= {"sigma": _number_or_path(sigma), "domain": fitting.domain_of(decimal, **shapes)}
+    source |= {"decimal": decimal, "loads": loads, "complex_columns": complex_columns}
     stated: dict[str, Any] = {"order": order, "degree": degree, "ends": ends}
     stated |= {"forcing_order": forcing_order, "joints": joints, "joint_at": joint_at or None}
     size = DEFAULT_SIZE if size is None else size
     options = {"boundary": boundary, "validation": validation, "size": size, "rank": rank}
-    action = _actions().fit if runs is None else partial(_actions().fit_runs, runs)
-    action(
-        source,
-        output,
-        learner,
-        stated,
-        theta,
-        seed,
-        as_json,
-        **options,
-    )
+    recipe = fitting.Recipe(fitting.learner_of(learner, stated), seed, options)
+    if runs is None:
+        fitting.fit(recipe, source, output, theta, as_json)
+    else:
+        fitting.fit_runs(runs, recipe, source, output, as_json)
 
 
 @app.command()
@@ -195,7 +183,7 @@ def interpolate(
     ] = "auto",
 ) -> None:
     """Make the model, with error bars, for a parameter that was not measured."""
-    _actions().interpolate(models, at, output, scheme)
+    _module("interpolating").interpolate(models, at, output, scheme)
 
 
 @app.command()
@@ -211,7 +199,7 @@ def predict(
 ) -> None:
     """Write the responses to some forcings as a table, by default at the forcings' positions."""
     reading = {"decimal": decimal, "complex_columns": complex_columns}
-    _actions().predict(model, forcing, output, std, points, loads, **reading)
+    _module("using").predict(model, forcing, output, std, points, loads, **reading)
 
 
 @app.command()
@@ -224,7 +212,7 @@ def suggest(
     like: Annotated[Path | None, typer.Option(help="Use the positions of these forcings.")] = None,
 ) -> None:
     """Write the forcings that it would help most to measure next."""
-    _actions().suggest(model, output, count, points, like, loads)
+    _module("using").suggest(model, output, count, points, like, loads)
 
 
 @app.command()
@@ -241,16 +229,16 @@ def score(
     """Measure a model's mean relative error on some pairs."""
     source: dict[str, Any] = {"path": data, "forcing": forcing, "response": response}
     source |= {"decimal": decimal, "loads": loads, "complex_columns": complex_columns}
-    _actions().score(model, source, as_json)
+    _module("using").score(model, source, as_json)
 
 
 @app.command()
 def show(model: Model, as_json: Json = False) -> None:
     """Say what a saved file holds: its domain, errors, warnings and equation."""
-    _actions().show(model, as_json)
+    _module("using").show(model, as_json)
 
 
 @app.command()
 def plot(model: Model, output: Output) -> None:
     """Draw a model's kernel, modes, singular values, homogeneous part and error bars."""
-    _actions().plot(model, output)
+    _module("using").plot(model, output)

@@ -8,8 +8,10 @@ import numpy as np
 
 from .. import plots, problems
 from ..api import fit, fit_library
+from ..fitting.result import FitResult
 from ..interpolation.interpolate import interpolate
 from ..io.storage import save
+from ..learners.auto import Auto
 from ..metrics import response_error
 from ..model import GreenModel
 from ..plane.regions import Polygon
@@ -38,12 +40,17 @@ def run_demo(folder: Path) -> None:
     datasets = [
         problems.sample(problems.Airy(t), key=k) for t, k in zip(_THETAS, keys, strict=True)
     ]
+
+    def learned(index: int, result: FitResult) -> None:
+        report("learned", _THETAS[index], result.model)
+        say(f"  {result.equation}")
+
     library = fit_library(
         _THETAS,
         datasets,
-        boundary="dirichlet",
+        Auto(),
         key=fit_key,
-        on_result=lambda index, result: report("learned", _THETAS[index], result.model),
+        on_result=learned,
     )
     models = {name: interpolate(library, _TARGET, scheme) for name, scheme in _SCHEMES.items()}
     errors = {name: report(f"interpolated ({name})", _TARGET, m) for name, m in models.items()}

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..chebyshev.chebfun import require_same_components
 from ..chebyshev.domain import require_same_domain
+from ..chebyshev.function import require_same_components
 from ..interpolation.library import Library
 from ..io.files import FileFormatError
 from ..io.storage import read_saved
@@ -23,6 +23,7 @@ class Node(NamedTuple):
     model: GreenModel
     uncertainty: Uncertainty | None
     record: dict[str, Any]  # of its fit
+    parameters: tuple[str, ...] = ()  # their names, if its file has them
 
     @property
     def stored(self) -> dict[str, Any]:
@@ -43,9 +44,10 @@ def nodes_in(path: Path) -> list[Node]:
         raise FileFormatError(f'{path}: corrupt metadata: "runs" does not match the models')
     every = item.uncertainties or [None] * len(item)
     thetas = np.asarray(item.thetas).reshape(len(item), -1)
+    named = tuple(record.get("parameters", ()))
     return [
-        Node(run.get("name", f"{index} of {path}"), thetas[index], item.models[index], bars, run)
-        for index, (run, bars) in enumerate(zip(runs, every, strict=True))
+        Node(run.get("name", f"{index} of {path}"), thetas[index], model, bars, run, named)
+        for index, (model, run, bars) in enumerate(zip(item.models, runs, every, strict=True))
     ]
 
 
@@ -62,8 +64,16 @@ def gather(paths: list[Path]) -> tuple[Library, list[Node]]:
         require_same_components(both, first.model.components, last.model.components)
         if first.theta.shape != last.theta.shape:
             raise ValueError(f"{both} have different numbers of parameters")
-    _, thetas, models, uncertainties, _ = zip(*nodes, strict=True)
+        if len(names := {node.parameters for node in nodes} - {()}) > 1:
+            listed = " and ".join(sorted(f"({', '.join(each)})" for each in names))
+            raise ValueError(f"the libraries have different parameters, or orders: {listed}")
+    _, thetas, models, uncertainties, *_ = zip(*nodes, strict=True)
     return Library(thetas, models, uncertainties), nodes
+
+
+def parameter_names(nodes: list[Node]) -> tuple[str, ...]:
+    numbered = tuple(f"parameter {index}" for index in range(len(nodes[0].theta)))
+    return next((node.parameters for node in nodes if node.parameters), numbered)
 
 
 def inherited(nodes: list[Node]) -> dict[str, Any]:

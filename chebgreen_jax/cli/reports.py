@@ -43,7 +43,7 @@ def outcome(record: dict[str, Any]) -> str:
     return record["learner"] + (f", expected error {in_words(expected)}" if expected else "")
 
 
-def variation(found: Variation, names: list[str]) -> list[str]:
+def variation(found: Variation, names: tuple[str, ...]) -> list[str]:
     effects = sorted(zip(found.effects.tolist(), names, strict=True), reverse=True)
     return [
         f"Specimens scatter by {found.scatter:.1%}. Over its range, a parameter changes them by",

@@ -14,8 +14,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..chebyshev.chebfun import require_same_components
 from ..chebyshev.domain import require_same_domain
+from ..chebyshev.function import require_same_components
 from ..dataset import Dataset
 from ..fitting.result import FitResult
 from ..interpolation.library import Library
@@ -66,7 +66,7 @@ def _require_alike(data: Dataset, first: Node) -> None:
         raise ValueError(f"{error}; give one for all with --domain") from None
 
 
-def fit_runs(
+def library_of_runs(
     table: Path,
     output: Path,
     reading: dict[str, Any],
@@ -111,7 +111,7 @@ def fit_runs(
             "them and repeat the command; the other runs are kept"
         )
 
-    _, thetas, models, uncertainties, _ = zip(*nodes, strict=True)
+    _, thetas, models, uncertainties, *_ = zip(*nodes, strict=True)
     library = Library(
         np.squeeze(thetas, 1) if len(parameters) == 1 else thetas, models, uncertainties
     )

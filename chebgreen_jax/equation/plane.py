@@ -109,9 +109,8 @@ class PlaneEquation(eqx.Module):
         else:
             parts += [f"{name} {end}" for name, end in zip(names, self.ends, strict=True)]
         parts += [f"held at {sum_of(term(LEVEL))}"] * bool(constants[LEVEL])
-        return "no equation fits to the noise; the nearest is  " * (not self.fits) + ",  ".join(
-            parts
-        )
+        verdict = "" if self.fits else "no equation fits to the noise; the nearest is  "
+        return verdict + ",  ".join(parts)
 
     def __repr__(self) -> str:
         return f"PlaneEquation({self})"

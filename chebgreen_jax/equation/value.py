@@ -51,10 +51,12 @@ class DifferentialEquation(eqx.Module):
 
     @property
     def order(self) -> int:
+        """That of the highest derivative of u."""
         return len(self.coefficients) - 1
 
     @property
     def domain(self) -> Domain:
+        """The interval (a, b)."""
         return self.coefficients[0].domain
 
     def deviation(self, k: int, x: Any) -> Float[Array, "..."]:

@@ -74,10 +74,8 @@ def prepare(
     data: Dataset, learner: Learner, boundary: str, hidden: Any, suspects: Sequence[Any]
 ) -> Prepared:
     """Pure. `hidden`, and each output's `suspects`, mark readings to leave out."""
-    forcing, responses = (
-        _forcing_of(data, space_of(data.domain).forcing_size),
-        by_output(data.response),
-    )
+    forcing = _forcing_of(data, space_of(data.domain).forcing_size)
+    responses = by_output(data.response)
     sigmas = [None] * len(responses) if data.sigma is None else by_output(data.sigma)
     tasks = [
         _task(data, learner, boundary, forcing, response, hidden | suspect, sigma)

@@ -16,7 +16,7 @@ from ..noise.screening import Suspects, suspects
 from ..plane.regions import Region
 from ..spaces import space_of
 from ..support.arrays import roomy
-from ..support.checks import one_of, require_double_precision
+from ..support.checks import one_of, require_double_precision, whole_number
 from ..support.stages import stage
 
 
@@ -70,10 +70,13 @@ def _uniform(key: PRNGKeyArray, count: int) -> Float[Array, " count"]:
     return jax.random.uniform(key, (count,))
 
 
-def checked_boundary(boundary: str, data: Dataset) -> str:
+def check_domain(data: Dataset, boundary: str) -> None:
+    """Refuse what no learner can do on this kind of domain."""
     if one_of("boundary", boundary, BOUNDARIES) == "periodic" and isinstance(data.domain, Region):
         raise ValueError('a region cannot be periodic; use boundary="unknown" or "dirichlet"')
-    return boundary
+    space = space_of(data.domain)
+    named = f"on {space.described()}, the number of readings"
+    whole_number(named, data.response.size, 0, space.most_readings)
 
 
 def _along_path(data: Dataset) -> tuple[Dataset, Any]:
@@ -93,7 +96,7 @@ def checked_request(
     if domain is not None:
         data = with_changes(data, domain=domain)
     size, rank = size_and_rank(size, rank, data.domain, data.components)
-    checked_boundary(boundary, data)
+    check_domain(data, boundary)
     key = jax.random.key(0) if key is None else key
     if not isinstance(key, jax.Array):
         raise TypeError(f"key must be a JAX key, such as jax.random.key(0); got {key!r}")

@@ -21,7 +21,7 @@ from ..spaces import space_of
 from ..support.checks import number_array, on_device
 from .compression import compress
 from .prepare import prepare
-from .request import checked_boundary
+from .request import check_domain
 
 
 class Trained(eqx.Module):
@@ -113,7 +113,8 @@ def train(
     It does not split, screen, report or check the outcome. For ordinary use call `fit`.
     """
     learner = checked_learner(learner, data)
-    learner.check(data, checked_boundary(boundary, data))
+    check_domain(data, boundary)
+    learner.check(data, boundary)
     prepared = prepare(data, learner, boundary, False, [False] * (data.components or (1,))[0])
     maps, histories = zip(*(_train(learner, task, key) for task in prepared.tasks), strict=True)
     history, units = jnp.mean(jnp.stack(histories), axis=0), on_device(prepared.units)

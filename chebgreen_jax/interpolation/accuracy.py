@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Float
 
 from ..response import ResponseMatrix
-from ..support.arrays import AnyArray, joined, stacked
+from ..support.arrays import joined, stacked
 from ..support.memory import remembered
 from ..support.stages import stage
 from .expansion import Expansion, coarse_matrices
@@ -25,7 +25,7 @@ from .kriging import Kriging, process_of, sizes_of
 from .leaving_out import left_out_stencils, of_one_shape, predictions
 from .library import Library, nodes_of
 from .nodes import Nodes
-from .process import Process
+from .process import doubts
 from .scheme import Scheme
 from .weights import Rule, Stencil
 
@@ -58,13 +58,6 @@ def _coarse_terms(library: Library, scheme: Scheme) -> Any:
     return _terms(scheme, coarse_matrices(library), coarse_rank(library))
 
 
-@stage
-def _doubts(
-    process: Process, stencils: Stencil, thetas: Float[AnyArray, "n d"], new: Bool[AnyArray, " n"]
-) -> Float[Array, " n"]:
-    return jax.lax.map(lambda each: process.doubt(*each), (stencils, thetas, new))
-
-
 def _attempt(
     library: Library, theta: Float[np.ndarray, " d"], scheme: Scheme, rule: Rule, stencil: Stencil
 ) -> _Attempt:
@@ -78,7 +71,7 @@ def _attempt(
 
     every, places = of_one_shape(stencils), np.vstack([theta, nodes.thetas[near]])
     new = np.append(not scheme.interpolates, np.ones(len(near), bool))
-    here, there = np.split(np.asarray(_doubts(process, every, places, new)), [1])
+    here, there = np.split(np.asarray(doubts(process, every, places, new)), [1])
     there = there + noise[near] + np.sum(every.weights**2 * noise[every.nodes], axis=1)[1:]
 
     reach = distances[near] + np.median(distances[near[:3]]) + 1e-30

@@ -63,9 +63,12 @@ def predictions(
 
 @quick_compilation()
 def left_out_errors(
-    library: Library, scheme: Scheme, chosen: Sequence[int]
+    library: Library, scheme: Scheme | None, chosen: Sequence[int] = ()
 ) -> Float[np.ndarray, " chosen"]:
-    scheme = checked_scheme(library, scheme)
+    """Of the `chosen` nodes, or by default all."""
+    scheme, chosen = checked_scheme(library, scheme), chosen or range(len(library))
+    if len(library) < 3:
+        raise ValueError(f"leave-one-out needs at least 3 models, got {len(library)}")
     stencils = left_out_stencils(scheme.rule(library), nodes_of(library), chosen)
     found = predictions(scheme, terms_of(library, scheme), stencils, library.rank)
     (outputs, inputs), errors = jax.device_get(common_units(library)), []
@@ -86,7 +89,4 @@ def leave_one_out(library: Library, scheme: Scheme | None = None) -> Float[Array
     Nodes at the same θ, or nearly, are left out together. `Kriging()` keeps its lengths.
     """
     require_eager("leave_one_out is eager; call it outside jit, vmap and grad", library)
-    scheme = checked_scheme(library, scheme)
-    if len(library) < 3:
-        raise ValueError(f"leave-one-out needs at least 3 models, got {len(library)}")
-    return jnp.asarray(left_out_errors(library, scheme, range(len(library))))
+    return jnp.asarray(left_out_errors(library, scheme))

@@ -6,8 +6,8 @@ from typing import Any
 import equinox as eqx
 from jaxtyping import Array, Float
 
-from ..chebyshev.chebfun import require_same_components
 from ..chebyshev.domain import describe, require_same_domain
+from ..chebyshev.function import require_same_components
 from ..model import GreenModel
 from ..support.checks import on_host, real_array, whole_number
 from ..support.limits import MAX_MODELS
@@ -76,10 +76,12 @@ class Library(eqx.Module):
 
     @property
     def domain(self) -> Any:
+        """The interval or region that the models share."""
         return self.models[0].domain
 
     @property
     def components(self) -> tuple[int, ...]:
+        """(outputs, inputs) for systems, and () for scalar models."""
         return self.models[0].components
 
     @property

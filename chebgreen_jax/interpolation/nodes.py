@@ -28,7 +28,7 @@ def snapped(thetas: Float[AnyArray, "n d"]) -> Any:
     return xp.where(alike, fixed, np.inf).min(axis=1) + (thetas - fixed)
 
 
-def _spans(thetas: Float[np.ndarray, "n d"]) -> Float[np.ndarray, " d"]:
+def spans(thetas: Float[np.ndarray, "n d"]) -> Float[np.ndarray, " d"]:
     """Each parameter's range; or if it never varies, its size."""
     ranges, sizes = np.ptp(thetas, axis=0), np.abs(thetas[0])
     return np.where(ranges > 0, ranges, np.where(sizes > 0, sizes, 1.0))
@@ -40,7 +40,7 @@ def _sites(thetas: Float[np.ndarray, "n d"]) -> Sites:
 
     if len(thetas) == 1:
         return ((0,),)
-    tree = linkage(thetas / _spans(thetas), "single")
+    tree = linkage(thetas / spans(thetas), "single")
     gaps = tree[tree[:, 2] > 0, 2]
     gaps = gaps[: (len(gaps) + 1) // 2]
     labels = fcluster(tree, gaps[:-1][gaps[:-1] < _TWINS * gaps[1:]].max(initial=0), "distance")
@@ -100,7 +100,7 @@ class Nodes(Rule):
     def offsets(self, theta: Any) -> Float[np.ndarray, "n d"]:
         """From θ to each node, with each parameter in units of its range. It is eager."""
         thetas = snapped(np.asarray(self.thetas))
-        return (thetas - np.ravel(theta)) / _spans(thetas)
+        return (thetas - np.ravel(theta)) / spans(thetas)
 
     def covers(self, theta: Any) -> bool:
         from scipy.optimize import nnls  # slow to import

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from ..support import lapack
 from ..support.arrays import AnyArray, nonzero, safe_sqrt
@@ -134,10 +134,8 @@ class Process(Rule):
 
         Unless that specimen is `new`, it is the node itself where there is one.
         """
-        points, point = (
-            in_range(self.thetas, self.thetas[stencil.nodes]),
-            in_range(self.thetas, theta),
-        )
+        points = in_range(self.thetas, self.thetas[stencil.nodes])
+        point = in_range(self.thetas, theta)
         weights, covariance = stencil.weights, self.covariance
         to_nodes = covariance.variogram(point, points)
         trend = 2 * weights @ to_nodes - weights @ covariance.variogram(points, points) @ weights
@@ -146,6 +144,14 @@ class Process(Rule):
         scatter = jnp.maximum(covariance.scatter - _UNTOLD * covariance.trend, 0)
         rounding = 1e-16 * jnp.abs(weights) @ to_nodes + 1e-100
         return elsewhere * (jnp.maximum(trend, rounding) + scatter * (1 + weights @ weights))
+
+
+@stage
+def doubts(
+    process: Process, stencils: Stencil, thetas: Float[AnyArray, "n d"], new: Bool[AnyArray, " n"]
+) -> Float[Array, " n"]:
+    """`Process.doubt`, for many."""
+    return jax.lax.map(lambda each: process.doubt(*each), (stencils, thetas, new))
 
 
 @stage

@@ -25,6 +25,7 @@ class Scheme(eqx.Module):
         return self
 
     def rule(self, library: Library) -> Rule:
+        """What gives each node its weight at a θ."""
         return nodes_of(library)
 
     def terms(self, stack: Expansion) -> Any:
@@ -32,7 +33,8 @@ class Scheme(eqx.Module):
         return stack
 
     @abc.abstractmethod
-    def combine(self, terms: Any, stencil: Stencil, rank: int) -> Expansion: ...
+    def combine(self, terms: Any, stencil: Stencil, rank: int) -> Expansion:
+        """The model, from the `terms` and the weights."""
 
     def mixed(self, matrices: ResponseMatrix, stencil: Stencil, rank: int) -> ResponseMatrix:
         """The whole scheme, from matrices to a matrix."""

@@ -5,29 +5,30 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..support.arrays import AnyArray
 from ..support.checks import require_eager
 from ..support.stages import stage
 from .interpolate import checked_scheme
 from .kriging import process_of
 from .library import Library, nodes_of
-from .process import Process
+from .nodes import spans
+from .process import doubts
 from .scheme import Scheme
-from .weights import Rule
+from .weights import Rule, Stencil
 
 _MOST_CANDIDATES = 128
 
 
 @stage
-def _doubts(process: Process, rule: Rule, thetas: Float[Array, "k d"]) -> Float[Array, " k"]:
-    stencils = jax.vmap(rule.stencil)(thetas)
-    return jax.lax.map(lambda each: process.doubt(each[0], each[1], True), (stencils, thetas))
+def _stencils(rule: Rule, thetas: Float[AnyArray, "k d"]) -> Stencil:
+    return jax.vmap(rule.stencil)(jnp.asarray(thetas))
 
 
 def suggest_theta(library: Library, scheme: Scheme | None = None) -> Float[Array, "..."]:
     """The θ to measure next: the midpoint of neighbouring nodes where the scheme is least sure."""
     require_eager("suggest_theta is eager; call it outside jit, vmap and grad", library)
     rule, thetas = checked_scheme(library, scheme).rule(library), nodes_of(library).centres
-    scaled = thetas / np.where(np.ptp(thetas, axis=0) > 0, np.ptp(thetas, axis=0), 1.0)
+    scaled = thetas / spans(thetas)
     squares = ((scaled[:, None] - scaled) ** 2).sum(axis=-1)
     # Two nodes are neighbours if no other lies in the ball that has them as its diameter.
     neighbours = [
@@ -37,5 +38,6 @@ def suggest_theta(library: Library, scheme: Scheme | None = None) -> Float[Array
     ]
     widest = sorted(neighbours or [(0, 0)], key=lambda pair: -squares[pair])[:_MOST_CANDIDATES]
     candidates = np.unique([(thetas[i] + thetas[j]) / 2 for i, j in widest], axis=0)
-    best = candidates[np.argmax(_doubts(process_of(library), rule, candidates))]
+    stencils, new = _stencils(rule, candidates), np.ones(len(candidates), bool)
+    best = candidates[np.argmax(doubts(process_of(library), stencils, candidates, new))]
     return jnp.asarray(best.reshape(library.thetas.shape[1:]))

@@ -162,7 +162,8 @@ def read_dataset(
 
     Args:
         decimal: "." or ",", for a table that leaves it open.
-        loads, sigma: as for `Dataset`, in place of the file's. `sigma` may also be a table's path.
+        loads: as for `Dataset`, in place of the file's.
+        sigma: likewise; or the path of a table.
         complex_columns: "forcing", "response" or "both": the tables whose columns are real and
             imaginary parts in turn, where no header says so. "none" takes each column as a sample,
             whatever the header says.

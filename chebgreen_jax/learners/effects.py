@@ -14,6 +14,14 @@ Table = Inexact[np.ndarray, "samples x"]
 Weights = Float[np.ndarray, "samples x"]
 
 
+class Likeliest(NamedTuple):
+    a: Inexact[np.ndarray, "x e"]
+    told: Float[np.ndarray, "x e"]  # the share of each a's variance that the readings settle
+    by_sensor: Table  # the errors that the a make
+    by_pair: Table
+    leverages: Weights  # of each reading, on both
+
+
 class Effects(NamedTuple):
     sensors: Inexact[np.ndarray, "samples x e"]
     shapes: Inexact[np.ndarray, "x k"]
@@ -28,13 +36,8 @@ class Effects(NamedTuple):
         by_pair = np.tensordot(weights * self.scales[:, None] ** 2, products, 1)
         return adjoint(columns) * weights.T[:, None] @ columns, by_pair
 
-    def likeliest(
-        self, residual: Table, less_sensors: Table, weights: Weights
-    ) -> tuple[Inexact[np.ndarray, "x e"], Table, Table, Weights]:
-        """The a; the errors of the sensors, and of the pairs; and each reading's leverage on them.
-
-        It is one sweep, from `less_sensors`: the residual without a guess at the sensors' errors.
-        """
+    def likeliest(self, residual: Table, less_sensors: Table, weights: Weights) -> "Likeliest":
+        """One sweep, from `less_sensors`: the residual without a guess at the sensors' errors."""
         (sensors, shapes, scales), grams = self, self.grams(weights)
         of_sensors, of_pairs = (np.linalg.inv(gram + np.eye(gram.shape[1])) for gram in grams)
         pulls = scales[:, None] * (weights * less_sensors @ shapes.conj())
@@ -44,7 +47,8 @@ class Effects(NamedTuple):
         doubt = np.einsum("jpe,jpe->pj", columns @ of_sensors, columns.conj())
         products = shapes[:, :, None] * shapes.conj()[:, None]
         doubt += scales[:, None] ** 2 * np.tensordot(of_pairs, products, ((1, 2), (1, 2)))
-        return a, np.einsum("pje,je->pj", sensors, a), by_pair, weights * doubt.real
+        told, by_sensor = 1 - of_sensors.diagonal(0, 1, 2).real, np.einsum("pje,je->pj", sensors, a)
+        return Likeliest(a, told, by_sensor, by_pair, weights * doubt.real)
 
     def whitening(self, weights: Weights) -> "Whitening":
         def shrinking(gram: np.ndarray) -> np.ndarray:

@@ -43,7 +43,8 @@ class SteppedLearner(Learner):
         """The next state, and the loss."""
 
     @abc.abstractmethod
-    def finish(self, task: Task, fixed: Any, state: Any, history: Array) -> Learned: ...
+    def finish(self, task: Task, fixed: Any, state: Any, history: Array) -> Learned:
+        """What was learned, from the state after the last step."""
 
     @property
     def rounds(self) -> int:

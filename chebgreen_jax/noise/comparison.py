@@ -30,6 +30,7 @@ class Shared(NamedTuple):
     spreads: dict[str, float]  # the deviation of each effect that is there
     kinds: np.ndarray  # of each column of `effects.sensors`: gain, offset, and a shift an axis
     sensors: Inexact[np.ndarray, "x kinds"]  # each sensor's own
+    likely_squares: Float[np.ndarray, " kinds"]  # their sum, if the spreads are right
     by_sensor: Table  # what those did to each reading
     by_pair: Table
     freedom: float  # how many readings were spent on them

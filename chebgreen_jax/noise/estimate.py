@@ -13,7 +13,7 @@ from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
 from .comparison import NEGLIGIBLE, Comparison, Noise
 from .joint import Joint, Linearised
 from .levels import levels_of
-from .misfit import analyse
+from .misfit import mostly_smooth
 from .screening import Mask, Suspects, Table, verdict
 from .weights import filled
 
@@ -108,18 +108,15 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
         return set()
     found, read = set(), weights.any(axis=0)
     misfit = np.sum(weights * squared(noise.explained))
-    # Pooling can make one error look like another, which the sensors themselves then lack.
-    assert noise.posterior is not None
-    grams = shared.effects.grams(weights / noise.posterior.noise)[0]
-    told = 1 - np.linalg.inv(grams + np.eye(len(shared.kinds))).diagonal(0, 1, 2).real
     for name in set(shared.kinds.tolist()):
         own = shared.kinds == name
-        along = analyse(shared.sensors[read][:, own].T, np.zeros((own.sum(), 0)))
+        along = shared.sensors[read][:, own].T
         errors = np.sum(shared.effects.sensors[..., own] * shared.sensors[:, own], axis=2)
         errors /= shared.spreads.get(name, 1.0)
         size = np.sum(weights * squared(errors))
-        faint = along.total < told[:, own].sum() * shared.spreads.get(name, 0.0) ** 2 / 2
-        if faint or along.smooth > along.total / 2 or size < _ROUGH_SHARE * misfit:
+        # A spread that was fitted to pools of sensors must be borne out by the sensors too.
+        faint = fit.digest.pooled and squared(along).sum() < shared.likely_squares[own].sum() / 2
+        if faint or mostly_smooth(along) or size < _ROUGH_SHARE * misfit:
             found.add(name)
     of_pairs = shared.spreads.keys() & OF_PAIRS
     if of_pairs and fit.analysed(leftover + shared.by_pair, weights).unforced < _LEAST_UNFORCED:

@@ -13,6 +13,7 @@ from jaxtyping import Inexact
 from ..support.arrays import adjoint, squared
 
 _MARGIN = 6.0  # standard errors
+_BY_CHANCE = 1e-3  # how often independent errors may be taken for smooth ones
 _LOWEST = 4  # frequencies in the first octave
 _FEWEST_WEAK = 3  # principal components
 
@@ -52,6 +53,15 @@ def analyse(
     weak /= pairs - strong
     unforced = summed(weak - white, chance) / (summed(mean - white, chance) or np.inf)
     return Misfit(total, white * residual.size, smooth, _forced(residual, modes), unforced)
+
+
+def mostly_smooth(errors: Inexact[np.ndarray, "kinds x"]) -> bool:
+    """Of one error at each sensor. So few numbers often look smooth by chance: hence an F-test."""
+    from scipy.special import fdtri
+
+    found, half = analyse(errors, np.zeros((len(errors), 0))), errors.size / 2
+    beyond_chance = 2 * found.total > (1 + fdtri(half, half, 1 - _BY_CHANCE)) * found.white
+    return bool(found.smooth > found.total / 2 and beyond_chance)
 
 
 def _forced(

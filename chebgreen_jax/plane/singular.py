@@ -24,10 +24,8 @@ _RAYS_DEGREE, _ALONG_RAY = 40, 14
 
 def polar_rule(region: Region, x: Float[AnyArray, "rows 2"]) -> tuple[Any, Any]:
     """For each x, points (rows, n, 2) on rays from it to the edges, and their weights."""
-    (ends, weights, normals, _), (nodes, along) = (
-        shape_of(region).edge_rule(_RAYS_DEGREE),
-        leggauss(_ALONG_RAY),
-    )
+    ends, weights, normals, _ = shape_of(region).edge_rule(_RAYS_DEGREE)
+    nodes, along = leggauss(_ALONG_RAY)
     rays, root = ends - x[:, None], (nodes + 1) / 2  # the distance along a ray is root²
     points = x[:, None, None] + root[:, None] ** 2 * rays[:, :, None]
     areas = ((rays * normals).sum(axis=-1) * weights)[..., None] * (along * root**3)

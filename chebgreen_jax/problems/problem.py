@@ -28,7 +28,8 @@ class Problem(eqx.Module):
 
     @property
     @abc.abstractmethod
-    def domain(self) -> Domain: ...
+    def domain(self) -> Domain:
+        """The interval or region."""
 
     @abc.abstractmethod
     def kernel(self, x: Any, s: Any) -> Inexact[Array, "..."]:

@@ -26,6 +26,7 @@ class _Dirichlet(Problem):
 
     @property
     def boundary_values(self) -> Any:
+        """The values of u at the two ends."""
         return 0.0, 0.0
 
     @abc.abstractmethod

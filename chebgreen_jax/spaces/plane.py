@@ -18,7 +18,7 @@ from ..plane.scattered import scattered_projection
 from ..plane.shapes import Shape, points_inside, reference_of, shape_of
 from ..support.arrays import AnyArray, resized, sum_blocks
 from ..support.checks import number_array
-from ..support.limits import MAX_PLANE_SIZE
+from ..support.limits import MAX_PLANE_READINGS, MAX_PLANE_SIZE
 from ..support.stages import stage
 from .space import Points, Space
 
@@ -33,6 +33,7 @@ class Plane(Space):
     point_shape = (2,)
     default_size, most_size = FIELD_SIZE, MAX_PLANE_SIZE
     forcing_size, spread_size = polynomials.size_of(36), polynomials.size_of(14)
+    most_readings = MAX_PLANE_READINGS
 
     @property
     def shape(self) -> Shape:
@@ -72,10 +73,8 @@ class Plane(Space):
         return np.argsort(places)
 
     def along(self, t: Points) -> Any:
-        xp, t = (
-            t.__array_namespace__(),
-            t if isinstance(t, np.ndarray) else jax.lax.stop_gradient(t),
-        )
+        xp = t.__array_namespace__()
+        t = t if xp is np else jax.lax.stop_gradient(t)
         return xp.cumsum(xp.linalg.norm(xp.diff(t, axis=0, prepend=t[:1]), axis=1))
 
     def near_edge(self, sensors: Points) -> Bool[np.ndarray, " points"]:

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..support.arrays import AnyArray
+from ..support.limits import MAX_VALUES
 
 LOADS = ("sampled", "point", "steps")
 
@@ -32,6 +33,7 @@ class Space(abc.ABC):
     most_size: ClassVar[int]
     forcing_size: ClassVar[int]
     spread_size: ClassVar[int]
+    most_readings: ClassVar[int] = MAX_VALUES  # in a fit
 
     @property
     def dimension(self) -> int:

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import chebgreen_jax as cg
-from chebgreen_jax import api
+from chebgreen_jax.cli import fitting
 from chebgreen_jax.io.runs import read_runs
+from chebgreen_jax.io.storage import save_with
 
 X = np.linspace(0.02, 0.98, 14)
 FIT = "fit", "--runs", "lab/runs.csv", "-o", "library.npz", "--learner", "spectral", "--size", 24
@@ -32,8 +33,8 @@ def fits(chebgreen, monkeypatch):
         np.savetxt(f"lab/{name}.csv", np.column_stack([X, kernel(c)]), delimiter=",")
         rows.append(f"{name},{c},f.csv,{name}.csv")
     Path("lab/runs.csv").write_text("\n".join(rows))
-    calls, fit = [], api.checked_fit
-    monkeypatch.setattr(api, "checked_fit", lambda *a, **k: calls.append(1) or fit(*a, **k))
+    calls, fit = [], fitting.checked_fit
+    monkeypatch.setattr(fitting, "checked_fit", lambda *a, **k: calls.append(1) or fit(*a, **k))
     return calls
 
 
@@ -69,6 +70,16 @@ def test_a_bad_run_loses_nothing_and_the_library_keeps_loads_and_warnings(chebgr
         "interpolate", "library.npz", "--at", 5, "-o", "m.npz", "--scheme", "kriging"
     )
     assert "%  c\n" in kriged[1]
+
+
+def test_libraries_whose_parameters_differ_are_not_mixed(chebgreen):
+    model = cg.GreenModel(cg.SVE(line := cg.Quasimatrix(np.eye(2), (0, 1)), np.ones(2), line))
+    for name, parameters in (("a.npz", ["k", "c"]), ("b.npz", ["c", "k"])):
+        library = cg.Library([(1, 2), (2, 1)], [model, model])
+        save_with(name, library, None, {"parameters": parameters})
+    code, _, err = chebgreen("interpolate", "a.npz", "b.npz", "--at", "1,1", "-o", "m.npz")
+    assert code == 1
+    assert "different parameters, or orders: (c, k) and (k, c)" in err
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@
 
 import functools
 import re
+import runpy
+from pathlib import Path
 
 import equinox as eqx
 import numpy as np
@@ -116,3 +118,14 @@ def test_where_the_data_cannot_bound_the_error_no_figure_is_given(tmp_path):
     cg.save(tmp_path / "m.npz", result)
     assert cg.read_uncertainty(tmp_path / "m.npz").expected_error == np.inf
     assert cg.read_metadata(tmp_path / "m.npz")["bounded"] is False
+
+
+@pytest.mark.full
+def test_offsets_that_a_standing_load_could_imitate_are_kept():
+    if not (path := Path(__file__).parents[3] / "shared/rigs.py").exists():
+        pytest.skip("the random rigs of ../shared are absent")
+    rigs = runpy.run_path(str(path))
+    _, data, test = rigs["rig"](43)  # twelve sensors, on a rod whose stiffness varies smoothly
+    result = cg.fit(cg.Dataset(**data), cg.Equation())
+    assert result.equation.order == 2
+    assert rigs["judged"](result, test)[0] < 0.2

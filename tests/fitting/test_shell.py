@@ -17,6 +17,7 @@ from small import NETWORK, SEED, SPECTRAL, fit, sample, task_of
 
 import chebgreen_jax as cg
 from chebgreen_jax.fitting import diagnoses
+from chebgreen_jax.interpolation import cautions
 from chebgreen_jax.learners.equation import remarks
 from chebgreen_jax.learners.learner import Learned
 from chebgreen_jax.learners.map import Map
@@ -99,11 +100,9 @@ def test_bad_input(action, cause):
 
 
 def test_every_warning_has_a_code_that_the_manual_lists():
-    page = (Path(__file__).parents[2] / "docs/your-data.md").read_text(encoding="utf-8")
-    table = [row.code for row in (*diagnoses.DIAGNOSES, *remarks.DIAGNOSES)]
-    assert sorted(re.findall(r"^\| `([a-z-]+)` \|", page.split("## Warnings")[1], re.M)) == sorted(
-        table
-    )
+    page = (Path(__file__).parents[2] / "docs/warnings.md").read_text(encoding="utf-8")
+    rows = *diagnoses.DIAGNOSES, *remarks.DIAGNOSES, *cautions.CAUTIONS
+    assert sorted(re.findall(r"^\| `([a-z-]+)` \|", page, re.M)) == sorted(r.code for r in rows)
 
 
 def test_a_warning_is_a_string_that_keeps_its_code():

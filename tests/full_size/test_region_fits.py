@@ -12,7 +12,7 @@ from small import SEED, generator
 from transformation_table import difference
 
 import chebgreen_jax as cg
-from experiments.finite_elements import DISK, SQUARE, Sheet, scattered
+from experiments.finite_elements import DISK, SQUARE, Sheet, plate_kernel, scattered
 
 FULL_SIZE = True
 pytestmark = pytest.mark.filterwarnings("error::chebgreen_jax.AccuracyWarning")
@@ -78,6 +78,27 @@ def test_spectral_needs_no_equation():
     result = cg.fit(Sheet(SQUARE, a=graded).pairs(40, 400, 0.1, SEED), cg.Spectral())
     true = error(result, Sheet(SQUARE, a=graded))
     assert result.expected_error / 3 < true < min(0.025, 3 * result.expected_error)
+
+
+@pytest.mark.parametrize(
+    "ends", [("pinned", "pinned", "free", "free"), ("clamped", "free", "free", "free")]
+)
+def test_a_plate_with_free_edges(ends):
+    rng, box = generator(), cg.Rectangle((0, 1), (0, 0.7))
+    x, s = scattered(box, 100, rng, 0.02), scattered(box, 12, rng, 0.05)
+    u = plate_kernel(box, ends, x, s)
+    u = u + 0.01 * np.abs(u).mean() * rng.normal(size=u.shape)
+    equation = cg.fit(cg.Dataset(x, s, np.eye(12), u, domain=box, loads="point")).equation
+    assert (equation.order, equation.ends) == (4, ends)
+    assert_allclose(equation.coefficients[4](x), 1, rtol=0.005)
+
+
+def test_a_triangle_close_to_resonance():
+    triangle = cg.Polygon([(0, 0), (1.2, 0), (0.3, 1)])  # which resonates at c = −18.2
+    sheet = Sheet(triangle, c=-20.0, fixed=lambda x: x[..., 1] > 1e-9)
+    result = cg.fit(sheet.pairs(20, 200, 0.03, SEED))
+    assert result.equation.ends == ("free", "fixed", "fixed")
+    assert error(result, sheet) < 0.005
 
 
 def test_a_pinned_plate_from_tables_of_point_loads(chebgreen):

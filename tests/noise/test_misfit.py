@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from small import generator
 
-from chebgreen_jax.noise.misfit import analyse, strong_modes
+from chebgreen_jax.noise.misfit import analyse, mostly_smooth, strong_modes
 
 RNG = generator()
 SIZES = np.exp(RNG.normal(size=(60, 1)))
@@ -22,3 +22,9 @@ def test_a_misfit_at_one_sensor_follows_the_forcing_though_it_is_not_smooth():
     misfit = analyse(residual, strong_modes(FORCING))
     assert misfit.smooth < misfit.forced / 2
     assert misfit.forced == pytest.approx(np.sum((residual - WHITE) ** 2), rel=0.5)
+
+
+def test_a_dozen_independent_errors_seldom_look_smooth():
+    draws = generator().normal(size=(3000, 1, 12))
+    assert sum(map(mostly_smooth, draws)) <= 12  # 3 are expected, and 65 without the F-test
+    assert mostly_smooth(np.sin(np.linspace(0, 5, 12)) + 0.01 * draws[0])

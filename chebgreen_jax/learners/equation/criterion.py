@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Inexact
 
+from ..task import Task
 from .descent import Minimum
 from .fitter import Candidate
 from .problem import LOW_FREQUENCIES
@@ -32,6 +33,11 @@ class Criterion:
     parts: int  # real numbers in a reading
     floor: float  # a loss that the solver's own error could leave, and no term should be added for
 
+    @classmethod
+    def of(cls, task: Task, floor: float) -> "Criterion":
+        read, parts = np.asarray(task.weights) > 0, 1 + np.iscomplexobj(task.response)
+        return cls(int(read.sum()), int(read.any(axis=1).sum()), parts, floor)
+
     def independent(self, minimum: Minimum) -> float:
         """How many readings the data are worth: fewer, if the residual is smooth."""
         chance = 1 + 3 * (2 / (LOW_FREQUENCIES * self.pairs)) ** 0.5
@@ -44,13 +50,16 @@ class Criterion:
     def exact(self, minimum: Minimum) -> bool:
         return bool(minimum.loss < self.floor)
 
+    def penalty(self, independent: float) -> float:
+        """The price of one term."""
+        return max(np.log(independent) + 2, LEAST_PENALTY) * self.parts**0.5
+
     def __call__(self, loss: float, structure: Structure, independent: float) -> float:
         spare = self.readings - structure.unknowns - 1
         if spare < 1 or not np.isfinite(loss):
             return np.inf
-        penalty = max(np.log(independent) + 2, LEAST_PENALTY) * (self.readings / spare) ** 0.5
         fit = self.parts * independent * np.log(max(loss, 0.0) + self.floor)
-        return fit + penalty * structure.cost * self.parts**0.5
+        return fit + self.penalty(independent) * (self.readings / spare) ** 0.5 * structure.cost
 
     def ranked(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         """Best first."""
@@ -80,6 +89,12 @@ def unit_hessian(minimum: Minimum, directions: np.ndarray) -> tuple[np.ndarray, 
     hessian = directions.T @ minimum.hessian @ directions
     scale = 1 / np.sqrt(np.maximum(hessian.diagonal().real, 1e-200))
     return scale[:, None] * hessian * scale, scale
+
+
+def independent_errors(hessian: np.ndarray, scale: np.ndarray, noise: float) -> np.ndarray:
+    """One a row, from a Hessian with a diagonal of ones and the factors that gave it."""
+    values, vectors = np.linalg.eigh(hessian)
+    return (scale[:, None] * vectors * np.sqrt(noise / np.maximum(values, 1e-14))).T
 
 
 def _quadratic_minimum(

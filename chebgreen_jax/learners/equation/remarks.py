@@ -16,7 +16,7 @@ from ...support.arrays import resized
 from ..evidence import Prior
 from ..learner import Remarks
 from . import slots
-from .criterion import LEAST_PENALTY, Criterion, unit_hessian
+from .criterion import LEAST_PENALTY, Criterion, independent_errors, unit_hessian
 from .fitter import Candidate
 
 Errors = Inexact[np.ndarray, "sources count"]  # independent errors in the constants, one a row
@@ -45,10 +45,8 @@ def _errors_given_terms(winner: Candidate, criterion: Criterion) -> Errors:
     structure, minimum = winner
     spare = max(criterion.independent(minimum) - structure.unknowns, 1.0)
     noise = (float(minimum.loss) + _LEAST_LOSS) / spare
-    hessian, scale = unit_hessian(minimum, structure.directions)
-    values, vectors = np.linalg.eigh(hessian)
-    deviations = np.sqrt(noise / np.maximum(values, 1e-14))
-    return (structure.directions * scale @ vectors * deviations).T
+    errors = independent_errors(*unit_hessian(minimum, structure.directions), noise)
+    return errors @ structure.directions.T
 
 
 def prior_of(winner: Candidate, criterion: Criterion) -> tuple[Errors, Prior]:

@@ -31,14 +31,13 @@ class Search:
     def __init__(self, task: Task, forcing_order: int, report: Report) -> None:
         read, self._report = np.asarray(task.weights) > 0, report
         self.sparse = bool(read.any(axis=0).sum() < _SPARSE)
-        self._counts = int(read.sum()), int(read.any(axis=1).sum())
+        self._criterion = Criterion.of(task, 0.0)
         self.fitter = Fitter(task, forcing_order, list(SOLVER_ERRORS)[not self.sparse])
         self.history: list[float] = []
 
     @property
     def criterion(self) -> Criterion:
-        parts = 1 + np.iscomplexobj(self.fitter.task.response)
-        return Criterion(*self._counts, parts, SOLVER_ERRORS[self.fitter.size] ** 2)
+        return dataclasses.replace(self._criterion, floor=SOLVER_ERRORS[self.fitter.size] ** 2)
 
     def at_size(self, size: int) -> "Search":
         other = copy.copy(self)
@@ -92,10 +91,8 @@ class Search:
             current = better
         self.history.append(min([float(current.minimum.loss), *self.history]))
         order, joints = current.ends.order, len(current.structure.places)
-        trying = f"trying order {order}" + f" with {joints} joint{'s' * (joints > 1)}" * bool(
-            joints
-        )
-        self._report(np.array(self.history[-1:]), trying)
+        jointed = f" with {joints} joint{'s' * (joints > 1)}" if joints else ""
+        self._report(np.array(self.history[-1:]), f"trying order {order}{jointed}")
         return current
 
     def _improved(self, current: Candidate, seen: set[Structure]) -> Candidate | None:

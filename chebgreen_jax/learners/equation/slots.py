@@ -103,4 +103,5 @@ def fastest_rate(constants: Inexact[np.ndarray, " count"], order: int) -> float:
     x, found = np.linspace(-1, 1, 33), joints(constants)
     steps = found[:, JUMPS:].T @ (x > found[:, PLACE, None].real)
     values = np.abs(np.polynomial.chebyshev.chebval(x, series(constants).T) + steps)
-    return max((values[k] / values[order]).max() ** (1 / (order - k)) for k in range(order))
+    leading = np.maximum(values[order], 1e-100)  # a trial's may vanish
+    return max((values[k] / leading).max() ** (1 / (order - k)) for k in range(order))

@@ -93,13 +93,9 @@ class RadialMap(Map):
         return jnp.stack([image, both, jnp.ones_like(both), logarithm])
 
     def _factors(self, x: Array, s: Array) -> Float[Array, "factors ..."]:
-        diameter, plain = (
-            np.hypot(*np.ptp(shape_of(self.space.domain).bounds, axis=0)),
-            self._plain(x, s),
-        )
-        waves = chebyshev_basis(
-            jnp.cos(np.pi / diameter * safe_sqrt(_squares(x, s))), self.degree + 1
-        )[1:]
+        diameter = np.hypot(*np.ptp(shape_of(self.space.domain).bounds, axis=0))
+        plain, angles = self._plain(x, s), np.pi / diameter * safe_sqrt(_squares(x, s))
+        waves = chebyshev_basis(jnp.cos(angles), self.degree + 1)[1:]
         return jnp.concatenate([plain, waves * plain[1] if self.boundary == "dirichlet" else waves])
 
     def _integrals(self, forcing: Forcing, x: Array, along: Any = None) -> Array:
@@ -119,16 +115,12 @@ class RadialMap(Map):
                 return jnp.einsum("mrs,jsp->mjrp", some, at_s[:count, :, None] * masses)
 
             waves = resized(moments(factors[_PLAIN:], _WAVE_TERMS), self.degree, count)
-            return jnp.concatenate([moments(factors[:_PLAIN], count), waves])[factor, j].swapaxes(
-                0, 1
-            )
+            every = jnp.concatenate([moments(factors[:_PLAIN], count), waves])
+            return every[factor, j].swapaxes(0, 1)
 
         def summed(factors: Array, along: Array) -> Array:
-            table = (
-                jnp.zeros((len(factors), len(along), count), along.dtype)
-                .at[factor, :, j]
-                .set(along.T)
-            )
+            table = jnp.zeros((len(factors), len(along), count), along.dtype)
+            table = table.at[factor, :, j].set(along.T)
             return (jnp.sum(table @ at_s * factors, axis=0) @ masses)[:, None]
 
         def block(x: Array, here: Array, along: Any = None) -> Array:
@@ -138,10 +130,8 @@ class RadialMap(Map):
                 return total
             # x is one more node, for the logarithms; see `singular`.
             points, areas = singular.polar_rule(space.domain, x)
-            missed = (
-                jnp.sum(self._plain(x[:, None], points) * areas, axis=-1)
-                - factors[:_PLAIN] @ weights
-            )
+            whole = jnp.sum(self._plain(x[:, None], points) * areas, axis=-1)
+            missed = whole - factors[:_PLAIN] @ weights
             own = (resized(missed * _SINGULAR, len(factors))[factor] * space.basis(x, count)[j]).T
             own = own if along is None else jnp.sum(own * along, axis=1, keepdims=True)
             return total + own[..., None] * here[:, None]

@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Float, Inexact, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from ...chebyshev.sampled import sensor_projection
 from ...dataset import Dataset
@@ -16,7 +15,6 @@ from ...response import ResponseMatrix
 from ...spaces import Space
 from ...support.arrays import adjoint, safe_sqrt, sum_blocks
 from ...support.checks import positive_number, whole_number
-from ...support.limits import MAX_PLANE_READINGS
 from ...support.stages import stage
 from .. import evidence, homogeneous, rows
 from ..evidence import Prior
@@ -26,25 +24,23 @@ from ..task import FORCING_SIZE, Task
 from .correction import correction
 from .polynomials import (
     PolynomialSurface,
-    Terms,
     doubled_degree,
     s_basis,
     terms,
     x_basis,
     x_products,
 )
+from .prior import chosen_variances, loss_of, telling, traits_of
 from .radial import RadialMap, plane_terms
 
 _MOST_UNKNOWNS = 14_000
-_DAMPING_RATES = (0.0, 0.3, 0.6, 1.0, 1.5, 2.5)
-_REQUIRED_GAIN = 0.8  # held-out loss, over that with no damping
 
 
 class Spectral(Learner):
     """Piecewise polynomials fitted in one linear solve. It uses no randomness.
 
-    The best first choice: fast, near exact on clean data, and content with few pairs. On a kernel
-    with thin layers it leans on `correct`, which is right only for forcings like those it saw.
+    It is fast, near exact on clean data, and content with few pairs. On a kernel with thin layers
+    it leans on `correct`, which is right only for forcings like those it saw.
 
     On a region the polynomials multiply a logarithm, its image in the edge, and `degree` cosines
     in the distance from the load. Their own degree is a quarter of that, and nothing is corrected.
@@ -84,7 +80,7 @@ class Spectral(Learner):
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
         form, held_out, baseline, likely_size = _normal_equations(self, task)
         used = task.boundary, self.degree, task.forcing.inputs
-        held_out = _telling(task, held_out)
+        held_out = telling(task, held_out)
         variances = _variances(form, held_out, task.count, likely_size, used=used, ridge=self.ridge)
         return Learned(*_solution(form, variances, task.count, baseline, used=used))
 
@@ -97,9 +93,7 @@ class Spectral(Learner):
 
 class _OnRegion(Spectral):
     def check(self, data: Dataset, boundary: str) -> None:
-        whole_number(
-            "on a region, the number of readings", data.response.size, 1, MAX_PLANE_READINGS
-        )
+        """Its unknowns are few at any degree."""
 
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
         return Learned(*_on_region(self, task))
@@ -107,10 +101,8 @@ class _OnRegion(Spectral):
 
 @stage
 def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[Array, " 1"]]:
-    (task, baseline), used = (
-        homogeneous.without_baseline(task),
-        plane_terms(task.boundary, learner.degree)[0],
-    )
+    task, baseline = homogeneous.without_baseline(task)
+    used, _ = plane_terms(task.boundary, learner.degree)
     empty = RadialMap(
         jnp.zeros(len(used.p)), baseline, task.boundary, learner.degree, task.forcing.space
     )
@@ -122,17 +114,11 @@ def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[A
         return jnp.stack([adjoint(every) @ every, adjoint(fourth) @ fourth])
 
     form, held_out = sum_blocks(block, task.x, task.response.T, task.weights.T, block=32)
-    variances = _chosen_variances(
-        used,
-        form,
-        _telling(task, held_out),
-        task.count,
-        homogeneous.likely_size(task),
-        learner.ridge,
-    )
-    prior = evidence.solution(form, variances, _traits(used), task.count)
+    held_out, likely_size = telling(task, held_out), homogeneous.likely_size(task)
+    variances = chosen_variances(used, form, held_out, task.count, likely_size, learner.ridge)
+    prior = evidence.solution(form, variances, traits_of(used), task.count)
     weights = jnp.asarray(prior.values)
-    return dataclasses.replace(empty, combinations=weights), prior, _loss(form, weights)[None]
+    return dataclasses.replace(empty, combinations=weights), prior, loss_of(form, weights)[None]
 
 
 @stage
@@ -167,69 +153,14 @@ def _normal_equations(learner: Spectral, task: Task) -> tuple[Array, ...]:
 def _variances(
     form: Array, held_out: Any, count: Array, likely_size: Array, *, used: tuple, ridge: Any
 ) -> Float[Array, " terms"]:
-    return _chosen_variances(terms(*used), form, held_out, count, likely_size, ridge)
-
-
-def _telling(task: Task, held_out: Any) -> Any:
-    """A held-out point load is unlike all the others, so it is no test of damping."""
-    return held_out if task.forcing.positions is None else None
-
-
-def _chosen_variances(
-    chosen: Terms, form: Array, held_out: Any, count: Array, likely_size: Array, ridge: Any
-) -> Float[Array, " terms"]:
-    if ridge is not None:
-        return jnp.exp(-1.0 * chosen.order) / ridge
-    likeliest = _likeliest_variances(chosen, form, count, likely_size)
-    return likeliest if held_out is None else _damped(likeliest, chosen, form, held_out)
+    return chosen_variances(terms(*used), form, held_out, count, likely_size, ridge)
 
 
 @stage(effort="least", static_argnames="used")
 def _solution(
     form: Array, variances: Array, count: Array, baseline: Array, *, used: tuple
 ) -> tuple[NodalMap, Prior, Float[Array, " 1"]]:
-    prior = evidence.solution(form, variances, _traits(terms(*used)), count)
+    prior = evidence.solution(form, variances, traits_of(terms(*used)), count)
     weights = jnp.asarray(prior.values)
     map = NodalMap.of(PolynomialSurface(weights, *used), baseline, used[-1])
-    return map, prior, _loss(form, weights)[None]
-
-
-def _traits(used: Terms) -> Float[np.ndarray, "terms traits"]:
-    """Each family of terms has a size and a rate of decay.
-
-    The homogeneous family's rate is fixed, or it would imitate the sensors' offsets.
-    """
-    member = np.eye(used.family.max() + 1)[used.family]
-    return np.column_stack([member, (member * used.order[:, None] / 4)[:, :-1], used.traits])
-
-
-def _loss(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Float[Array, ""]:
-    z = jnp.append(weights, -1)
-    return jnp.maximum((z.conj() @ form @ z).real, 0)
-
-
-def _likeliest_variances(
-    used: Terms, form: Inexact[Array, "m m"], count: Array, likely_size: Array
-) -> Float[Array, " terms"]:
-    """They start ample, and falling off with the degree d as e⁻ᵈ."""
-    unforced = used.family == used.family.max()
-    start = jnp.log(count) + 2 + 2 * jnp.log1p(likely_size) * unforced - used.order
-    return evidence.prior_variances(form, count, jnp.asarray(_traits(used)), start, iterations=10)
-
-
-def _damped(
-    variances: Float[Array, " terms"],
-    used: Terms,
-    form: Inexact[Array, "m m"],
-    held_out: Inexact[Array, "m m"],
-) -> Float[Array, " terms"]:
-    """Damp the high degrees further, if that clearly predicts held-out pairs better.
-
-    The likelihood takes errors to be independent between sensors. Those from a poorly sampled
-    forcing or a nonlinear system are not, and it would spend high degrees on them.
-    """
-    factors = jnp.exp(-np.outer(_DAMPING_RATES, used.order))
-    trials, rest, held_out = jax.lax.stop_gradient((variances * factors, form - held_out, held_out))
-    losses = jax.lax.map(lambda trial: _loss(held_out, evidence.ridge_solve(rest, trial)), trials)
-    losses = jnp.nan_to_num(losses, nan=jnp.inf).at[0].multiply(_REQUIRED_GAIN)
-    return variances * factors[jnp.argmin(losses)]
+    return map, prior, loss_of(form, weights)[None]

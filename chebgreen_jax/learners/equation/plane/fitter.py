@@ -24,6 +24,7 @@ from ..problem import LOW_FREQUENCIES
 _SCANNED_MODES, _SCANNED_PAIRS, _SCANNED_SENSORS = 48, 16, 256
 # Where c is tried: between neighbouring resonances, and before the first in units of its gap.
 _BETWEEN, _BEFORE = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98]), 2.0 ** np.arange(-7, 10, 0.5)
+_CLOSER = np.linspace(-1, 1, 33)  # steps of that grid, about its best
 _DAMPING = np.array([0, 0.1j, -0.1j])  # of complex data, over c
 
 
@@ -100,14 +101,20 @@ def _scanned(ready: Ready, holds: Any) -> tuple[Inexact[Array, " count"], Float[
         left = squared(gain * predicted - target).sum() / nonzero(squared(target).sum())
         return gain, jnp.where(jnp.isfinite(left), left, jnp.inf)
 
+    def best_of(grid: Array) -> tuple[Array, Array, Array, Array]:
+        """Its place in the grid, c, the gain and the loss."""
+        trials = jnp.outer(grid, 1 + _DAMPING) if jnp.iscomplexobj(response) else grid[:, None]
+        gains, losses = jax.lax.map(tried, trials.ravel())
+        best = jnp.argmin(losses)
+        return best // trials.shape[1], trials.ravel()[best], gains[best], losses[best]
+
     low = values[:_SCANNED_MODES]
     between = low[:-1, None] + _BETWEEN * jnp.diff(low)[:, None]
-    trials = -jnp.concatenate([jnp.zeros(1), low[0] - _BEFORE * (low[3] - low[0]), between.ravel()])
-    trials = jnp.outer(trials, 1 + _DAMPING).ravel() if jnp.iscomplexobj(response) else trials
-    gains, losses = jax.lax.map(tried, trials)
-    best = jnp.argmin(losses)
-    constants = unit.astype(response.dtype).at[REACTION].set(trials[best])
-    return constants / nonzero(gains[best]), losses[best]
+    before = low[0] - _BEFORE * (low[3] - low[0])
+    grid = jnp.sort(-jnp.concatenate([jnp.zeros(1), before, between.ravel()]))
+    # Near a resonance a slightly wrong c is hidden by a very wrong gain, so look closer.
+    _, c, gain, loss = best_of(jnp.interp(best_of(grid)[0] + _CLOSER, np.arange(len(grid)), grid))
+    return unit.astype(response.dtype).at[REACTION].set(c) / nonzero(gain), loss
 
 
 @dataclasses.dataclass(frozen=True)

@@ -13,7 +13,6 @@ from ....equation import weak_forms as forms
 from ....equation.plane import PlaneEquation
 from ....plane.shapes import shape_of
 from ....support.checks import on_device, whole_number
-from ....support.limits import MAX_PLANE_READINGS
 from ...evidence import Prior
 from ...learner import Learned, Learner, Remarks, Report
 from ...task import Task
@@ -29,7 +28,7 @@ _UNKNOWNS = 7  # at most, besides a grading
 
 
 class OnRegion(Equation):
-    earlier: Any  # the last fit of these readings, whose order and edges are kept
+    earlier: Candidate | None  # the last fit of these readings, whose order and edges are kept
 
     def __init__(self, stated: Equation, earlier: Candidate | None = None) -> None:
         if stated.joints:
@@ -67,9 +66,6 @@ class OnRegion(Equation):
 
     def check(self, data: Dataset, boundary: str) -> None:
         self._plane_families(data.domain, boundary)
-        whole_number(
-            "on a region, the number of readings", data.response.size, 1, MAX_PLANE_READINGS
-        )
 
     def _require_readings(self, readings: int) -> None:
         if readings < 2 * _UNKNOWNS:
@@ -88,9 +84,10 @@ class OnRegion(Equation):
 
     def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
         search, space = Search(task, report), task.forcing.space
-        families = self._plane_families(space.domain, task.boundary)
-        family, variances, minimum = best = search.finely(self.earlier or search.coarsely(families))
-        errors = _errors(Judge(minimum, search.criterion), variances)
+        start = self.earlier or search.coarsely(self._plane_families(space.domain, task.boundary))
+        best = search.finely(start)
+        family, variances, minimum = best.family, best.variances, best.minimum
+        errors = Judge(minimum, search.criterion).errors(variances)
         free = np.isinf(variances)
         wide = np.exp(LEAST_PENALTY) * np.sum(np.abs(errors) ** 2, axis=0)
         # A term that is present is as free as the criterion's penalty implies.
@@ -105,29 +102,13 @@ class OnRegion(Equation):
             _map_of(task, family, minimum.constants),
             prior,
             jax.device_put(np.array(search.history)),
-            Remarks(equation, extrapolates=True, memory=_Kept(best)),
+            Remarks(equation, extrapolates=True, memory=best),
         )
 
     def successor(self, learned: Learned, lacking: bool) -> tuple[Learner, bool]:
-        return OnRegion(self, None if lacking else learned.remarks.memory.winner), False
-
-
-class _Kept:
-    """Hashable, as a static field must be."""
-
-    def __init__(self, winner: Candidate) -> None:
-        self.winner = winner
+        return OnRegion(self, None if lacking else learned.remarks.memory), False
 
 
 def _map_of(task: Task, family: Family, constants: Any) -> PlaneMap:
     constants, holds = on_device((constants, forms.holds_of(family.order, family.ends)))
     return PlaneMap(constants, holds, family.order, task.forcing.space)
-
-
-def _errors(judge: Judge, variances: np.ndarray) -> np.ndarray:
-    """Independent errors in the constants, one a row."""
-    system, scale = judge.system(variances)
-    values, vectors = np.linalg.eigh(system)
-    errors = np.zeros((len(values), forms.COUNT), system.dtype)
-    errors[:, variances > 0] = (scale[:, None] * vectors * np.sqrt(judge.noise / values)).T
-    return errors

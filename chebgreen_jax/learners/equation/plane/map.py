@@ -46,9 +46,8 @@ class PlaneMap(Map):
         return forms.response_matrix(self.space.domain, *arguments)
 
     def jacobian(self, task: Task, forcing: Forcing, x: Array, unknowns: int) -> Array:
-        changes = forms.linearised(*self._equation(COARSE), forcing.coordinates(COARSE)[..., 0].T)[
-            1
-        ]
+        loads = forcing.coordinates(COARSE)[..., 0].T
+        _, changes = forms.linearised(*self._equation(COARSE), loads)
         return jnp.einsum("ckp,kx->xpc", changes, self.space.basis(x, COARSE))
 
     def changes(self, task: Task, steps: Array, size: int) -> ResponseMatrix:

@@ -1,14 +1,15 @@
 """The eager search for an equation on a region.
 
-1. For each order, scan uniform equations over c, and change one edge at a time while that helps.
-2. Fit the best few with every term, at a coarse resolution; and again change one edge at a time.
+1. For each order, scan uniform equations over c, and change one or two edges while that helps.
+2. Fit the best few with every term, at a coarse resolution; and change one edge at a time.
 3. At the fine resolution, choose the terms and fit them, in turn.
 """
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -28,17 +29,24 @@ _HOPELESS = 3.0  # a loss, over the least
 _MOST_ROUNDS = 5
 
 
-class Candidate(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Candidate:
     family: Family
     variances: Variances
     minimum: Minimum
 
 
-def _improved(ends: Ends, supports: Sequence[str], loss: Callable[[Ends], float]) -> Ends:
-    """By changing one edge at a time, until none helps."""
-    others = [(*ends[:i], name, *ends[i + 1 :]) for i in range(len(ends)) for name in supports]
+def _improved(
+    ends: Ends, supports: Sequence[str], loss: Callable[[Ends], float], at_once: int = 1
+) -> Ends:
+    """By giving so many edges at a time one support, until that no longer helps."""
+    others = [
+        tuple(name if edge in changed else own for edge, own in enumerate(ends))
+        for changed in itertools.combinations(range(len(ends)), at_once)
+        for name in supports
+    ]
     best = min([ends, *others], key=loss)
-    return ends if best == ends else _improved(best, supports, loss)
+    return ends if best == ends else _improved(best, supports, loss, at_once)
 
 
 @dataclasses.dataclass
@@ -50,11 +58,7 @@ class Search:
     def __post_init__(self) -> None:
         self.fitter = functools.cache(functools.partial(Fitter, self.task))
         self._scan = functools.cache(lambda order, ends: self.fitter(order, COARSE).scanned(ends))
-
-    @property
-    def criterion(self) -> Criterion:
-        read, parts = np.asarray(self.task.weights) > 0, 1 + np.iscomplexobj(self.task.response)
-        return Criterion(int(read.sum()), int(read.any(axis=1).sum()), parts, _FLOOR)
+        self.criterion = Criterion.of(self.task, _FLOOR)
 
     def fitted(
         self, family: Family, variances: Variances, start: Any, size: int, noise: float, steps: int
@@ -82,6 +86,8 @@ class Search:
         loss(family.ends)
         for name in supports:
             _improved((name,) * len(family.ends), supports, loss)
+        # On a symmetric structure, changing one of two opposite edges makes the fit worse.
+        _improved(min(seen, key=loss), supports, loss, at_once=2)
         for ends in sorted(seen, key=loss)[:_RIVALS]:
             yield self._ample(family._replace(ends=ends))
 
@@ -141,9 +147,9 @@ class Search:
         return candidate
 
     def finely(self, coarse: Candidate) -> Candidate:
-        (family, variances, minimum), noise = coarse, Judge(coarse.minimum, self.criterion).noise
-        ample = np.where(variances > 0, variances, family.ample)
-        fine = self.fitted(family, ample, minimum.constants, FINE, noise, 6)
+        ample = np.where(coarse.variances > 0, coarse.variances, coarse.family.ample)
+        noise = Judge(coarse.minimum, self.criterion).noise
+        fine = self.fitted(coarse.family, ample, coarse.minimum.constants, FINE, noise, 6)
         if not np.isfinite(fine.minimum.loss):
             return coarse
         return self._told(self._with_terms(fine, FINE))

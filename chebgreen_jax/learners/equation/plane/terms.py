@@ -15,7 +15,7 @@ from jaxtyping import Float
 from ....equation.weak_forms import COUNT, FLOW, GRADING, LEADING, LEVEL, LOAD, RATIO, REACTION
 from ....plane.polynomials import degrees
 from ....support.arrays import squared
-from ..criterion import LEAST_PENALTY, Criterion
+from ..criterion import Criterion, independent_errors
 from ..descent import Minimum
 
 Variances = Float[np.ndarray, " count"]
@@ -77,6 +77,11 @@ class Judge(NamedTuple):
         scale = 1 / np.sqrt(system.diagonal().real + 1e-200)
         return scale[:, None] * system * scale + 1e-12 * np.eye(len(on)), scale
 
+    def errors(self, variances: Variances) -> np.ndarray:
+        """Independent errors in the constants, one a row."""
+        errors = independent_errors(*self.system(variances), self.noise)
+        return errors @ np.eye(COUNT)[variances > 0]
+
     def score(self, variances: Variances) -> tuple[float, np.ndarray]:
         """And the best constants."""
         (here, loss, gradient, hessian, _), on = self.minimum, variances > 0
@@ -91,7 +96,7 @@ class Judge(NamedTuple):
         occam = np.linalg.slogdet(system)[1] - np.linalg.slogdet(system[free][:, free])[1]
         occam += ridge @ squared(constants) / self.noise
         occam -= np.log(ridge[on][graded] * scale[graded] ** 2).sum()
-        penalty = max(np.log(self.independent) + 2, LEAST_PENALTY) * parts**0.5
+        penalty = self.criterion.penalty(self.independent)
         return parts * (fit + occam) + penalty * (free.sum() + graded.any() / 2), constants
 
     def best(self, family: Family, present: Variances) -> Variances:

@@ -1,0 +1,165 @@
+"""The commands that use a saved model."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import plots
+from ..fitting.diagnoses import forcing_coverage
+from ..io.datasets import read_dataset, read_forcing
+from ..io.files import checking
+from ..io.storage import Saved, read_saved
+from ..io.table import write_table
+from ..metrics import response_error
+from ..model import GreenModel
+from ..plane.regions import Region
+from ..spaces import space_of
+from ..support.limits import check_extent
+from ..uncertainty.value import Uncertainty
+from . import reports
+from .options import check_output, check_table_output
+from .printing import note, say
+
+_SUGGESTED_POINTS = 201
+
+
+def _saved_model(path: Path) -> Saved:
+    saved = read_saved(path)
+    if not isinstance(saved.item, GreenModel):
+        raise ValueError(f"{path} holds a library; run 'chebgreen interpolate' on it first")
+    return saved
+
+
+def _error_bars(path: Path, saved: Saved) -> Uncertainty:
+    if saved.uncertainty is None:
+        raise ValueError(f"{path} holds no error bars; fit it again, with any learner but paper")
+    return saved.uncertainty
+
+
+def _loads(asked: str | None, saved: Saved) -> str:
+    """Sampled, unless asked; with a reminder if the model was fitted to other loads."""
+    fitted = saved.record.get("settings", {}).get("loads", "sampled")
+    if asked is None and fitted != "sampled":
+        note(f"note: taking forcings as sampled functions; the fit had --loads {fitted}")
+    return asked or "sampled"
+
+
+def _warn_of_coverage(s: Any, loads: str, model: GreenModel) -> None:
+    if loads == "sampled":
+        for concern in forcing_coverage(s, model.domain):
+            note(f"warning: {concern}")
+
+
+def _positions(domain: Any, like: Any, count: int | None) -> np.ndarray:
+    """So many, evenly spread; or if there is no count, those of a table."""
+    if count:
+        return space_of(domain).evenly(count)
+    return like if isinstance(domain, Region) else np.sort(like)
+
+
+def _by_input(path: Path, values: np.ndarray, model: GreenModel) -> np.ndarray:
+    """A table for a system has a column for each input of each sample."""
+    if not model.components or values.ndim == 3:
+        return values
+    inputs = model.components[1]
+    if len(values) % inputs:
+        raise ValueError(
+            f"{path} has {len(values)} columns of forcing, for a model of {inputs} inputs"
+        )
+    return values.reshape(-1, inputs, values.shape[1]).swapaxes(1, 2)
+
+
+def predict(
+    model: Path,
+    forcing: Path,
+    output: Path,
+    std: Path | None,
+    points: int | None,
+    loads: str | None,
+    **reading: Any,
+) -> None:
+    check_table_output(output, model, forcing)
+    if std is not None:
+        check_table_output(std, model, forcing)
+        if std.resolve() == output.resolve():
+            raise ValueError(f"cannot write {std}: it is also the output")
+    saved = _saved_model(model)
+    green: GreenModel = saved.item
+    sources: dict[Path, Any] = {output: green}
+    if std is not None:
+        sources[std] = _error_bars(model, saved)
+    fields = read_forcing(forcing, green.domain, **reading)
+    s, values = fields["s"], _by_input(forcing, fields["forcing"], green)
+    loads = _loads(loads or fields.get("loads"), saved)
+    x = _positions(green.domain, s, points)
+    check_extent("the prediction", len(values), len(x))
+    with checking(forcing):
+        tables = {
+            path: np.asarray(each.predict(values, s=s, x=x, loads=loads))
+            for path, each in sources.items()
+        }
+    _warn_of_coverage(s, loads, green)
+    for path, table in tables.items():
+        write_table(path, x, table)
+        what = "responses" if path == output else "deviations"
+        say(f"Wrote {path}: {len(values)} {what} at {len(x)} points")
+
+
+def suggest(
+    model: Path, output: Path, count: int, points: int | None, like: Path | None, loads: str | None
+) -> None:
+    check_table_output(output, model, like)
+    if like is not None and points is not None:
+        raise ValueError("give --like or --points, not both")
+    saved = _saved_model(model)
+    uncertainty = _error_bars(model, saved)
+    domain = uncertainty.model.domain
+    given = like and read_forcing(like, domain)["s"]
+    s = _positions(domain, given, None if like else points or _SUGGESTED_POINTS)
+    forcings = uncertainty.suggest(count, s=s, loads=_loads(loads, saved))
+    write_table(output, s, np.asarray(forcings), ("s", "f"))
+    say(f"Wrote {output}: {count} forcings to measure next, at {len(s)} points")
+
+
+def score(model: Path, source: dict[str, Any], as_json: bool) -> None:
+    green = _saved_model(model).item
+    pairs = read_dataset(
+        **source, domain=green.domain if isinstance(green.domain, Region) else None
+    )
+    with checking(source["path"] or f"{source['forcing']} and {source['response']}"):
+        error = float(response_error(green, pairs))
+    _warn_of_coverage(pairs.s, pairs.loads, green)
+    if as_json:
+        say(json.dumps({"response_error": error, "samples": len(pairs)}))
+    else:
+        say(f"response error {error:.4%} on {len(pairs)} pairs")
+
+
+def show(model: Path, as_json: bool) -> None:
+    saved = read_saved(model)
+    if as_json:
+        say(json.dumps(saved.record | reports.shape_of(saved.item)))
+        return
+    try:
+        say(*reports.description(saved))
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"{model}: corrupt metadata ({error!r})") from None
+
+
+def plot(model: Path, output: Path) -> None:
+    from . import pictures
+
+    check_output(output, model)
+    pictures.check_format(output)
+    saved, figure = _saved_model(model), pictures.new_figure(15, 8)
+    plots.overview(
+        saved.item,
+        figure=figure,
+        uncertainty=saved.uncertainty,
+        equation=saved.equation,
+        instrument=saved.instrument,
+    )
+    pictures.save_figure(output, figure)
+    say(f"Wrote {output}")

@@ -1,0 +1,70 @@
+"""How large each of the direct learner's terms is likely to be, as the data tell it."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Inexact
+
+from .. import evidence
+from ..task import Task
+from .polynomials import Terms
+
+_DAMPING_RATES = (0.0, 0.3, 0.6, 1.0, 1.5, 2.5)
+_REQUIRED_GAIN = 0.8  # held-out loss, over that with no damping
+
+
+def telling(task: Task, held_out: Any) -> Any:
+    """A held-out point load is unlike all the others, so it is no test of damping."""
+    return held_out if task.forcing.positions is None else None
+
+
+def chosen_variances(
+    chosen: Terms, form: Array, held_out: Any, count: Array, likely_size: Array, ridge: Any
+) -> Float[Array, " terms"]:
+    if ridge is not None:
+        return jnp.exp(-1.0 * chosen.order) / ridge
+    likeliest = _likeliest_variances(chosen, form, count, likely_size)
+    return likeliest if held_out is None else _damped(likeliest, chosen, form, held_out)
+
+
+def traits_of(used: Terms) -> Float[np.ndarray, "terms traits"]:
+    """Each family of terms has a size and a rate of decay.
+
+    The homogeneous family's rate is fixed, or it would imitate the sensors' offsets.
+    """
+    member = np.eye(used.family.max() + 1)[used.family]
+    return np.column_stack([member, (member * used.order[:, None] / 4)[:, :-1], used.traits])
+
+
+def loss_of(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Float[Array, ""]:
+    z = jnp.append(weights, -1)
+    return jnp.maximum((z.conj() @ form @ z).real, 0)
+
+
+def _likeliest_variances(
+    used: Terms, form: Inexact[Array, "m m"], count: Array, likely_size: Array
+) -> Float[Array, " terms"]:
+    """They start ample, and falling off with the degree d as e⁻ᵈ."""
+    unforced = used.family == used.family.max()
+    start = jnp.log(count) + 2 + 2 * jnp.log1p(likely_size) * unforced - used.order
+    return evidence.prior_variances(form, count, jnp.asarray(traits_of(used)), start, iterations=10)
+
+
+def _damped(
+    variances: Float[Array, " terms"],
+    used: Terms,
+    form: Inexact[Array, "m m"],
+    held_out: Inexact[Array, "m m"],
+) -> Float[Array, " terms"]:
+    """Damp the high degrees further, if that clearly predicts held-out pairs better.
+
+    The likelihood takes errors to be independent between sensors. Those from a poorly sampled
+    forcing or a nonlinear system are not, and it would spend high degrees on them.
+    """
+    factors = jnp.exp(-np.outer(_DAMPING_RATES, used.order))
+    trials, rest, held_out = jax.lax.stop_gradient((variances * factors, form - held_out, held_out))
+    losses = jax.lax.map(lambda trial: loss_of(held_out, evidence.ridge_solve(rest, trial)), trials)
+    losses = jnp.nan_to_num(losses, nan=jnp.inf).at[0].multiply(_REQUIRED_GAIN)
+    return variances * factors[jnp.argmin(losses)]
