@@ -21,7 +21,8 @@ def fixture(name):
 
 
 RELEASES = {path.stem: fixture(path.name) for path in sorted(FIXTURES.glob("interface_v*.json"))}
-READINGS = fixture("readings_v2.json")  # what the release that wrote each file read from it
+# What the release that wrote each file read from it.
+READINGS = fixture("readings_v2.json") | fixture("readings_v3.json")
 
 
 def accepts_every_old_call(old, new):
@@ -64,7 +65,7 @@ def test_released_commands_keep_their_flags(release, command):
     assert not any(added["required"] for added in options.values())
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.npz")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*_v[12].npz")), ids=lambda path: path.stem)
 def test_saved_files_open_bit_for_bit(path):
     item, extras = cg.load(path), (cg.read_uncertainty(path), cg.read_equation(path))
     with np.load(path) as file:
@@ -78,11 +79,25 @@ def test_saved_files_open_bit_for_bit(path):
         assert extras == (None, None)
 
 
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*_v3.npz")), ids=lambda path: path.stem)
+def test_saved_files_lose_no_number(path):
+    """A joint's pieces are saved as rows of one array, so the shapes are not compared."""
+    readers = cg.load, cg.read_uncertainty, cg.read_equation, cg.read_instrument
+    read = np.concatenate([np.ravel(a) for a in jax.tree.leaves([r(path) for r in readers])])
+    with np.load(path) as file:
+        static = "metadata", "format_version", "domain", "disk"
+        names = [name for name in file.files if not name.endswith(static)]
+        assert [n for n in names if not np.isin(file[n], [0, *read]).all()] == []
+
+
 @pytest.mark.parametrize("name", READINGS)
 def test_saved_files_mean_what_they_meant(name):
     path, expected = FIXTURES / f"{name}.npz", READINGS[name]
     model, bars, equation = cg.load(path), cg.read_uncertainty(path), cg.read_equation(path)
-    s, f = np.linspace(*model.domain, 5), np.ones((5, *model.components[1:]))
+    if isinstance(model, cg.Library):
+        model, bars = model.models[1], model.uncertainties[1]
+    s = np.array(expected["points"]) if "points" in expected else np.linspace(*model.domain, 5)
+    f = np.ones((len(s), *model.components[1:]))
     found = {
         "kernel": model(s[1], s[2]),
         "response": model.predict(f, s=s, x=s[1]),
