@@ -1,6 +1,7 @@
-"""Time and memory, beside the last release's. Run it on an idle machine, in a full git clone.
+"""Time and memory. Run it on an idle machine.
 
-Each case gets a fresh process and no compilation cache, and the two versions take turns.
+Each case gets a fresh process and no compilation cache. With --against, the package of an earlier
+commit takes turns with this one, and their ratios are printed.
 """
 
 import dataclasses
@@ -20,7 +21,6 @@ import jax
 from . import benchmark_cases
 from .harness import ROOT, Run
 
-RELEASE = "1c08765"
 ROUNDS = 3
 
 
@@ -34,34 +34,29 @@ def python(package: Path, *arguments: str) -> str:
 
 @dataclasses.dataclass
 class Bench:
-    quick: bool  # in this process, and this version alone
-    release: Path
+    quick: bool  # in this process
+    earlier: Path | None  # holds another commit's package
 
     def case(self, name: str, *arguments: Any, package: Path = ROOT) -> dict[str, Any]:
         if self.quick:
             return getattr(benchmark_cases, name)(*arguments)
         return json.loads(python(package, benchmark_cases.__file__, name, json.dumps(arguments)))
 
-    def compared(self, rounds: int, name: str, *arguments: Any) -> dict[str, Any]:
-        """Medians over the rounds, and the median of each round's ratio."""
-        if self.quick:
-            return {"now": self.case(name, *arguments)}
-        pairs = [
-            [self.case(name, *arguments, package=p) for p in (self.release, ROOT)]
-            for _ in range(rounds)
-        ]
-        figures = {
-            "release": lambda old, new: old,
-            "now": lambda old, new: new,
-            "ratio": lambda old, new: new / old,
-        }
-        return {
-            label: {
-                key: statistics.median(figure(old[key], new[key]) for old, new in pairs)
-                for key in pairs[0][0]
-            }
-            for label, figure in figures.items()
-        }
+    def repeated(self, label: str, rounds: int, name: str, *arguments: Any) -> dict[str, Any]:
+        """Medians over the rounds. Prints those of the ratios to an earlier commit."""
+        now, ratios = [], []
+        for _ in range(1 if self.quick else rounds):
+            now.append(self.case(name, *arguments))
+            if self.earlier is not None:
+                before = self.case(name, *arguments, package=self.earlier)
+                ratios.append({key: now[-1][key] / before[key] for key in before})
+        if ratios:
+            print(label, {key: f"{r:.2f}" for key, r in medians(ratios).items()}, flush=True)
+        return {label: medians(now)}
+
+
+def medians(rounds: list[dict[str, float]]) -> dict[str, float]:
+    return {key: statistics.median(each[key] for each in rounds) for key in rounds[0]}
 
 
 def import_seconds() -> dict[str, float]:
@@ -107,27 +102,28 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
     }
     for name, learner in run.learners.items():
         case = "fits", name.title(), dataclasses.asdict(learner)
-        results[f"{name} usual"] = bench.compared(ROUNDS, *case, paths["usual"], True)
+        results |= bench.repeated(f"{name} usual", ROUNDS, *case, paths["usual"], True)
         if not run.quick:
-            results[f"{name} large"] = bench.compared(ROUNDS, *case, paths["large"], False)
-    results["operator_sweep"] = bench.compared(ROUNDS, "sweep", run.size, samples, [1, 5, 10])
+            results |= bench.repeated(f"{name} large", ROUNDS, *case, paths["large"], False)
+    results |= bench.repeated("operator_sweep", ROUNDS, "sweep", run.size, samples, [1, 5, 10])
     for count in (8,) if run.quick else (60, 1000):
         size = bench.case("write_specimens", library := str(folder / "nodes.npz"), count, run.size)
         results[f"kriging {count}"] = size | bench.case("kriging", library)
+    bench.case("write_noisy", noisy := str(folder / "noisy.npz"), samples, sensors)
+    for name in ("ridge", "Spectral") if run.quick else ("ridge", "Auto", "Spectral", "Network"):
+        results[f"noisy {name.lower()}"] = bench.case("time_and_error", name, noisy)
     rate = results["matmul"] = bench.case("matmul_rate", 64 if run.quick else 2048)
-    achieved = (
-        network_gigaflops(run.learners["network"]) / results["network usual"]["now"]["same_shape"]
-    )
+    achieved = network_gigaflops(run.learners["network"]) / results["network usual"]["same_shape"]
     results["network_share_of_matmul_rate"] = achieved / rate["float32_gigaflops"]
     if not run.quick:
         for name in ("Equation", "Auto"):
             for shape in ("usual", "ten_times"):
-                results[f"{name.lower()} {shape}"] = bench.compared(
-                    1, "fits", name, {}, paths[shape], shape == "usual"
-                )
+                case = "fits", name, {}
+                label, later = f"{name.lower()} {shape}", shape == "usual"
+                results |= bench.repeated(label, ROUNDS if later else 1, *case, paths[shape], later)
         for kind in ("layered", "fractional"):
             bench.case("write_small", small := str(folder / "small.npz"), kind)
-            results[f"auto {kind}"] = bench.compared(1, "small_fits", small)
+            results |= bench.repeated(f"auto {kind}", 1, "small_fits", small)
         for size_of_table in ((20, 400), (200, 400), (20, 4000)):
             bench.case("write_membrane", membrane := str(folder / "membrane.npz"), *size_of_table)
             for name in ("Auto", "Spectral"):
@@ -143,13 +139,13 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
 def main(run: Run) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        if not run.quick:
-            archive = ["git", "-C", str(ROOT), "archive", RELEASE, "chebgreen_jax"]
+        if run.against:
+            archive = ["git", "-C", str(ROOT), "archive", run.against, "chebgreen_jax"]
             source = subprocess.run(archive, check=True, stdout=subprocess.PIPE).stdout
             subprocess.run(["tar", "-x", "-C", name], input=source, check=True)
-        results = measure(run, Bench(run.quick, folder), folder)
+        results = measure(run, Bench(run.quick, folder if run.against else None), folder)
     print(json.dumps(run.save_numbers("benchmark", results), indent=2))
 
 
 if __name__ == "__main__":
-    main(Run.from_command_line(__doc__))
+    main(Run.from_command_line(__doc__, against=True))

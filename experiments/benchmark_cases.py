@@ -1,6 +1,6 @@
 """One timing, printed as JSON. `benchmark` runs each in a fresh process.
 
-Those that are compared use only what the last release had, so that it can run them too.
+Those that are compared use only long-released names, so that earlier commits can run them too.
 """
 
 import json
@@ -62,6 +62,42 @@ def fits(name: str, settings: dict, path: str, later: bool) -> dict:
         times["three_pairs_fewer"] = seconds(partial(fit, 1, pairs - 3, sensors))
         times["five_sensors_fewer"] = seconds(partial(fit, 1, pairs, sensors - 5))
     return times
+
+
+def write_noisy(path: str, samples: int, sensors: int) -> dict:
+    """Pairs at 10 % noise to learn from, and clean ones to test on."""
+    sample = partial(cg.problems.sample, cg.problems.Airy(5.0), samples=samples, sensors=sensors)
+    data, test = sample(key=jax.random.key(0), noise=0.1), sample(key=jax.random.key(1))
+    np.savez(path, x=data.x, f=[data.forcing, test.forcing], u=[data.response, test.response])
+    return {}
+
+
+def ridge_regression(f: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """The matrix from sensors to sensors, with the penalty of least leave-one-out error."""
+    left, values, right = np.linalg.svd(f, full_matrices=False)
+    along = left.T @ u
+
+    def left_out(penalty: float) -> float:
+        kept = values**2 / (values**2 + penalty)
+        return np.linalg.norm((u - left * kept @ along) / (1 - left**2 @ kept)[:, None]).item()
+
+    penalty = min(values[0] ** 2 * np.logspace(-10, 0, 41), key=left_out)
+    return right.T * (values / (values**2 + penalty)) @ along
+
+
+def time_and_error(name: str, path: str) -> dict:
+    """A first fit, told nothing of the ends, and its mean relative error on the test pairs."""
+    with np.load(path) as file:
+        x, (f, new_f), (u, new_u) = file["x"], file["f"], file["u"]
+    start = time.perf_counter()
+    if name == "ridge":
+        predicted = new_f @ ridge_regression(f, u)
+    else:
+        result = cg.fit(cg.Dataset(x, x, f, u), getattr(cg, name)(), progress=False)
+        predicted = np.asarray(result.model.predict(new_f, s=x, x=x))
+    duration = time.perf_counter() - start
+    errors = np.linalg.norm(predicted - new_u, axis=1) / np.linalg.norm(new_u, axis=1)
+    return {"first": duration, "error_percent": 100 * errors.mean()}
 
 
 def small_fits(path: str) -> dict:

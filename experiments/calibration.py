@@ -47,8 +47,7 @@ def cases(run: Run) -> Iterator[Case]:
 
 def trial(run: Run, case: Case) -> tuple[float, float, float]:
     """In percent: the true error, the claimed one, and the values within two deviations."""
-    auto = cg.Auto(learners=(run.equation, *run.learners.values())) if run.quick else cg.Auto()
-    learner = (run.learners | {"equation": run.equation, "auto": auto})[case.learner]
+    learner = (run.learners | {"equation": run.equation, "auto": run.auto})[case.learner]
     path = run.saved(case.data, learner, boundary=case.boundary, seed=case.seed)
     bars, test = cg.read_uncertainty(path), case.test
     assert bars is not None

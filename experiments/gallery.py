@@ -48,9 +48,8 @@ def compare(run: Run, name: str, data: cg.Dataset, noise: float) -> tuple[dict, 
     train, test = cg.problems.add_noise(data[:count], noise, key=jax.random.key(0)), data[count:]
     row: dict[str, Any] = {"dataset": name, "noise": noise}
     learners = run.learners | ({} if data.components else {"equation": run.equation})
-    order = run.equation, run.learners["spectral"], run.learners["network"]
     models = {}
-    for label, learner in (learners | {"auto": cg.Auto(learners=order)}).items():
+    for label, learner in (learners | {"auto": run.auto}).items():
         path = run.saved(train, learner, boundary="unknown", seed=0, validation=0)
         models[label], record = cg.load(path), cg.read_metadata(path)
         row[label] = 100 * cg.response_error(models[label], test)

@@ -48,10 +48,15 @@ class Run:
     out: Path = ROOT / "paper_figures"
     cache: Path = ROOT / ".cache" / "fits"
     folder: Path | None = None  # of data from elsewhere
+    against: str | None = None  # a commit to compare with
 
     @classmethod
-    def from_command_line(cls, description: str | None, *, folder: bool = False) -> "Run":
+    def from_command_line(
+        cls, description: str | None, *, folder: bool = False, against: bool = False
+    ) -> "Run":
         parser = argparse.ArgumentParser(description=description)
+        if against:
+            parser.add_argument("--against", metavar="COMMIT", help="also time this commit")
         if folder:
             parser.add_argument("folder", type=Path, help="the folder that holds the data")
         parser.add_argument("--quick", action="store_true", help="tiny sizes, to test the script")
@@ -97,6 +102,10 @@ class Run:
         if self.quick:
             return {"network": cg.Network(width=8, steps=100), "spectral": cg.Spectral(degree=6)}
         return {"network": cg.Network(), "spectral": cg.Spectral()}
+
+    @property
+    def auto(self) -> cg.Auto:
+        return cg.Auto(learners=(self.equation, *reversed(self.learners.values())))
 
     def data(
         self,
@@ -150,7 +159,8 @@ class Run:
         self, problem: Any, seed: int = 0, noise: float = 0.0, learner: str = "network"
     ) -> cg.GreenModel:
         data = self.data(problem, seed, noise)
-        return self.fit(data, self.learners[learner], boundary=problem.boundary, seed=seed)
+        chosen = self.auto if learner == "auto" else self.learners[learner]
+        return self.fit(data, chosen, boundary=problem.boundary, seed=seed)
 
     def test_error(
         self, model: cg.GreenModel, problem: Any, seed: int = 0, noise: float = 0.0

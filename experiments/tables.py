@@ -37,9 +37,10 @@ def rows_of(
 ) -> list[dict[str, Any]]:
     family, thetas = CASES[name]
     seeds = run.seeds[:1] if test_noise else run.seeds  # against noisy data, seeds barely differ
+    learners = [*run.learners, *([] if test_noise else ["auto"])]
     problems = [family(theta) for theta in thetas]
     errors: dict[tuple[str, str, str], list[float]] = {}
-    for learner, seed in itertools.product(run.learners, seeds):
+    for learner, seed in itertools.product(learners, seeds):
         *nodes, target = (run.learn(problem, seed, noise, learner) for problem in problems)
         library = cg.Library(thetas[:3], nodes)
         cells = [(COLUMNS[i], "", nodes[i], problems[i]) for i in range(3)]
@@ -62,7 +63,7 @@ def rows_of(
             row["noise floor"] = np.median(
                 [run.test_error(exact, problem, s, test_noise) for s in seeds]
             )
-        for learner in run.learners:
+        for learner in learners:
             values = errors[column, label, learner]
             row |= {
                 learner: np.median(values),
