@@ -8,14 +8,14 @@ CHECKER := beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True))
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup \
 	--jaxtyping-packages='chebgreen_jax,$(CHECKER)'
 
-.PHONY: install demo test test-full lint figures paper-recipe gallery measured benchmark
+.PHONY: install demo test test-full lint docs tutorials figures paper-recipe gallery measured benchmark
 
 install: $(READY)
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev,docs]"
 	touch $@
 
 demo: $(READY)
@@ -31,6 +31,13 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(READY)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "Open build/manual/index.html"
+
+tutorials: $(READY)
+	$(BIN)/python -m experiments.manual
 
 figures: $(READY)
 	$(BIN)/python -m experiments.figures
@@ -50,4 +57,4 @@ measured: $(READY)
 	$(BIN)/python -m experiments.mirror "$(DATA)"
 
 benchmark: $(READY)
-	$(BIN)/python -m experiments.benchmark
+	$(BIN)/python -m experiments.benchmark $(if $(AGAINST),--against $(AGAINST))
