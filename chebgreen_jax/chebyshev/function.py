@@ -8,6 +8,7 @@ from jaxtyping import Array, Inexact
 
 from ..support.arrays import resized
 from ..support.checks import number_array
+from .arithmetic import Arithmetic
 
 # The checker of shapes cannot read typing.Self.
 Same = TypeVar("Same", bound="SeriesFunction")
@@ -28,7 +29,7 @@ def checked_series(coefficients: Any, components: tuple[int, ...]) -> Inexact[Ar
     return series
 
 
-class SeriesFunction(eqx.Module):
+class SeriesFunction(Arithmetic):
     coefficients: eqx.AbstractVar[Inexact[Array, " size *components"]]
     components: eqx.AbstractVar[tuple[int, ...]]
 
@@ -39,9 +40,6 @@ class SeriesFunction(eqx.Module):
     @abc.abstractmethod
     def _series_of(self, other: Any) -> Inexact[Array, " size ..."]:
         """Of a number, or of a function that can be combined with this one."""
-
-    @abc.abstractmethod
-    def __mul__(self, other: Any) -> Any: ...
 
     @property
     def size(self) -> int:
@@ -72,18 +70,3 @@ class SeriesFunction(eqx.Module):
         series = self._series_of(other)
         size = max(self.size, len(series))
         return self._like((resized(self.coefficients, size).T + resized(series, size).T).T)
-
-    def __radd__(self, other: Any) -> Any:
-        return self.__add__(other)
-
-    def __rmul__(self, other: Any) -> Any:
-        return self.__mul__(other)
-
-    def __neg__(self) -> Any:
-        return self * -1.0
-
-    def __sub__(self, other: Any) -> Any:
-        return self + -other
-
-    def __rsub__(self, other: Any) -> Any:
-        return -self + other

@@ -5,17 +5,17 @@ import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Inexact
 
+from .arithmetic import Arithmetic
 from .chebfun import Chebfun
 from .domain import Domain, describe, points_within, require_same_domain
 from .function import require_same_components
 
 
-class Piecewise(eqx.Module):
+class Piecewise(Arithmetic):
     """Chebfuns on intervals that follow one another. At a breakpoint it has the left one's value.
 
     It combines with numbers, Chebfuns, and others of its kind, whatever their breakpoints.
@@ -102,18 +102,6 @@ class Piecewise(eqx.Module):
 
     def __pow__(self, power: int) -> "Piecewise":
         return Piecewise(piece**power for piece in self.pieces)
-
-    def __neg__(self) -> "Piecewise":
-        return self * -1.0
-
-    def __sub__(self, other: Any) -> "Piecewise":
-        return self._combined(operator.sub, other)
-
-    def __rsub__(self, other: Any) -> "Piecewise":
-        return -self + other
-
-    __radd__ = __add__
-    __rmul__ = __mul__
 
     def __repr__(self) -> str:
         return f"Piecewise({', '.join(map(repr, self.pieces))})"

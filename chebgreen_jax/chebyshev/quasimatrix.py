@@ -13,13 +13,14 @@ from ..support.arrays import AnyArray, adjoint, resized, safe_norm
 from ..support.checks import number_array, whole_number
 from ..support.limits import MAX_SIZE
 from . import factorizations
+from .arithmetic import Arithmetic
 from .domain import REFERENCE, any_domain, describe, require_same_domain
 from .function import require_same_components
 from .series import Function, series_on
 from .transforms import chebyshev_integrals
 
 
-class Quasimatrix(eqx.Module):
+class Quasimatrix(Arithmetic):
     """An ∞ × k matrix: column j is the Chebyshev series `coefficients[..., j]`.
 
     On a region each column is a `Field`, and the region's polynomials stand in for both Chebyshev's
@@ -187,20 +188,8 @@ class Quasimatrix(eqx.Module):
             raise ValueError(f"cannot scale {len(self)} columns by shape {factor.shape}")
         return self._like(self.coefficients * factor)
 
-    __radd__ = __add__
-    __rmul__ = __mul__
-
     def __truediv__(self, divisor: Any) -> "Quasimatrix":
         return self * (1 / number_array("the divisor", divisor))
-
-    def __neg__(self) -> "Quasimatrix":
-        return self * -1.0
-
-    def __sub__(self, other: Any) -> "Quasimatrix":
-        return self + -other
-
-    def __rsub__(self, other: Any) -> "Quasimatrix":
-        return -self + other
 
     def __repr__(self) -> str:
         parts = f", components={self.components}" if self.components else ""

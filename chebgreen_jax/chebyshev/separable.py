@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Inexact
 
 from ..support.arrays import map_blocks
 from ..support.checks import concrete, number_array
+from .arithmetic import Arithmetic
 from .quasimatrix import Quasimatrix
 from .series import series_on
 
@@ -40,7 +41,7 @@ def _sum_of_products(
     return result.reshape(shape[: len(shape) - len(on.point_shape)] + result.shape[1:])
 
 
-class Separable(eqx.Module):
+class Separable(Arithmetic):
     """g(x, s) = Σₖ aₖ(x) bₖ(s). Every operation has a fixed shape, and can be traced."""
 
     __array_ufunc__ = None
@@ -112,21 +113,6 @@ class Separable(eqx.Module):
         if concrete(_scalar(divisor)) == 0:
             raise ZeroDivisionError("division of a function by zero")
         return self._scaled(1 / _scalar(divisor))
-
-    def __neg__(self) -> Any:
-        return self * -1.0
-
-    def __sub__(self, other: Any) -> Any:
-        return self + -other
-
-    def __rsub__(self, other: Any) -> Any:
-        return -self + other
-
-    def __radd__(self, other: Any) -> Any:
-        return self + other
-
-    def __rmul__(self, factor: Any) -> Any:
-        return self * factor
 
 
 def _scalar(value: Any) -> Inexact[Array, ""]:
