@@ -109,7 +109,7 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
     for count in (8,) if run.quick else (60, 1000):
         size = bench.case("write_specimens", library := str(folder / "nodes.npz"), count, run.size)
         results[f"kriging {count}"] = size | bench.case("kriging", library)
-    bench.case("write_noisy", noisy := str(folder / "noisy.npz"), samples, sensors)
+    bench.case("write_airy", noisy := str(folder / "noisy.npz"), samples, sensors, 0.1)
     for name in ("ridge", "Spectral") if run.quick else ("ridge", "Auto", "Spectral", "Network"):
         results[f"noisy {name.lower()}"] = bench.case("time_and_error", name, noisy)
     rate = results["matmul"] = bench.case("matmul_rate", 64 if run.quick else 2048)

@@ -37,10 +37,10 @@ def peak_gigabytes() -> float:
     return peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9
 
 
-def write_airy(path: str, samples: int, sensors: int) -> dict:
-    """Two datasets. Making them compiles, so that is done in a process of its own."""
-    problem, keys = cg.problems.Airy(5.0), map(jax.random.key, (0, 1))
-    both = [cg.problems.sample(problem, key=k, samples=samples, sensors=sensors) for k in keys]
+def write_airy(path: str, samples: int, sensors: int, noise: float = 0.0) -> dict:
+    """Two datasets, the second clean. Making them compiles, so it has a process of its own."""
+    sample = partial(cg.problems.sample, cg.problems.Airy(5.0), samples=samples, sensors=sensors)
+    both = sample(key=jax.random.key(0), noise=noise), sample(key=jax.random.key(1))
     np.savez(path, x=both[0].x, f=[d.forcing for d in both], u=[d.response for d in both])
     return {}
 
@@ -62,14 +62,6 @@ def fits(name: str, settings: dict, path: str, later: bool) -> dict:
         times["three_pairs_fewer"] = seconds(partial(fit, 1, pairs - 3, sensors))
         times["five_sensors_fewer"] = seconds(partial(fit, 1, pairs, sensors - 5))
     return times
-
-
-def write_noisy(path: str, samples: int, sensors: int) -> dict:
-    """Pairs at 10 % noise to learn from, and clean ones to test on."""
-    sample = partial(cg.problems.sample, cg.problems.Airy(5.0), samples=samples, sensors=sensors)
-    data, test = sample(key=jax.random.key(0), noise=0.1), sample(key=jax.random.key(1))
-    np.savez(path, x=data.x, f=[data.forcing, test.forcing], u=[data.response, test.response])
-    return {}
 
 
 def ridge_regression(f: np.ndarray, u: np.ndarray) -> np.ndarray:

@@ -31,17 +31,14 @@ class Search:
     def __init__(self, task: Task, forcing_order: int, report: Report) -> None:
         read, self._report = np.asarray(task.weights) > 0, report
         self.sparse = bool(read.any(axis=0).sum() < _SPARSE)
-        self._criterion = Criterion.of(task, 0.0)
         self.fitter = Fitter(task, forcing_order, list(SOLVER_ERRORS)[not self.sparse])
+        self.criterion = Criterion.of(task, SOLVER_ERRORS[self.fitter.size] ** 2)
         self.history: list[float] = []
-
-    @property
-    def criterion(self) -> Criterion:
-        return dataclasses.replace(self._criterion, floor=SOLVER_ERRORS[self.fitter.size] ** 2)
 
     def at_size(self, size: int) -> "Search":
         other = copy.copy(self)
         other.fitter = dataclasses.replace(self.fitter, size=size)
+        other.criterion = dataclasses.replace(self.criterion, floor=SOLVER_ERRORS[size] ** 2)
         return other
 
     def opening(self, families: list[Family]) -> list[Candidate]:
