@@ -9,9 +9,16 @@ import numpy as np
 from jaxtyping import Float, Inexact
 
 from ..support.arrays import AnyArray, adjoint
+from .evidence import JITTER
 
 Table = Inexact[np.ndarray, "samples x"]
 Weights = Float[np.ndarray, "samples x"]
+
+
+def _covariances(grams: Inexact[np.ndarray, "n e e"]) -> Inexact[np.ndarray, "n e e"]:
+    # Beside exact readings the prior is lost to rounding, and two effects may look alike.
+    identity = np.eye(grams.shape[1])
+    return np.linalg.inv(grams * (1 + JITTER * identity) + identity)
 
 
 class Likeliest(NamedTuple):
@@ -38,8 +45,8 @@ class Effects(NamedTuple):
 
     def likeliest(self, residual: Table, less_sensors: Table, weights: Weights) -> "Likeliest":
         """One sweep, from `less_sensors`: the residual without a guess at the sensors' errors."""
-        (sensors, shapes, scales), grams = self, self.grams(weights)
-        of_sensors, of_pairs = (np.linalg.inv(gram + np.eye(gram.shape[1])) for gram in grams)
+        sensors, shapes, scales = self
+        of_sensors, of_pairs = map(_covariances, self.grams(weights))
         pulls = scales[:, None] * (weights * less_sensors @ shapes.conj())
         by_pair = scales[:, None] * np.einsum("pkl,pl->pk", of_pairs, pulls) @ shapes.T
         pulls = np.einsum("pje,pj->je", sensors.conj(), weights * (residual - by_pair))

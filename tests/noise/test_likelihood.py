@@ -78,6 +78,13 @@ def test_whitening_undoes_an_effect(of):
     assert_allclose(rows.T @ covariance @ rows, units, atol=1e-9)
 
 
+def test_two_effects_that_look_alike_share_the_error_of_exact_readings():
+    offsets, ones = generator().normal(size=SENSORS), np.ones((PAIRS, SENSORS))
+    effects = Effects(np.dstack([ones, ones]), np.zeros((SENSORS, 0)), np.ones(PAIRS))
+    found = effects.likeliest(ones * offsets, ones * offsets, 1e20 * ones)
+    assert_allclose(found.a, np.outer(offsets, [0.5, 0.5]), rtol=0.01)
+
+
 def test_a_digest_keeps_what_a_large_table_says_of_a_smooth_map():
     rng, x = generator(), np.linspace(-1, 1, 700)
     forcing, weights = rng.normal(size=(300, 200, 1)), np.ones((300, 700))
