@@ -1,6 +1,7 @@
 """What a learner learns: the map from a forcing to one output, in a `Task`'s units."""
 
 import abc
+from typing import ClassVar
 
 import equinox as eqx
 from jaxtyping import Array, Complex, Float, Inexact
@@ -16,6 +17,9 @@ NOT_RATIONAL = "only a rational network extends to the complex plane; train a Ne
 
 class Map(eqx.Module):
     """`jacobian` and `changes` differentiate it by the unknowns of its `Prior`."""
+
+    # Whether it can take any shape, so that its modes follow the errors of the readings.
+    free_form: ClassVar[bool] = True
 
     @abc.abstractmethod
     def kernel(self, x: Points, s: Points) -> Inexact[Array, "points inputs"]: ...

@@ -37,8 +37,7 @@ def sampled_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:
     offset = posterior.mean - resized(np.asarray(prior.values), len(posterior.mean))
     steps = posterior.draws(normal) + (-1) ** np.arange(SPREAD_SAMPLES)[:, None] * offset
     map, task = fit.learned.map, dataclasses.replace(fit.task, effects=None)
-    space = task.forcing.space
-    changes = Perturbations.of(fit.matrix.resized(space.spread_size), space).changes
+    changes = Perturbations.of(fit).changes
     own, others, _ = np.split(steps, np.cumsum([len(prior.values), len(changes.kernel)]), axis=1)
     return jax.device_get(_changes(map, task, own)) + changes.mixed(others)
 

@@ -28,7 +28,7 @@ from .comparison import Comparison, Shared
 from .digest import Digest
 from .levels import EARNED
 from .likelihood import Linear, Posterior
-from .perturbations import PERTURBATIONS, Perturbations
+from .perturbations import OF_STRUCTURE, PERTURBATIONS, Perturbations
 from .screening import Table
 
 _BEYOND_DOUBT = 20.0  # a loss of log likelihood that the other variances will not make good
@@ -67,7 +67,7 @@ class Linearised(NamedTuple):
         # A combination of pairs has its own multiple of the homogeneous part.
         own = table[:rows] + (digest.mix.sum(axis=1) - 1)[:, None, None] * table[rows]
 
-        others = Perturbations.of(fit.matrix.resized(space.spread_size), space)
+        others = Perturbations.of(fit)
         coordinates = np.tensordot(digest.mix, fit.forcing[:, : space.spread_size], 1)
         columns = np.dstack(
             [own, others.responses(coordinates, space.basis(x, space.spread_size).T)]
@@ -135,12 +135,12 @@ class Joint:
         return self.linear.posterior(kept, posterior.noise)
 
     def likeliest(self, start: Posterior) -> Posterior:
-        """The likeliest variances, once every effect that does not earn its place is dropped."""
+        """The likeliest variances, without any optional part that does not earn its place."""
         best = self.linear.likeliest(start, self._traits)
-        idle = [n for n in self.present(best) if best.freedom[self.names == n].sum() < 0.1]
+        idle = [n for n in self._optional(best) if best.freedom[self.names == n].sum() < 0.1]
         best = self.without(best, *idle) if idle else best
-        while present := self.present(best):
-            trials = (self.without(best, name) for name in present)
+        while optional := self._optional(best):
+            trials = (self.without(best, name) for name in optional)
             fewer = max(trials, key=operator.attrgetter("likelihood"))
             if fewer.likelihood < best.likelihood - _BEYOND_DOUBT:
                 break
@@ -150,9 +150,13 @@ class Joint:
             best = fewer
         return best
 
+    def _optional(self, posterior: Posterior) -> list[str]:
+        """No real structure is flawless, so those perturbations always stay."""
+        return sorted(set(self.names[posterior.variances > 0].tolist()) - {"", *OF_STRUCTURE})
+
     def present(self, posterior: Posterior) -> list[str]:
         """The instrument's effects."""
-        return sorted(set(self.names[posterior.variances > 0].tolist()) - {"", *PERTURBATIONS})
+        return [name for name in self._optional(posterior) if name not in PERTURBATIONS]
 
     def lacking(self, posterior: Posterior) -> bool:
         """Whether the perturbations earn their place, which shows that the map lacks something."""

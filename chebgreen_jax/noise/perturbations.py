@@ -3,6 +3,9 @@
 Real systems have layers, cracks and supports. To first order, a change δL in the operator changes
 the kernel by −G δL G. Two random changes stand for all: a support, δL u = c u, where c is white
 along the domain; and a stiffness, δL u = −(k u′)′, where k wanders like a sum of steps.
+
+An operator may also be of another kind, such as a fractional one, with much the same modes. For
+that there is a dispersion: each mode is stronger or weaker by a random share.
 """
 
 import functools
@@ -14,9 +17,11 @@ from jaxtyping import Float, Inexact
 from ..response import ResponseMatrix
 from ..spaces import Space
 from ..support.arrays import adjoint, squared
+from .comparison import Comparison
 
-PERTURBATIONS = "support", "stiffness"
-_TERMS = 48  # basis functions in c, and in k
+OF_STRUCTURE = "support", "stiffness"
+PERTURBATIONS = (*OF_STRUCTURE, "dispersion")
+_TERMS = 48  # basis functions in c, and in k; and modes
 _NUDGE = 1e-6
 
 
@@ -41,19 +46,24 @@ class Perturbations(NamedTuple):
     names: np.ndarray
 
     @classmethod
-    def of(cls, matrix: ResponseMatrix, space: Space) -> "Perturbations":
+    def of(cls, fit: Comparison) -> "Perturbations":
+        space = fit.task.forcing.space
+        matrix = fit.matrix.resized(space.spread_size)
         # Of a system only one row is at hand, so its strongest block carries every change.
         row = np.asarray(matrix.kernel)[:, 0]
         strongest = row[..., squared(row).sum(axis=(0, 1)).argmax()]
         kernels = strongest @ _operators(space, matrix.size) @ row.reshape(len(row), -1)
-        # The map was fitted to these readings, so a mere rescaling of its modes would explain their
-        # errors for nothing.
-        left, _, right = np.linalg.svd(row.reshape(len(row), -1), full_matrices=False)
+        # Modes that follow the readings' errors would explain them for nothing, if rescaled. So
+        # that is taken out of every term, and only a map that is not free in form has a dispersion.
+        left, gains, right = np.linalg.svd(row.reshape(len(row), -1), full_matrices=False)
         rescalings = np.sum(adjoint(left) @ kernels * right.conj(), axis=2)
         kernels -= left * rescalings[:, None] @ right
+        if not fit.learned.map.free_form:
+            modes = (left * gains).T[:_TERMS, :, None] * right[:_TERMS, None]
+            kernels = np.concatenate([kernels, modes])
         kernels = kernels.reshape(-1, *matrix.kernel.shape)
         changes = ResponseMatrix(kernels, np.zeros(kernels.shape[:3], kernels.dtype))
-        return cls(changes, np.repeat(PERTURBATIONS, len(kernels) // len(PERTURBATIONS)))
+        return cls(changes, np.repeat(PERTURBATIONS, _TERMS)[: len(kernels)])
 
     def responses(
         self, forcing: Inexact[np.ndarray, "pairs n inputs"], basis: Float[np.ndarray, "x size"]

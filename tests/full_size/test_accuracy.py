@@ -27,6 +27,16 @@ def test_the_papers_airy_problem(learner, bound):
     assert cg.response_error(noisy, sample(10.0, 1)) < 0.0202  # the paper's figure
 
 
+def test_heavy_noise_does_not_hide_that_an_operator_is_fractional():
+    problem, keys = cg.problems.FractionalLaplacian(0.8), jax.random.split(jax.random.key(SEED))
+    noisy = cg.problems.sample(problem, key=keys[0], sensors=600, noise=0.5)
+    with pytest.warns(cg.AccuracyWarning, match="no equation"):
+        result = cg.fit(noisy, cg.Equation(order=2, degree=0), boundary="periodic", size=96)
+    error = cg.response_error(result.model, cg.problems.sample(problem, key=keys[1], sensors=600))
+    assert 0.5 < result.expected_error / error < 1.5
+    assert not any("drift" in note for note in result.notes)
+
+
 def test_a_poor_fit_near_the_ends_is_not_blamed_on_the_boundary():
     problem, key = cg.problems.Helmholtz(30.0), jax.random.key(SEED)  # too fast for the polynomials
     data = cg.problems.sample(problem, key=key, sensors=200, length_scale=0.03, noise=0.1)

@@ -1,6 +1,6 @@
 """An equation's predictions, as a function of its constants."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -87,6 +87,7 @@ def experiments(
 
 
 class EquationMap(Map):
+    free_form: ClassVar[bool] = False
     constants: Any  # see `slots`
     conditions: Conditions
     forcing_order: int = eqx.field(static=True)

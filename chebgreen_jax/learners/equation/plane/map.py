@@ -1,5 +1,7 @@
 """An equation's predictions on a region, as a function of its constants."""
 
+from typing import ClassVar
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
@@ -19,6 +21,7 @@ COARSE, FINE = size_of(20), size_of(32)  # basis functions, for a search and for
 class PlaneMap(Map):
     """Its unknowns are the constants themselves."""
 
+    free_form: ClassVar[bool] = False
     constants: Inexact[Array, " count"]
     holds: Float[Array, "edges 2"]
     order: int = eqx.field(static=True)
