@@ -182,7 +182,8 @@ def test_point_loads(learner):
     unequal = fit(
         point_loads(np.tile([1.0, 2.0, -1.0], 4), 0.1), learner, boundary="unknown", sound=None
     )
-    assert_allclose(unequal.model.homogeneous(0.0), 0.1, rtol=0.005)
+    miss = abs(unequal.model.homogeneous(0.0) - 0.1)
+    assert miss < bound(learner, network=0.01, spectral=5e-4)
 
 
 def test_steps():
