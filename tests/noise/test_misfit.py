@@ -18,8 +18,9 @@ def test_noise_does_not_follow_the_forcing_however_uneven_it_is(deviations):
 
 
 def test_a_misfit_at_one_sensor_follows_the_forcing_though_it_is_not_smooth():
-    residual = WHITE + np.outer(10 * FORCING[:, 0], np.arange(50) == 7)
-    misfit = analyse(residual, strong_modes(FORCING))
+    forcing = FORCING / SIZES  # or one large pair would hold it all, as its own noise might
+    residual = WHITE + np.outer(10 * forcing[:, 0], np.arange(50) == 7)
+    misfit = analyse(residual, strong_modes(forcing))
     assert misfit.smooth < misfit.forced / 2
     assert misfit.forced == pytest.approx(np.sum((residual - WHITE) ** 2), rel=0.5)
 

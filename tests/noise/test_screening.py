@@ -56,8 +56,12 @@ def test_clipped_readings_are_found_on_either_side(limit):
 
 
 def test_rounding_repeats_rest_and_a_true_plateau_are_not_clipping():
-    for response in (NOISY.round(1), np.tile(CLEAN, (4, 1)), np.maximum(NOISY, 0)):
+    for response in (np.tile(CLEAN, (4, 1)), np.maximum(NOISY, 0)):
         assert not suspects(X, response).clipped.any()
+    rounded = NOISY.round(1)
+    before = suspects(X, rounded)
+    assert np.mean(before.clipped != 0) < 0.03  # a few tie by chance
+    assert not verdict(rounded, CLEAN, before, NOWHERE).clipped.any()
     plateau = CLEAN.clip(max=2.0)
     before = suspects(X, plateau)
     assert before.clipped.any()
