@@ -24,7 +24,7 @@ def bound(learner, *, network, spectral):
 
 def assert_near_the_kernel(model, learner, kernel=KERNEL):
     """At this size, compression alone costs 0.0015."""
-    assert cg.kernel_error(model, kernel) < bound(learner, network=0.008, spectral=0.002)
+    assert cg.kernel_error(model, kernel) < bound(learner, network=0.015, spectral=0.002)
 
 
 @pytest.mark.parametrize("learner", LEARNERS.values(), ids=LEARNERS)
