@@ -49,9 +49,9 @@ def propped(kernel, place, spring=np.inf):
     return lambda x, s: kernel(x, s) - kernel(x, place) * kernel(place, s) / own
 
 
-def loaded(kernel, noise=0.01):
+def loaded(kernel, noise=0.01, rng=None):
     u = kernel(X, S[:, None])
-    u = u + noise * np.abs(u).mean() * generator().normal(size=u.shape)
+    u = u + noise * np.abs(u).mean() * (rng or generator()).normal(size=u.shape)
     return cg.Dataset(X, S, np.eye(12), u, loads="point", domain=(0, 2))
 
 
@@ -125,6 +125,14 @@ def test_joints_are_found(name, tmp_path):
     assert miss(result.model, kernel) < 0.012
     cg.save(tmp_path / "m.npz", result)
     assert eqx.tree_equal(cg.read_equation(tmp_path / "m.npz"), result.equation)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("draw", [2, 5])
+def test_a_second_joint_is_found_where_a_polynomial_imitates_it_at_first(draw):
+    kernel, places, _ = CASES["both"]
+    equation = fit(loaded(kernel, rng=np.random.default_rng(draw))).equation
+    assert_allclose([joint.position for joint in equation.joints], places, atol=0.03)
 
 
 def spread(kernel):

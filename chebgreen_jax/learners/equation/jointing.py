@@ -87,9 +87,12 @@ class Jointing:
     def _grown(self, last: Candidate) -> Candidate | None:
         """The best with one joint more."""
         if last.structure.places:
-            # The terms that were added since its start may be imitating the next joint.
-            origin = self._origins.get(last.structure)
-            bases = [last] if origin is None else [origin, last]
+            # The terms that were added since its start may be imitating the next joint, and so
+            # have won it the lead over the other starts.
+            own, count = self._origins.get(last.structure), len(last.structure.places)
+            rivals = (each for each in self._origins.values() if each is not own)
+            bases = [last] if own is None else [own, last]
+            bases += [each for each in rivals if len(each.structure.places) == count]
             return self._best(*(self._placed([base]) for base in bases))
         return self._best(*map(self._placed, self._bases), self._propped(None))
 
