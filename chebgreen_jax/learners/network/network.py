@@ -154,6 +154,5 @@ class Network(SteppedLearner):
         variances = evidence.prior_variances(form, task.count, traits, start, iterations=20)
         prior = evidence.solution(form, variances, traits, task.count)
         both = WithSibling(surface.with_unknowns(jnp.asarray(prior.values)), sibling)
-        return Learned(
-            NodalMap.of(both, fixed.baseline, task.forcing.inputs), doubled(prior), history
-        )
+        prior = doubled(prior, homogeneous=np.arange(len(traits)) >= sum(counts[:-2]))
+        return Learned(NodalMap.of(both, fixed.baseline, task.forcing.inputs), prior, history)

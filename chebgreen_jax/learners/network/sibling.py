@@ -6,7 +6,8 @@ Its last layers are further unknowns, which the fit leaves at zero.
 """
 
 import jax.numpy as jnp
-from jaxtyping import Array, Inexact
+import numpy as np
+from jaxtyping import Array, Bool, Inexact
 
 from ...support.arrays import resized
 from ..evidence import Prior
@@ -42,8 +43,10 @@ class _Sum(Surface):
         return self.first.homogeneous(x) + self.second.homogeneous(x)
 
 
-def doubled(prior: Prior) -> Prior:
-    """The sibling's variances have no traits: the readings would always say that it is needless."""
-    count = 2 * len(prior.values)
-    variances = jnp.tile(prior.variances, 2)
-    return Prior(resized(prior.values, count), variances, resized(prior.traits, count))
+def doubled(prior: Prior, homogeneous: Bool[np.ndarray, " unknowns"]) -> Prior:
+    """The sibling's kernel has no traits: the readings would always say that it is needless.
+
+    Its homogeneous part keeps them, or it would explain the sensors' offsets for nothing.
+    """
+    values, variances = resized(prior.values, 2 * len(prior.values)), jnp.tile(prior.variances, 2)
+    return Prior(values, variances, jnp.vstack([prior.traits, prior.traits * homogeneous[:, None]]))
