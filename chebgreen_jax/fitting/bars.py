@@ -25,7 +25,7 @@ class Bars(NamedTuple):
 
 
 def bars_of(learning: Learning, fits: Sequence[Comparison], compressed: Compressed) -> Bars | None:
-    if any(fit.noise.posterior is None for fit in fits):
+    if any(fit.learned.prior is None for fit in fits):
         return None
     request, units, (model, whole, kept) = learning.request, learning.prepared.units, compressed
     space, training = space_of(request.data.domain), request.training(learning.learner)

@@ -42,7 +42,7 @@ class Noise(NamedTuple):
     set_aside: Suspects
     deviations: Any = None  # a table: of each reading's own noise
     shared: Shared | None = None
-    posterior: Posterior | None = None  # of the entries of a `Joint`
+    posterior: Posterior | None = None  # of a `Joint`'s entries, if the residual was examined
     explained: Any = 0.0  # the part of the residual that the posterior puts down to the map
     lacking: bool = False  # see `Joint.lacking`
     levels: Levels | None = None  # what the deviations are made of, if they were estimated

@@ -20,6 +20,7 @@ from ..support.stages import stage
 from ..uncertainty.errors import SPREAD_SAMPLES, Errors, Grain
 from ..uncertainty.expected import Forcings, likely_errors
 from .comparison import Comparison
+from .estimate import posterior_of
 from .perturbations import Perturbations
 
 
@@ -30,8 +31,8 @@ def _changes(map: Map, task: Task, steps: Array) -> ResponseMatrix:
 
 def sampled_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:
     """Source 1."""
-    posterior, prior = fit.noise.posterior, fit.learned.prior
-    assert posterior is not None and prior is not None
+    posterior, prior = posterior_of(fit), fit.learned.prior
+    assert prior is not None
     real, imaginary = rng.normal(size=(2, SPREAD_SAMPLES, len(posterior.mean)))
     normal = (real + 1j * imaginary) / 2**0.5 if np.iscomplexobj(posterior.mean) else real
     offset = posterior.mean - resized(np.asarray(prior.values), len(posterior.mean))

@@ -13,6 +13,7 @@ from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
 from .comparison import NEGLIGIBLE, Comparison, Noise
 from .joint import Joint, Linearised
 from .levels import levels_of
+from .likelihood import Posterior
 from .misfit import mostly_smooth
 from .screening import Mask, Suspects, Table, verdict
 from .weights import filled
@@ -46,9 +47,17 @@ def revised(
     again = (fitted & ~used).any() or np.sum(used & ~fitted) > 0.005 * fitted.sum() * noisy
     again |= _loss_of(fit.weights, new.precisions) > _WORTH_REWEIGHTING
     # So is a change in the errors that is small beside the doubt that the noise leaves in the fit.
-    assert new.noise.posterior is not None
     change = np.sum(new.precisions * squared(np.asarray(new.noise.errors - before.errors)))
-    return new, bool(again or change > new.noise.posterior.freedom.sum())
+    doubt = new.noise.posterior.freedom.sum() if new.noise.posterior else 0.0
+    return new, bool(again or change > doubt)
+
+
+def posterior_of(fit: Comparison) -> Posterior:
+    """Where the residual was too small to examine, it rests on the learner's own prior."""
+    if fit.noise.posterior:
+        return fit.noise.posterior
+    nothing, residual = Candidates.none(*fit.response.shape), fit.residual + fit.flattery
+    return Joint(Linearised.of(fit), nothing, residual, fit.weights * fit.believed).opening()
 
 
 def after_mending(fit: Comparison, hidden: Mask, known: Table | None) -> Comparison:
@@ -75,10 +84,9 @@ def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Com
 def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str]) -> Comparison:
     """The joint model and the levels of the noise, in turn."""
     weights, residual = filled(fit.weights) * used, fit.residual + fit.flattery
-    map, set_aside = Linearised.of(fit), fit.noise.set_aside
     if np.sum(weights * squared(residual)) < NEGLIGIBLE**2:
-        posterior = Joint(map, Candidates.none(*used.shape), residual, weights).opening()
-        return _with_white_noise(fit, Noise(set_aside, posterior=posterior), known)
+        return _with_white_noise(fit, Noise(fit.noise.set_aside), known)
+    map, set_aside = Linearised.of(fit), fit.noise.set_aside
     possible = Candidates.none(*used.shape) if absent == set(EFFECTS) else candidates(fit)
     for _ in range(_MOST_ROUNDS):
         joint = Joint(map, possible, residual, weights)
