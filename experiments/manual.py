@@ -27,7 +27,7 @@ _EXAMPLE = re.compile(
 
 
 def _print_warning(message: Any, category: type, *_: Any) -> None:
-    print(textwrap.fill(f"{category.__name__}: {message}", 96, subsequent_indent="    "))
+    print(textwrap.fill(f"{category.__name__}: {message}", 80, subsequent_indent="    "))
 
 
 def rerun(page: Path, pictures: Path) -> str:
