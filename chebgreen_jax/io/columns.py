@@ -125,8 +125,13 @@ def without_second_position(table: Table) -> tuple[Table, Float[np.ndarray, "row
         raise table.error(
             0, "x and y must come first; move them there, or save it without the index"
         )
-    points = table.numbers[:, :2]
+    return table.only([0, *range(2, columns)]), points_in(table)
+
+
+def points_in(table: Table) -> Float[np.ndarray, "rows 2"]:
+    """The first two columns: x and y, unless the header has them the other way round."""
+    points, names = table.numbers[:, :2], table.names
     if points.imag.any() or np.isnan(points).any():
         raise table.error(1, "every y must be a real number")
     swapped = is_named(names[0], _Y) and is_named(names[1], _X)
-    return table.only([0, *range(2, columns)]), points.real[:, ::-1] if swapped else points.real
+    return points.real[:, ::-1] if swapped else points.real

@@ -15,6 +15,7 @@ from .arrays import container_kind, npz_entries
 from .columns import (
     Table,
     monotonic,
+    points_in,
     require_no_index,
     require_positions_first,
     without_repeated_positions,
@@ -69,7 +70,8 @@ def _samples_in(
     complex_columns: str | None,
     **options: Any,
 ) -> _Samples:
-    table, points = read_table(path, decimal, gaps=side == "response", **options), None
+    table = read_table(path, decimal, gaps=side == "response", planar=planar, **options)
+    points = None
     if planar:
         table, points = without_second_position(table)
     else:
@@ -258,8 +260,9 @@ def write_dataset(path: PathLike, data: Dataset) -> None:
 
 def read_polygon(path: PathLike, decimal: str | None) -> Region:
     """From a table with a corner in each row."""
-    table = read_table(path, decimal)
+    table = read_table(path, decimal, planar=True)
+    if (columns := table.numbers.shape[1]) != 2:
+        raise table.error(None, f"it has {columns} columns, where corners have x and y")
+    corners = points_in(table)
     with checking(path):
-        if table.numbers.shape[1] != 2:
-            raise ValueError(f"it has {table.numbers.shape[1]} columns, where corners have x and y")
-        return region_of("polygon", table.numbers)
+        return region_of("polygon", corners)

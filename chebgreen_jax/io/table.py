@@ -43,9 +43,13 @@ def read_table(
     decimal: str | None = None,
     *,
     gaps: bool = False,
+    planar: bool = False,
     file: BufferedIOBase | None = None,
 ) -> Table:
-    """`gaps` allows missing values. `file` is the path, if that is already `opened`."""
+    """`gaps` allows missing values, and `planar` is for positions in two columns.
+
+    `file` is the path, if that is already `opened`.
+    """
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
     with opened(path) if file is None else contextlib.nullcontext(file) as source:
@@ -68,7 +72,7 @@ def read_table(
     names = _names(reader, above, width)
     # Between spaces, the words of a title can pass for names.
     headed = is_named(names[0], PLACE) if reader.separator == " " else names[0]
-    first += not headed and _is_numeric_header(reader, lines[first:])
+    first += not headed and _is_numeric_header(reader, lines[first:], planar)
     if gaps:
         width = _width_with_gaps(reader, lines, first, width)
     _require_true_comments(reader, sorted(set(every) - set(lines)), lines[first], width)
@@ -186,14 +190,14 @@ def _counts_up(values: list[str]) -> bool:
     return any(values == [str(i + start) for i in range(len(values))] for start in (0, 1))
 
 
-def _is_numeric_header(reader: NumberReader, rows: list[Line]) -> bool:
+def _is_numeric_header(reader: NumberReader, rows: list[Line], planar: bool) -> bool:
     """A data frame with unnamed columns is saved under the header 0, 1, 2, …"""
     cells = reader.cells(rows[0])
     if len(rows) < 3 or not _counts_up(cells) or cells == ["1", "2"]:
         return False
-    # Positions cannot repeat, so if this one comes again it was no position.
+    # On a line positions cannot repeat, so if this one comes again it was no position.
     again = re.compile(rf"[+-]?{cells[0]}([.,]0*)?([eEdD][+-]?0+)?")
-    if any(again.fullmatch(cell) for line in rows[1:] for cell in reader.cells(line)[:1]):
+    if not planar and any(again.fullmatch(c) for line in rows[1:] for c in reader.cells(line)[:1]):
         return True
     cause = "ambiguous: column numbers or data? Delete the line, or put a header above it"
     raise reader.error(rows[0], None, cause)
