@@ -90,7 +90,7 @@ def prior_variances(
 
     def update(eta: Array, _: None) -> tuple[Array, None]:
         system, roots = _system(form, variances(eta))
-        inverse = lapack.solve_lower(lapack.cholesky(system), jnp.eye(len(system)))
+        inverse = lapack.invert_lower(lapack.cholesky(system))
         explained = inverse @ (roots * form[:-1, -1])
         noise = _noise(form, squared(explained).sum(), count)
         signal = squared(explained @ inverse.conj()) / noise

@@ -11,6 +11,8 @@ from jaxtyping import Array, Inexact
 from .arrays import adjoint
 from .looping import looped
 
+_SMALL = 512  # rows, below which halving a matrix saves less than it costs to compile
+
 
 def _solve_with(
     matrix: Inexact[Array, "n n"],
@@ -83,3 +85,13 @@ def _cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
 def cholesky(matrix: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
     """The lower triangular L with LL* = matrix."""
     return jnp.linalg.cholesky(matrix)
+
+
+def invert_lower(lower: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
+    """By halves, so that much of the work is in products, and little is spent on the zeros."""
+    if len(lower) <= _SMALL:
+        return solve_lower(lower, jnp.eye(len(lower)))
+    half = len(lower) // 2
+    first, second = invert_lower(lower[:half, :half]), invert_lower(lower[half:, half:])
+    below = -second @ (lower[half:, :half] @ first)
+    return jnp.block([[first, jnp.zeros_like(below.T)], [below, second]])

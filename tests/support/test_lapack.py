@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.linalg
 from budget import full
 from numpy.testing import assert_allclose
 from transformation_table import without_batched_lapack
@@ -59,3 +60,12 @@ def test_second_derivatives_of_nested_scans_and_vmaps(name):
 
     ours, reference = map(curvature, PAIRS[name])
     assert_allclose(without_batched_lapack(ours, 0.7)(0.7), jax.jit(reference)(0.7), rtol=1e-8)
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+def test_a_large_triangle_is_inverted_even_at_the_condition_of_clean_data(kind):
+    real, imaginary = np.random.default_rng(0).normal(size=(2, 601, 100))
+    table = 1e5 * (real + 1j * imaginary if kind is complex else real)
+    lower = np.linalg.cholesky(table @ table.conj().T + np.eye(601))
+    expected = scipy.linalg.solve_triangular(lower, np.eye(601), lower=True)
+    assert_allclose(jax.jit(lapack.invert_lower)(lower), expected, atol=1e-9)
