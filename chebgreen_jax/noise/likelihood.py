@@ -11,7 +11,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Inexact, Int
+from jaxtyping import Bool, Float, Inexact, Int
 
 from ..learners.evidence import JITTER, NEWTON_STEPS, newton_step
 from ..support.arrays import adjoint, squared
@@ -54,26 +54,47 @@ class Linear:
     columns: Inexact[np.ndarray, "pairs x unknowns"]
     shapes: Inexact[np.ndarray, "pairs x k"]
 
+    def _weighted(self, kept: Int[np.ndarray, " kept"]) -> Inexact[np.ndarray, "readings kept"]:
+        """Those of the columns. The target counts as one more, after the last."""
+        table = self.columns.take(kept, axis=2, mode="clip")
+        table[..., kept == self.columns.shape[2]] = self.target[..., None]
+        table *= np.sqrt(self.weights)[..., None]
+        return table.reshape(self.target.size, -1)
+
     @functools.cached_property
-    def _forms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The Gram matrix of (columns, target); each pair's of the shapes; and that between."""
-        roots = np.sqrt(self.weights)[..., None]
-        table, shapes = roots * np.dstack([self.columns, self.target]), roots * self.shapes
-        flat = table.reshape(-1, table.shape[2])
-        gram = (flat.conj() if np.iscomplexobj(flat) else flat).T @ flat
-        return gram, adjoint(shapes) @ shapes, adjoint(shapes) @ table
+    def _products(self) -> tuple[Inexact[np.ndarray, "n n"], Bool[np.ndarray, " n"]]:
+        """The Gram matrix, and which of its rows and columns have been filled in."""
+        size = self.columns.shape[2] + 1
+        return np.zeros((size, size), self.columns.dtype), np.zeros(size, bool)
+
+    def _gram(self, kept: Int[np.ndarray, " kept"]) -> Inexact[np.ndarray, "kept kept"]:
+        """Most unknowns stay idle, so a column is multiplied out only when it is first wanted."""
+        products, known = self._products
+        if (new := kept[~known[kept]]).size:
+            old, table = np.flatnonzero(known), self._weighted(new)
+            products[new[:, None], new] = adjoint(table) @ table
+            products[new[:, None], old] = across = adjoint(table) @ self._weighted(old)
+            products[old[:, None], new], known[new] = adjoint(across), True
+        return products[kept[:, None], kept]
+
+    @functools.cached_property
+    def _of_shapes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each pair's Gram matrix of its shapes, and their products with (columns, target)."""
+        tests = adjoint(self.weights[..., None] * self.shapes)
+        across = np.dstack([tests @ self.columns, tests @ self.target[..., None]])
+        return tests @ self.shapes, across
 
     @functools.cached_property
     def strengths(self) -> Variances:
         """The weighted sum of squares of each entry's column."""
-        gram, within, _ = self._forms
-        return np.append(gram.diagonal()[:-1], within.mean(axis=0).diagonal()).real
+        shared = np.einsum("pj,pju,pju->u", self.weights, self.columns.conj(), self.columns)
+        return np.append(shared, self._of_shapes[0].mean(axis=0).diagonal()).real
 
     def _eliminated(
         self, deviations: Variances, noise: float, kept: Int[np.ndarray, " kept"]
     ) -> tuple[np.ndarray, np.ndarray]:
         """For the system LL* of each c, in units of its prior: L⁻¹, and L⁻¹ times the coupling."""
-        (_, within, across), on = self._forms, np.flatnonzero(deviations)
+        (within, across), on = self._of_shapes, np.flatnonzero(deviations)
         scaled = deviations[on, None] * within[:, on[:, None], on] * deviations[on] / noise
         scaled *= 1 + JITTER * np.eye(len(on))
         inverse = np.linalg.inv(np.linalg.cholesky(scaled + np.eye(len(on))))
@@ -85,7 +106,7 @@ class Linear:
         kept, deviations = np.append(active, unknowns), np.sqrt(variances * used)[unknowns:]
         inverses, coupling = self._eliminated(deviations, noise, kept)
         flat = coupling.reshape(-1, len(kept))
-        form = self._forms[0][kept[:, None], kept] / noise - adjoint(flat) @ flat
+        form = self._gram(kept) / noise - adjoint(flat) @ flat
         roots = (1 / variances[active] + JITTER * self.strengths[active] / noise) ** -0.5
         lower = np.linalg.cholesky(roots[:, None] * form[:-1, :-1] * roots + np.eye(len(active)))
         inverse = _inverted(lower)

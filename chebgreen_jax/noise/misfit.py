@@ -8,7 +8,7 @@ follows the forcing, and so is absent from the weakest of them, while a drift is
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Inexact
+from jaxtyping import Float, Inexact
 
 from ..support.arrays import adjoint, squared
 
@@ -38,21 +38,27 @@ def analyse(
     edges = np.array([0, *(k for k in _LOWEST * 2 ** np.arange(16) if k <= sensors // 2), sensors])
     widths, strong = np.diff(edges), modes.shape[1]
 
-    def octaves(rows: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(squared(rows), edges[:-1], axis=1) / widths
+    def octaves(squares: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(squares, edges[:-1]) / widths
 
     def summed(levels: np.ndarray, doubt: np.ndarray) -> float:
         return float(pairs * (levels * (levels > doubt)) @ widths)
 
-    mean, white = octaves(spectrum).mean(axis=0), float(squared(spectrum[:, sensors // 2 :]).mean())
+    power = _column_squares(spectrum)
+    mean, white = octaves(power) / pairs, float(power[sensors // 2 :].mean() / pairs)
     chance = white * np.sqrt(2 / (pairs * widths) + 4 / (pairs * sensors))
-    total, smooth = float(squared(residual).sum()), summed(mean - white, _MARGIN * chance)
+    total, smooth = float(power.sum()), summed(mean - white, _MARGIN * chance)
     if pairs - strong < _FEWEST_WEAK:
         return Misfit(total, white * residual.size, smooth, 0.0, 0.0)
-    weak = np.maximum(pairs * mean - octaves(adjoint(modes) @ spectrum).sum(axis=0), 0)
-    weak /= pairs - strong
+    in_strong = _column_squares(adjoint(modes) @ spectrum)
+    weak = np.maximum(octaves(power - in_strong), 0) / (pairs - strong)
     unforced = summed(weak - white, chance) / (summed(mean - white, chance) or np.inf)
-    return Misfit(total, white * residual.size, smooth, _forced(residual, modes), unforced)
+    forced = _forced(residual, modes, in_strong.sum())
+    return Misfit(total, white * residual.size, smooth, forced, unforced)
+
+
+def _column_squares(table: Inexact[np.ndarray, "rows x"]) -> Float[np.ndarray, " x"]:
+    return np.einsum("pj,pj->j", table.conj(), table).real
 
 
 def mostly_smooth(errors: Inexact[np.ndarray, "kinds x"]) -> bool:
@@ -65,14 +71,16 @@ def mostly_smooth(errors: Inexact[np.ndarray, "kinds x"]) -> bool:
 
 
 def _forced(
-    residual: Inexact[np.ndarray, "pairs x"], modes: Inexact[np.ndarray, "pairs strong"]
+    residual: Inexact[np.ndarray, "pairs x"],
+    modes: Inexact[np.ndarray, "pairs strong"],
+    in_strong: float,
 ) -> float:
     """Noise of any size, by pair or by sensor, puts squares in the strong modes only as far as each
     pair lies in them. The chance excess has short tails, so half the usual margin will do.
     """
     (pairs, strong), squares = modes.shape, squared(residual)
     share, expected = strong / pairs, squared(modes).sum(axis=1) @ squares.sum(axis=1)
-    excess = squared(adjoint(modes) @ residual).sum() - expected
+    excess = in_strong - expected
     chance = np.linalg.norm(squares.sum(axis=0)) * (2 * share * (1 - share) / (pairs + 2)) ** 0.5
     if excess <= _MARGIN / 2 * chance:
         return 0.0

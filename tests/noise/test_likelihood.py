@@ -36,6 +36,7 @@ def written_out(model, variances, noise):
 @pytest.mark.parametrize("kind", [float, complex])
 def test_the_posterior_is_that_of_the_dense_model(kind):
     model, variances = random_model(kind)
+    model.posterior(variances * (np.arange(len(variances)) % 2), 0.3)  # some are idle at first
     found, (design, prior, covariance) = (
         f(variances, 0.3) for f in (model.posterior, lambda *a: written_out(model, *a))
     )
