@@ -120,12 +120,24 @@ def test_where_the_data_cannot_bound_the_error_no_figure_is_given(tmp_path):
     assert cg.read_metadata(tmp_path / "m.npz")["bounded"] is False
 
 
-@pytest.mark.full
-def test_offsets_that_a_standing_load_could_imitate_are_kept():
+@pytest.fixture
+def rigs():
     if not (path := Path(__file__).parents[3] / "shared/rigs.py").exists():
         pytest.skip("the random rigs of ../shared are absent")
-    rigs = runpy.run_path(str(path))
+    return runpy.run_path(str(path))
+
+
+@pytest.mark.full
+def test_offsets_that_a_standing_load_could_imitate_are_kept(rigs):
     _, data, test = rigs["rig"](43)  # twelve sensors, on a rod whose stiffness varies smoothly
     result = cg.fit(cg.Dataset(**data), cg.Equation())
     assert result.equation.order == 2
     assert rigs["judged"](result, test)[0] < 0.2
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("seed", [64, 1456])
+def test_weights_that_favour_a_waves_nodes_do_not_lose_the_wave(rigs, seed):
+    _, data, test = rigs["rig"](seed)  # point loads, and noise in proportion to each reading
+    result = fit(cg.Dataset(**data), cg.Spectral(), boundary="unknown", sound=None, size=320)
+    assert rigs["judged"](result, test)[0] < 30

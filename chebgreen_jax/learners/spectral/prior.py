@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
-from .. import evidence
+from ...support.arrays import nonzero, squared
+from .. import evidence, homogeneous
 from ..task import Task
 from .polynomials import Terms
 
@@ -20,12 +21,24 @@ def telling(task: Task, held_out: Any) -> Any:
     return held_out if task.forcing.positions is None else None
 
 
+def likely_sizes(task: Task) -> Float[Array, " 2"]:
+    """Of the kernel and of the homogeneous part, where the weighted readings are of size one.
+
+    The weights may favour readings far smaller than most, such as those at a wave's nodes.
+    """
+    squares = squared(task.response)
+    plain = squares.sum() / jnp.count_nonzero(task.weights)
+    weighted = jnp.sum(task.weights * squares) / task.weights.sum()
+    kernel = jnp.sqrt(nonzero(plain) / nonzero(weighted))
+    return jnp.stack([kernel, 1 + homogeneous.likely_size(task)])
+
+
 def chosen_variances(
-    chosen: Terms, form: Array, held_out: Any, count: Array, likely_size: Array, ridge: Any
+    chosen: Terms, form: Array, held_out: Any, count: Array, sizes: Array, ridge: Any
 ) -> Float[Array, " terms"]:
     if ridge is not None:
         return jnp.exp(-1.0 * chosen.order) / ridge
-    likeliest = _likeliest_variances(chosen, form, count, likely_size)
+    likeliest = _likeliest_variances(chosen, form, count, sizes)
     return likeliest if held_out is None else _damped(likeliest, chosen, form, held_out)
 
 
@@ -44,11 +57,14 @@ def loss_of(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> F
 
 
 def _likeliest_variances(
-    used: Terms, form: Inexact[Array, "m m"], count: Array, likely_size: Array
+    used: Terms, form: Inexact[Array, "m m"], count: Array, sizes: Float[Array, " 2"]
 ) -> Float[Array, " terms"]:
-    """They start ample, and falling off with the degree d as e⁻ᵈ."""
+    """They start ample, and falling off with the degree d as e⁻ᵈ.
+
+    From too small a start the updates would take all the response for noise.
+    """
     unforced = used.family == used.family.max()
-    start = jnp.log(count) + 2 + 2 * jnp.log1p(likely_size) * unforced - used.order
+    start = jnp.log(count) + 2 + 2 * jnp.log(jnp.where(unforced, sizes[1], sizes[0])) - used.order
     return evidence.prior_variances(form, count, jnp.asarray(traits_of(used)), start, iterations=10)
 
 

@@ -30,7 +30,7 @@ from .polynomials import (
     x_basis,
     x_products,
 )
-from .prior import chosen_variances, loss_of, telling, traits_of
+from .prior import chosen_variances, likely_sizes, loss_of, telling, traits_of
 from .radial import RadialMap, plane_terms
 
 _MOST_UNKNOWNS = 14_000
@@ -78,10 +78,10 @@ class Spectral(Learner):
             )
 
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
-        form, held_out, baseline, likely_size = _normal_equations(self, task)
+        form, held_out, baseline, sizes = _normal_equations(self, task)
         used = task.boundary, self.degree, task.forcing.inputs
         held_out = telling(task, held_out)
-        variances = _variances(form, held_out, task.count, likely_size, used=used, ridge=self.ridge)
+        variances = _variances(form, held_out, task.count, sizes, used=used, ridge=self.ridge)
         return Learned(*_solution(form, variances, task.count, baseline, used=used))
 
     def mending(self, task: Task, predicted: Array) -> tuple[ResponseMatrix, Array] | None:
@@ -114,8 +114,8 @@ def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[A
         return jnp.stack([adjoint(every) @ every, adjoint(fourth) @ fourth])
 
     form, held_out = sum_blocks(block, task.x, task.response.T, task.weights.T, block=32)
-    held_out, likely_size = telling(task, held_out), homogeneous.likely_size(task)
-    variances = chosen_variances(used, form, held_out, task.count, likely_size, learner.ridge)
+    held_out, sizes = telling(task, held_out), likely_sizes(task)
+    variances = chosen_variances(used, form, held_out, task.count, sizes, learner.ridge)
     prior = evidence.solution(form, variances, traits_of(used), task.count)
     weights = jnp.asarray(prior.values)
     return dataclasses.replace(empty, combinations=weights), prior, loss_of(form, weights)[None]
@@ -123,7 +123,7 @@ def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[A
 
 @stage
 def _normal_equations(learner: Spectral, task: Task) -> tuple[Array, ...]:
-    """Those of all pairs and of every fourth; then the baseline, and the size of what it leaves.
+    """Those of all pairs and of every fourth; then the baseline, and the sizes of what it leaves.
 
     Summing over pairs first, sensor by sensor, makes them cheap.
     """
@@ -146,14 +146,14 @@ def _normal_equations(learner: Spectral, task: Task) -> tuple[Array, ...]:
         return jnp.vstack([jnp.hstack([gram, right]), jnp.append(right.conj(), full[-1, -1, 0, 0])])
 
     moments = rows.over_sensors(task, [slice(None), slice(0, None, 4)], block, summed=True)
-    return *jax.lax.map(assemble, moments), baseline, homogeneous.likely_size(task)
+    return *jax.lax.map(assemble, moments), baseline, likely_sizes(task)
 
 
 @stage(static_argnames=("used", "ridge"))
 def _variances(
-    form: Array, held_out: Any, count: Array, likely_size: Array, *, used: tuple, ridge: Any
+    form: Array, held_out: Any, count: Array, sizes: Array, *, used: tuple, ridge: Any
 ) -> Float[Array, " terms"]:
-    return chosen_variances(terms(*used), form, held_out, count, likely_size, ridge)
+    return chosen_variances(terms(*used), form, held_out, count, sizes, ridge)
 
 
 @stage(effort="least", static_argnames="used")
