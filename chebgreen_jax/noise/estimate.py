@@ -114,6 +114,12 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
     """The effects that are the learner's misfit in disguise."""
     if (shared := noise.shared) is None:
         return set()
+    # What explains the pools of sensors may leave the sensors themselves worse explained.
+    before, after = (
+        np.sum(weights * squared(each)) for each in (fit.residual + fit.flattery, leftover)
+    )
+    if fit.digest.pooled and after > before:
+        return set(shared.spreads)
     found, read = set(), weights.any(axis=0)
     misfit = np.sum(weights * squared(noise.explained))
     for name in set(shared.kinds.tolist()):
@@ -124,7 +130,9 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
         size = np.sum(weights * squared(errors))
         # A spread that was fitted to pools of sensors must be borne out by the sensors too.
         faint = fit.digest.pooled and squared(along).sum() < shared.likely_squares[own].sum() / 2
-        if faint or mostly_smooth(along) or size < _ROUGH_SHARE * misfit:
+        # Where the response is held a gain can be huge and do nothing, so judge what it does.
+        reach = np.linalg.norm(shared.effects.sensors[:, read][..., own], axis=0).T
+        if faint or mostly_smooth(along * reach) or size < _ROUGH_SHARE * misfit:
             found.add(name)
     of_pairs = shared.spreads.keys() & OF_PAIRS
     if of_pairs and fit.analysed(leftover + shared.by_pair, weights).unforced < _LEAST_UNFORCED:

@@ -110,6 +110,14 @@ def test_layers_jumps_and_nonlinearity_lose_no_readings(greenlearning, name):
     assert ("nonlinear" in str(result.warnings)) == (name == "cubic_helmholtz")
 
 
+@pytest.mark.parametrize("key", [1, 3])
+def test_what_a_network_misses_of_a_thin_layer_is_not_blamed_on_the_sensors(greenlearning, key):
+    data = cg.read_dataset(greenlearning / "boundary_layer.mat")
+    result = cg.fit(data[:80], cg.Network(), validation=0, key=jax.random.key(key + 4 * SEED))
+    assert not np.any([result.instrument.gain, result.instrument.shift])
+    assert cg.response_error(result.model, data[80:]) < 0.008
+
+
 def test_noise_on_the_forcing():
     data = sample(5.0, 0, noise=0.05)
     noise = 0.1 * np.random.default_rng(SEED).normal(size=data.forcing.shape)
