@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Inexact
 
-from ..learners.learner import Learned, Learner
+from ..learners.learner import Lack, Learned, Learner
 from ..learners.map import response_matrix, responses
 from ..learners.task import Task
 from ..noise.comparison import Comparison, Noise
@@ -70,7 +70,8 @@ class Learning:
         beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)
         while True:
             fit, again = revised(fit, self.hidden, beside_loads, known)
-            learner, insists = learner.successor(fit.learned, fit.lacks_something)
+            lack = Lack(fit.lacks_something, fit.noise.foreign)
+            learner, insists = learner.successor(fit.learned, lack)
             if not (insists or (again and left)):
                 break
             left -= not insists

@@ -49,6 +49,13 @@ class Learned(NamedTuple):
     remarks: Remarks = Remarks()
 
 
+class Lack(NamedTuple):
+    """What the readings show of a map."""
+
+    something: bool  # it leaves more than noise
+    foreign: bool  # and that is like an operator of another kind, and not like a local flaw
+
+
 class Learner(eqx.Module):
     """Settings only, all static."""
 
@@ -74,11 +81,8 @@ class Learner(eqx.Module):
 
         return learned._replace(history=later(reported, learned.history))
 
-    def successor(self, learned: Learned, lacking: bool) -> tuple["Learner", bool]:
-        """Who makes the next fit of these readings, and whether it wants one in any case.
-
-        `lacking` is whether the readings show that the map lacks something.
-        """
+    def successor(self, learned: Learned, lack: Lack) -> tuple["Learner", bool]:
+        """Who makes the next fit of these readings, and whether it wants one in any case."""
         return self, False
 
     def mending(

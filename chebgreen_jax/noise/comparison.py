@@ -44,7 +44,8 @@ class Noise(NamedTuple):
     shared: Shared | None = None
     posterior: Posterior | None = None  # of a `Joint`'s entries, if the residual was examined
     explained: Any = 0.0  # the part of the residual that the posterior puts down to the map
-    lacking: bool = False  # see `Joint.lacking`
+    lacking: bool = False  # whether the map needs `perturbations`
+    foreign: bool = False  # and only the dispersion, as if the operator were of another kind
     levels: Levels | None = None  # what the deviations are made of, if they were estimated
 
     @property

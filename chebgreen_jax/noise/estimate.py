@@ -15,6 +15,7 @@ from .joint import Joint, Linearised
 from .levels import levels_of
 from .likelihood import Posterior
 from .misfit import mostly_smooth
+from .perturbations import OF_STRUCTURE, PERTURBATIONS
 from .screening import Mask, Suspects, Table, verdict
 from .weights import filled
 
@@ -94,7 +95,9 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
         while True:
             posterior = joint.likeliest(posterior)
             explained, shared, leverages = joint.on_table(posterior)
-            noise = Noise(set_aside, None, shared, posterior, explained, joint.lacking(posterior))
+            lacking = joint.needs(posterior, *PERTURBATIONS)
+            foreign = lacking and not joint.needs(posterior, *OF_STRUCTURE)
+            noise = Noise(set_aside, None, shared, posterior, explained, lacking, foreign)
             leftover = residual - explained - noise.errors
             if not (false := _impostors(fit, noise, leftover, weights)):
                 break

@@ -64,15 +64,15 @@ class Linearised(NamedTuple):
         digest, space, prior = fit.digest, fit.task.forcing.space, jax.device_get(fit.learned.prior)
         x, rows = digest.at_pools(np.asarray(fit.task.x)[: len(digest.members)]), len(digest.mix)
         table = np.asarray(fit.jacobian)[: len(x)].swapaxes(0, 1)
-        # A combination of pairs has its own multiple of the homogeneous part.
-        own = table[:rows] + (digest.mix.sum(axis=1) - 1)[:, None, None] * table[rows]
-
         others = Perturbations.of(fit)
         coordinates = np.tensordot(digest.mix, fit.forcing[:, : space.spread_size], 1)
-        columns = np.dstack(
-            [own, others.responses(coordinates, space.basis(x, space.spread_size).T)]
-        )
-        return cls(digest, columns, np.append([""] * len(prior.values), others.names), prior)
+        perturbed = others.responses(coordinates, space.basis(x, space.spread_size).T)
+        names = np.append([""] * len(prior.values), others.names)
+        columns = np.empty((rows, len(x), len(names)), np.result_type(table, perturbed))
+        # A combination of pairs has its own multiple of the homogeneous part.
+        for row, multiple in enumerate(digest.mix.sum(axis=1)):
+            columns[row] = np.hstack([table[row] + (multiple - 1) * table[rows], perturbed[row]])
+        return cls(digest, columns, names, prior)
 
     @property
     def values(self) -> Inexact[np.ndarray, " unknowns"]:
@@ -104,7 +104,7 @@ class Joint:
         return Linear(
             self._digested + self.map.columns @ self.map.values,
             digest.weights(self.weights),
-            np.dstack([self.map.columns, *blocks]),
+            np.dstack([self.map.columns, *blocks]) if blocks else self.map.columns,
             np.sqrt(squared(digest.mix) @ scales**2)[:, None, None] * digest.at_pools(shapes),
         )
 
@@ -158,9 +158,9 @@ class Joint:
         """The instrument's effects."""
         return [name for name in self._optional(posterior) if name not in PERTURBATIONS]
 
-    def lacking(self, posterior: Posterior) -> bool:
-        """Whether the perturbations earn their place, which shows that the map lacks something."""
-        return self.without(posterior, *PERTURBATIONS).likelihood < posterior.likelihood - EARNED
+    def needs(self, posterior: Posterior, *names: str) -> bool:
+        """Whether these parts together earn their place."""
+        return self.without(posterior, *names).likelihood < posterior.likelihood - EARNED
 
     def on_table(self, posterior: Posterior) -> tuple[Table, Shared | None, Table]:
         """What the map's columns explain; the effects; and each reading's leverage."""

@@ -14,6 +14,7 @@ from transformation_table import difference
 
 import chebgreen_jax as cg
 from chebgreen_jax.cli.commands import app
+from chebgreen_jax.learners.equation.jointing import Jointing
 
 X, S = np.linspace(0.05, 1.95, 12), np.linspace(0.12, 1.9, 12)
 GRID = np.linspace(0.02, 1.98, 41)
@@ -133,6 +134,18 @@ def test_a_second_joint_is_found_where_a_polynomial_imitates_it_at_first(draw):
     kernel, places, _ = CASES["both"]
     equation = fit(loaded(kernel, rng=np.random.default_rng(draw))).equation
     assert_allclose([joint.position for joint in equation.joints], places, atol=0.03)
+
+
+def fractional(x, s):
+    """A held rod's modes, each as strong as its wavenumber to the power −1.4 and not −2."""
+    k = np.pi / 2 * np.arange(1, 400)
+    return np.sum(np.sin(k * x[..., None]) * np.sin(k * s[..., None]) / k**1.4, axis=-1)
+
+
+@pytest.mark.full
+def test_no_joint_is_sought_in_an_operator_of_another_kind(monkeypatch):
+    monkeypatch.setattr(Jointing, "earned", lambda *_: pytest.fail("joints were sought"))
+    assert not fit(loaded(fractional), order=2, degree=0, ends="fixed").equation.fits
 
 
 def spread(kernel):

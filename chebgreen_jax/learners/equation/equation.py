@@ -21,7 +21,7 @@ from ...forcing import Forcing
 from ...spaces import Space
 from ...support.checks import concrete, real_array, whole_number
 from ..effects import Effects
-from ..learner import Learned, Learner, Report
+from ..learner import Lack, Learned, Learner, Report
 from ..task import Task
 from ..units import Units
 from . import placing, slots
@@ -252,13 +252,16 @@ class Equation(Learner):
             return jointing.at(task.landmarks)
         return jointing.numbering(self.joints or 0)
 
-    def successor(self, learned: Learned, lacking: bool) -> tuple[Learner, bool]:
+    def successor(self, learned: Learned, lack: Lack) -> tuple[Learner, bool]:
         """Joints are sought second: that is costly, and a sensor's error can look like one."""
         structure = learned.remarks.memory.structure
         evolves = structure.family.ends.name in ("initial", "rest")
-        if self.joints is not None or self.forcing_order or evolves:
+        curved = structure.degree > 1  # which may be imitating a joint
+        # The flaws that were tried are a rod's, so they cannot rule out a step in a beam.
+        hopeless = lack.foreign and not (curved and structure.family.ends.order == MAX_ORDER)
+        if self.joints is not None or self.forcing_order or evolves or hopeless:
             return self, False
-        return _JointFinder(self, learned, lacking, lacking), lacking or structure.degree > 1
+        return _JointFinder(self, learned, lack.something, lack.something), lack.something or curved
 
     @property
     def rounds(self) -> None:
@@ -296,6 +299,6 @@ class _JointFinder(Equation):
         start = np.asarray(cast(EquationMap, self.earlier.map).constants)
         return jointing.earned(jointing.search.fitted(structure, start, 6, 0.5))
 
-    def successor(self, learned: Learned, lacking: bool) -> tuple[Learner, bool]:
-        news = lacking and not self.provoked
-        return _JointFinder(self, learned, lacking, lacking or self.provoked), news
+    def successor(self, learned: Learned, lack: Lack) -> tuple[Learner, bool]:
+        news = lack.something and not self.provoked
+        return _JointFinder(self, learned, lack.something, news or self.provoked), news

@@ -14,7 +14,7 @@ from ....equation.plane import PlaneEquation
 from ....plane.shapes import shape_of
 from ....support.checks import on_device, whole_number
 from ...evidence import Prior
-from ...learner import Learned, Learner, Remarks, Report
+from ...learner import Lack, Learned, Learner, Remarks, Report
 from ...task import Task
 from ..criterion import LEAST_PENALTY
 from ..equation import Equation
@@ -105,8 +105,8 @@ class OnRegion(Equation):
             Remarks(equation, extrapolates=True, memory=best),
         )
 
-    def successor(self, learned: Learned, lacking: bool) -> tuple[Learner, bool]:
-        return OnRegion(self, None if lacking else learned.remarks.memory), False
+    def successor(self, learned: Learned, lack: Lack) -> tuple[Learner, bool]:
+        return OnRegion(self, None if lack.something else learned.remarks.memory), False
 
 
 def _map_of(task: Task, family: Family, constants: Any) -> PlaneMap:
