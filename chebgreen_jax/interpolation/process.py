@@ -51,7 +51,7 @@ def _whitening(covariance: Float[Array, "n n"]) -> tuple[Array, Array, Array]:
     constant; and the log determinant. On exact nodes the precision itself would lose every digit.
     """
     lower = lapack.cholesky(covariance)
-    inverse = lapack.solve_lower(lower, jnp.eye(len(lower)))
+    inverse = lapack.invert_lower(lower)
     ones = inverse.sum(axis=1)
     mean, total = ones @ inverse, ones @ ones
     volume = 2 * jnp.log(lower.diagonal()).sum() + jnp.log(total)
