@@ -1,5 +1,6 @@
 import gc
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -77,6 +78,13 @@ def greenlearning():
 @pytest.fixture(scope="session")
 def measured():
     return outside_folder("measured", "MEASURED_DATASETS", "beam.csv")
+
+
+@pytest.fixture(scope="session")
+def rigs():
+    if not (path := TESTS.parents[1] / "shared/rigs.py").exists():
+        pytest.skip("the random rigs of ../shared are absent")
+    return runpy.run_path(str(path))
 
 
 @pytest.fixture

@@ -2,8 +2,6 @@
 
 import functools
 import re
-import runpy
-from pathlib import Path
 
 import equinox as eqx
 import numpy as np
@@ -118,13 +116,6 @@ def test_where_the_data_cannot_bound_the_error_no_figure_is_given(tmp_path):
     cg.save(tmp_path / "m.npz", result)
     assert cg.read_uncertainty(tmp_path / "m.npz").expected_error == np.inf
     assert cg.read_metadata(tmp_path / "m.npz")["bounded"] is False
-
-
-@pytest.fixture
-def rigs():
-    if not (path := Path(__file__).parents[3] / "shared/rigs.py").exists():
-        pytest.skip("the random rigs of ../shared are absent")
-    return runpy.run_path(str(path))
 
 
 @pytest.mark.full

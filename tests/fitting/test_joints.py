@@ -136,6 +136,13 @@ def test_a_second_joint_is_found_where_a_polynomial_imitates_it_at_first(draw):
     assert_allclose([joint.position for joint in equation.joints], places, atol=0.03)
 
 
+@pytest.mark.full
+@pytest.mark.parametrize("seed", [1543, 1591])
+def test_a_joint_goes_if_the_terms_found_after_it_do_as_well_alone(rigs, seed):
+    _, data, _ = rigs["rig"](seed)  # smooth rods, where the first search stops short of the best
+    assert not fit(cg.Dataset(**data)).equation.joints
+
+
 def fractional(x, s):
     """A held rod's modes, each as strong as its wavenumber to the power −1.4 and not −2."""
     k = np.pi / 2 * np.arange(1, 400)

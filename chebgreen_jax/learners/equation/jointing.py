@@ -97,14 +97,21 @@ class Jointing:
         return self._best(*map(self._placed, self._bases), self._propped(None))
 
     def _pruned(self, winner: Candidate) -> Candidate:
-        """A joint may have stood in for another, or for an error of the instrument."""
-        (structure, minimum), trials = winner, [winner]
-        for joint in range(len(structure.places) if len(structure.places) > 1 else 0):
+        """A joint may have stood in for another, for an end, or for an error of the instrument.
+        Or it may owe its lead to terms that were found after it, and that would do as well alone.
+        """
+        (structure, minimum), trials = winner, []
+        if not structure.places:
+            return winner
+        search = self.search if len(structure.places) > 1 else self.smooth_search
+        for joint in range(len(structure.places)):
             own = np.s_[slots.of_joint(joint, 0) : slots.of_joint(joint + 1, 0)]
             start = np.delete(minimum.constants, own)
-            trials.append(self.search.fitted(structure.without_joint(joint), start, 12, 0.05))
-        best = self.search.criterion.ranked(trials)[0]
-        return winner if best is winner else self._pruned(self.search.stepwise(best))
+            trials.append(search.fitted(structure.without_joint(joint), start, 12, 0.05))
+        rival = search.stepwise(search.criterion.ranked(trials)[0])
+        rival = search.with_best_ends(rival, [each.family for each in self._structures])
+        best = self.search.criterion.ranked([winner, rival])[0]
+        return winner if best is winner else self._pruned(rival)
 
     def at(self, places: tuple[float, ...]) -> Candidate | None:
         def jointed(base: Candidate) -> Candidate:
@@ -138,7 +145,7 @@ class Jointing:
         self, best: Candidate, families: list[Family], stated: bool
     ) -> tuple[Search, Candidate]:
         """As `Search.resolved`, for the smooth equation or one with joints."""
-        if best is self.smooth:
+        if not best.structure.places:
             return self.smooth_search.resolved(best)
         search, best = self.search.resolved(self.search.with_best_ends(best, families))
         # Pieces also bring more polynomials, which may be all that a thin layer needed.
