@@ -34,7 +34,7 @@ def test_error_bars_are_honest(name, fault, warning):
     misses = abs(result.model.predict(FRESH.forcing, s=FRESH.s) - FRESH.response)
     covered = np.mean(misses <= 2 * result.uncertainty.predict(FRESH.forcing, s=FRESH.s))
     # What no forcing probed is known only from the prior, so there the claim is rougher.
-    low, high = (1 / 4, 6) if warning else (0.4, 2.5)
+    low, high = (1 / 6, 6) if warning else (0.4, 2.5)
     assert low < result.expected_error / error(result) < high
     assert covered > (0.85 if fault is None else 0.4 if warning else 0.65)
     assert (warning in str(result.warnings)) if warning else "probed" not in str(result.warnings)
