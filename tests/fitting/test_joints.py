@@ -155,6 +155,15 @@ def test_no_joint_is_sought_in_an_operator_of_another_kind(monkeypatch):
     assert not fit(loaded(fractional), order=2, degree=0, ends="fixed").equation.fits
 
 
+@pytest.mark.full
+@pytest.mark.parametrize("draw", [1, 2])  # most draws of the noise do not make it look so
+def test_a_support_is_found_under_a_beam_that_looks_like_another_kind_of_operator(draw):
+    kernel = propped(beam(), 1.04)
+    result = fit(loaded(kernel, rng=np.random.default_rng(draw)), order=4)
+    assert [joint.position for joint in result.equation.joints] == pytest.approx([1.04], abs=0.001)
+    assert miss(result.model, kernel) < 0.002
+
+
 def spread(kernel):
     """Smooth forcings, integrated on a fine grid."""
     t, waves = np.linspace(0, 2, 8001), np.arange(1, 9)[:, None]

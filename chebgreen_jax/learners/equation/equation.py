@@ -257,7 +257,7 @@ class Equation(Learner):
         structure = learned.remarks.memory.structure
         evolves = structure.family.ends.name in ("initial", "rest")
         curved = structure.degree > 1  # which may be imitating a joint
-        # The flaws that were tried are a rod's, so they cannot rule out a step in a beam.
+        # The flaws that were tried are a rod's, so they cannot rule out a joint in a beam.
         hopeless = lack.foreign and not (curved and structure.family.ends.order == MAX_ORDER)
         if self.joints is not None or self.forcing_order or evolves or hopeless:
             return self, False
