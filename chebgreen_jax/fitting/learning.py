@@ -69,10 +69,13 @@ class Learning:
         fit = self._compared(learner, output, task, noise, first)
         beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)
         while True:
+            allowed_for = fit.noise.names
             fit, again = revised(fit, self.hidden, beside_loads, known)
+            # A map that allowed for errors which are not there has learned them, and cannot stand.
+            misled = allowed_for and not fit.noise.names
             lack = Lack(fit.lacks_something, fit.noise.foreign)
             learner, insists = learner.successor(fit.learned, lack)
-            if not (insists or (again and left)):
+            if not (insists or (again and (left > 0 or misled))):
                 break
             left -= not insists
             task = self.prepared.task(output, fit.noise, self.hidden) if again else task

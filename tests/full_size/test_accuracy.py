@@ -110,7 +110,7 @@ def test_layers_jumps_and_nonlinearity_lose_no_readings(greenlearning, name):
     assert ("nonlinear" in str(result.warnings)) == (name == "cubic_helmholtz")
 
 
-@pytest.mark.parametrize("key", [1, 3])
+@pytest.mark.parametrize("key", [1, 3, 8])  # with 8, a refit is misled on the way
 def test_what_a_network_misses_of_a_thin_layer_is_not_blamed_on_the_sensors(greenlearning, key):
     data = cg.read_dataset(greenlearning / "boundary_layer.mat")
     result = cg.fit(data[:80], cg.Network(), validation=0, key=jax.random.key(key + 4 * SEED))
