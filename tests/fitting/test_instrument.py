@@ -4,13 +4,14 @@ import functools
 import re
 
 import equinox as eqx
+import jax
 import numpy as np
 import pytest
 from budget import full
 from closed_forms import poisson
 from numpy.testing import assert_allclose
 from pairs import DATA, changed, codes, error, exact_model, unspoiled, with_fault
-from small import LEARNERS, SPECTRAL, fit, generator
+from small import LEARNERS, NETWORK, SEED, SPECTRAL, fit, generator
 
 import chebgreen_jax as cg
 
@@ -124,6 +125,15 @@ def test_offsets_that_a_standing_load_could_imitate_are_kept(rigs):
     result = cg.fit(cg.Dataset(**data), cg.Equation())
     assert result.equation.order == 2
     assert rigs["judged"](result, test)[0] < 0.2
+
+
+@pytest.mark.full
+def test_a_network_does_not_take_offsets_for_a_homogeneous_part():
+    """The offsets are one fixed draw: some happen to be smooth, and do pass for such a part."""
+    data = changed(response=U + TRUTH["offset"] + 0.005 * SIZE * WHITE)
+    for key in jax.random.split(jax.random.key(SEED), 10):  # the fault shows only with some keys
+        model = fit(data, NETWORK, key=key, sound=None).model
+        assert model.homogeneous.norm() < 0.02 * SIZE
 
 
 @pytest.mark.full

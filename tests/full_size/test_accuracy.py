@@ -4,8 +4,7 @@ import jax
 import numpy as np
 import pytest
 import scipy.io
-from small import SEED, changed, fit, generator
-from small import sample as small_sample
+from small import SEED
 
 import chebgreen_jax as cg
 
@@ -128,14 +127,3 @@ def test_noise_on_the_forcing():
 def test_thousands_of_sensors_and_many_pairs():
     data = sample(5.0, 0, samples=850, x=4200)
     assert cg.response_error(cg.fit(data, cg.Spectral()).model, sample(5.0, 1)) < 3e-5
-
-
-def test_a_network_does_not_take_offsets_for_a_homogeneous_part():
-    """The offsets are one fixed draw: some happen to be smooth, and do pass for such a part."""
-    clean, offsets = small_sample(), np.random.default_rng(3).normal(size=60).clip(-2, 2)
-    offsets[[0, 25, 59]], size = (0, 4, 0), np.abs(clean.response).mean()
-    errors = 0.1 * offsets + 0.005 * generator().normal(size=clean.response.shape)
-    data = changed(clean, response=clean.response + size * errors)
-    for key in jax.random.split(jax.random.key(SEED), 5):
-        model = fit(data, cg.Network(), key=key, sound=None).model
-        assert model.homogeneous.norm() < 0.02 * size
