@@ -1,4 +1,4 @@
-"""The paper's recipe in full, once, on Poisson's problem. About twenty minutes."""
+"""The paper's recipe in full, once, on Poisson's problem. About half an hour."""
 
 import matplotlib.pyplot as plt
 
