@@ -76,7 +76,10 @@ def called(jitted: Any, *arguments: Any, **keywords: Any) -> Any:
     traced = jitted.trace(*_shapes(arguments), **keywords)
     if traced.jaxpr not in _COMPILATIONS:
         lowered = traced.lower()
-        _COMPILATIONS[traced.jaxpr] = _COMPILERS.submit(lambda: bool(lowered.compile()))
+        try:
+            _COMPILATIONS[traced.jaxpr] = _COMPILERS.submit(lambda: bool(lowered.compile()))
+        except RuntimeError:  # once the main thread has ended, a pool takes no more work
+            return jitted(*_values(arguments), **keywords)
     compilation = _COMPILATIONS[traced.jaxpr]
 
     def run() -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 import jax
 
 from .checks import is_traced
+from .devices import on_cpu
 from .overlap import called
 
 _SOME: dict[str, Any] = {
@@ -45,7 +46,7 @@ def _known_options() -> frozenset[str]:
 
 
 def stage(fn: Callable[..., Any] | None = None, *, effort: str = "some", **options: Any) -> Any:
-    """`jax.jit`, with only so much `effort` from the compiler inside `quick_compilation`.
+    """`jax.jit`, with only so much `effort` from the CPU's compiler inside `quick_compilation`.
 
     With "some" it compiles in half the time, and runs nearly as fast. With "least" it compiles
     three times faster again, and its loops run several times slower: that suits a stage with little
@@ -64,6 +65,8 @@ def stage(fn: Callable[..., Any] | None = None, *, effort: str = "some", **optio
     def call(*arguments: Any, **keywords: Any) -> Any:
         eager = _QUICK.get() and not is_traced(arguments)
         with quick_compilation(False):
-            return (functools.partial(called, quick()) if eager else usual)(*arguments, **keywords)
+            if not eager:
+                return usual(*arguments, **keywords)
+            return called(quick() if on_cpu(arguments) else usual, *arguments, **keywords)
 
     return call

@@ -46,3 +46,12 @@ def test_overlapped_stages_are_traced_before_any_runs_and_compiled_elsewhere(cap
     assert events == ["traced", "traced", "ran", "ran"]
     assert "Compiling jit(tripled)" in caplog.text
     assert "XLA compilation of jit(tripled)" not in caplog.text  # only this thread logs
+
+
+def test_stages_still_run_once_the_pool_has_shut_down(monkeypatch):
+    """As it does when the main thread ends, though another may still be fitting."""
+    monkeypatch.setattr(overlap, "_COMPILERS", ThreadPoolExecutor(1))
+    overlap._COMPILERS.shutdown()
+    doubled = stages.stage(lambda x: 2 * x)
+    with stages.quick_compilation():
+        assert overlap.overlapped(lambda x: doubled(doubled(x)), np.ones(1)).tolist() == [4]

@@ -82,7 +82,7 @@ class Network(SteppedLearner):
         Two 4 × 50 networks in float64, the distance function under Dirichlet conditions, and
         `steps` epochs of Adam on the whole grid, the rate decaying exponentially to a tenth. The
         gradient is summed over `block` response sensors at a time (None for all at once), which
-        changes only the speed.
+        changes only the speed. An accelerator takes more at a time.
         """
         return PaperNetwork(steps, learning_rate, block)
 
@@ -109,6 +109,8 @@ class Network(SteppedLearner):
         fixed = _Fixed(forms, batches, rates, decay, surface, baseline, offset_scale)
         return fixed, (parameters, soap.start(parameters, _REFRESH))
 
+    # A GPU's matrix units would round float32 to ten bits, which is coarser than a clean fit.
+    @jax.default_matmul_precision("highest")
     def step(
         self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
     ) -> tuple[Any, Float[Array, ""]]:

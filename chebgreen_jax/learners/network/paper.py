@@ -23,6 +23,9 @@ from ..task import Task, pair_sizes
 from ..units import Units
 from .rational import RationalNetwork, rational_network
 
+# Points (x, s) at a time: enough to keep a GPU busy, in a few gigabytes.
+_ACCELERATOR_POINTS = 2**18
+
 
 class PaperSurface(Surface):
     kernel_network: RationalNetwork
@@ -110,9 +113,18 @@ class PaperNetwork(SteppedLearner):
     def step(
         self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
     ) -> tuple[Any, Float[Array, ""]]:
-        (surface, moments), rows = state, min(self.block or len(task.x), len(task.x))
+        (surface, moments), sensors = state, len(task.x)
         part = partial(jax.value_and_grad(paper_loss), surface, task)
-        loss, gradient = sum_blocks(part, task.x, task.weights.T, task.response.T, block=rows)
+
+        def summed(rows: int) -> Any:
+            tables = task.x, task.weights.T, task.response.T
+            return sum_blocks(part, *tables, block=min(rows, sensors))
+
+        filling = -(-_ACCELERATOR_POINTS // task.forcing.values.shape[1])
+        loss, gradient = jax.lax.platform_dependent(
+            cpu=partial(summed, self.block or sensors),
+            default=partial(summed, max(self.block or sensors, filling)),
+        )
         updates, moments = self._optimiser().update(gradient, moments)
         return (optax.apply_updates(surface, updates), moments), loss
 
