@@ -32,6 +32,7 @@ nav:
       - docs/interface.md
       - docs/reference.md
       - docs/file-formats.md
+      - docs/changelog.md
       - The mathematics: docs/mathematics.md
   - Evidence:
       - paper_figures/README.md

@@ -19,10 +19,11 @@ from .fitting.pipeline import fit_with
 from .fitting.request import Request, checked_request
 from .fitting.result import FitResult
 from .fitting.training import checked_learner
-from .interpolation.library import Library, checked_thetas
+from .interpolation.collection import checked_thetas
+from .interpolation.library import Library
 from .learners.learner import Learned, Learner
-from .model import DEFAULT_SIZE
-from .support.checks import AccuracyWarning, TrainingError, require_eager
+from .support.checks import TrainingError, require_eager
+from .support.diagnosis import warn
 from .support.stages import quick_compilation
 from .support.threads import one_blas_thread
 from .uncertainty.thinning import thinned
@@ -68,6 +69,12 @@ def _head_starts(
             for _ in range(_rounds(learner, [requests[index]]) or 0):
                 progress("training")
             yield index, learned
+        if left:
+            warnings.warn(
+                f"mesh= is not used: the {learner.name} learner searches on the host, one dataset "
+                "at a time. To share the fits out over devices, name Network() or Spectral()",
+                stacklevel=3,
+            )
     yield from left.items()
 
 
@@ -79,7 +86,7 @@ def fit(
     domain: Any = None,
     key: PRNGKeyArray | None = None,
     validation: float = 0.05,
-    size: int = DEFAULT_SIZE,
+    size: int | None = None,
     rank: int | None = None,
     progress: bool | None = None,
 ) -> FitResult:
@@ -87,15 +94,15 @@ def fit(
 
     Args:
         data: the pairs of forcing and response.
-        learner: `Auto()`, which chooses and is recommended; or `Equation()`, `Spectral()`,
-            `Network()` or `Network.paper()`. The default is `Network()`, or on a region `Auto()`.
+        learner: by default `Auto()`, which chooses; or `Equation()`, `Spectral()`, `Network()` or
+            `Network.paper()`.
         boundary: "dirichlet" if the response is held fixed, at any value, at both ends of the
             domain; "periodic"; or "unknown". Knowing it helps most when the data are noisy.
         domain: (a, b), in place of the dataset's, which by default is the span of its sensors.
         key: the source of all randomness; `jax.random.key(0)` by default.
         validation: the fraction of pairs held out, at random, to judge the fit. From point
             loads, or for `Equation()`, it is rounded down, so a handful of pairs are all used.
-        size: the model's polynomials each way.
+        size: the model's polynomials each way; by default 320, or on a region 561.
         rank: its modes; by default 3/5 of the size.
         progress: show a bar on standard error. By default only a terminal gets one.
 
@@ -112,7 +119,7 @@ def checked_fit(
     boundary: str,
     key: Any,
     validation: float,
-    size: int,
+    size: int | None,
     rank: int | None,
     domain: Any = None,
 ) -> Callable[[bool | None], FitResult]:
@@ -124,8 +131,7 @@ def checked_fit(
     def finish(progress: bool | None) -> FitResult:
         with _eagerly(), progress_bar(progress, _rounds(chosen, [request])) as advance:
             result = _fitted(chosen, request, advance)
-        for concern in result.warnings:
-            warnings.warn(concern, AccuracyWarning, stacklevel=3)
+        warn(result.warnings, stacklevel=3)
         return result
 
     return finish
@@ -148,7 +154,7 @@ def fit_library(
     domain: Any = None,
     key: PRNGKeyArray | None = None,
     validation: float = 0.05,
-    size: int = DEFAULT_SIZE,
+    size: int | None = None,
     rank: int | None = None,
     progress: bool | None = None,
     mesh: Mesh | None = None,
@@ -158,7 +164,7 @@ def fit_library(
 
     The library keeps each fit's error bars. A θ may repeat.
     Given a `mesh`, its devices train one dataset each at a time; the count need not divide evenly.
-    `Equation()` and `Auto()` search eagerly, and do not use it.
+    That needs `Network()` or `Spectral()`: the others search eagerly, and warn that it is unused.
     Under `jax.distributed` every process makes the same call and gets the whole library.
     `on_result(index, result)` receives each `FitResult` as it is ready, to log or to save.
     """
@@ -177,9 +183,8 @@ def fit_library(
             for index, learned in _head_starts(learner, requests, mesh, advance):
                 with _naming(nodes[index]):
                     result = _fitted(learner, requests[index], advance, learned)
-                for concern in result.warnings:
-                    message = concern.about(f"at theta = {nodes[index]}")
-                    warnings.warn(message, AccuracyWarning, stacklevel=2)
+                place = f"at theta = {nodes[index]}"
+                warn((concern.about(place) for concern in result.warnings), stacklevel=2)
                 if on_result is not None:
                     on_result(index, result)
                 bars = result.uncertainty and thinned(result.uncertainty, result.model)

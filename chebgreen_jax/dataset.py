@@ -17,6 +17,7 @@ from .support.checks import concrete, number_array, on_host, one_of, real_array,
 from .support.limits import MAX_COMPONENTS, MAX_PLANE_SAMPLES, check_extent
 
 _ON_A_LINE = 1e-4  # the sensors' narrower spread, over their wider
+_NO_LOAD = 1e-3  # of a forcing's largest value
 
 
 def _table(name: str, values: Any, *, gaps: bool = False) -> Any:
@@ -90,20 +91,33 @@ def _fewest(loads: str) -> int:
     return 2 if one_of("loads", loads, LOADS) == "sampled" else 1
 
 
+def _unstated_loads(forcing: Any) -> str:
+    """The kind of a table of (samples, sensors, ...), where the user did not say."""
+    if (known := concrete(forcing)) is not None and known.any():
+        sizes = np.abs(known)
+        if (sizes > _NO_LOAD * sizes.max(axis=1, keepdims=True)).sum(axis=1).max() == 1:
+            raise ValueError(
+                "each forcing is zero but at one place, so what are the loads? Give "
+                'loads="point" (--loads point) for weights, hammers or probes; "steps" for held '
+                'values; or "sampled" for samples of a smooth function'
+            )
+    return "sampled"
+
+
 def _load_name(loads: str) -> str:
     return "the point load at s" if loads == "point" else "the sensor s"
 
 
 def checked_forcing(
-    forcing: Any, s: Any, loads: str, domain: Any, inputs: tuple[int, ...]
-) -> tuple[Inexact[Array, "samples s inputs"], Float[Array, "s ..."], tuple[int, ...]]:
+    forcing: Any, s: Any, loads: str | None, domain: Any, inputs: tuple[int, ...]
+) -> tuple[Inexact[Array, "samples s inputs"], Float[Array, "s ..."], tuple[int, ...], str]:
     """A forcing for a model with these inputs, with all three axes and stored positions.
 
-    The last result is the shape of its samples: () if it was one forcing alone.
+    Then come the shape of its samples, which is () for one forcing alone, and the kind of loads.
     """
-    fewest, table = _fewest(loads), _table("forcing", forcing)
+    table = _table("forcing", forcing)
     space = space_of(domain)
-    s = space.within(_load_name(loads) if loads == "point" else "s", s)
+    s = space.within(_load_name("point") if loads == "point" else "s", s)
     given = table.shape
     if not inputs or (inputs == (1,) and table.ndim < 3 and given[-1:] == s.shape):
         table = table[..., None]
@@ -112,10 +126,12 @@ def checked_forcing(
         raise ValueError(f"forcing has shape {given}, but this model takes ({wanted})")
     samples = table.shape[:-2]
     table = table.reshape((1,) * (3 - table.ndim) + table.shape)
-    s, order = _sensor_order(space, "s", s, "forcing", table.shape[: 2 + len(inputs)], fewest)
+    loads = _unstated_loads(table) if loads is None else loads
+    shape = table.shape[: 2 + len(inputs)]
+    s, order = _sensor_order(space, "s", s, "forcing", shape, _fewest(loads))
     if space.point_shape:
         _check_on_region(s, loads, inputs)
-    return _reordered(table, order), s, samples
+    return _reordered(table, order), s, samples, loads
 
 
 class Dataset(eqx.Module):
@@ -132,6 +148,7 @@ class Dataset(eqx.Module):
             stands for, or "montecarlo" for equal ones.
         loads: "sampled" for samples of a function, "point" for forces concentrated at `s`, or
             "steps" for values that hold from each position to the next, the last to the end.
+            Left out, it is "sampled"; but forcings that are each zero but at one place are refused.
         sigma: each reading's deviation, if it is known. It broadcasts against `response`.
     """
 
@@ -154,14 +171,14 @@ class Dataset(eqx.Module):
         *,
         domain: Any = None,
         quadrature: str = "trapezoid",
-        loads: str = "sampled",
+        loads: str | None = None,
         sigma: Any = None,
     ) -> None:
         self.quadrature = one_of("quadrature", quadrature, ("trapezoid", "montecarlo"))
-        self.loads, fewest = loads, _fewest(loads)
         f, u = _rows(_table("forcing", forcing)), _rows(_table("response", response, gaps=True))
+        self.loads = loads = _unstated_loads(f) if loads is None else loads
         kind = space_of(domain if isinstance(domain, Region) else REFERENCE)
-        self.s, s_order = _sensor_order(kind, "s", s, "forcing", f.shape, fewest)
+        self.s, s_order = _sensor_order(kind, "s", s, "forcing", f.shape, _fewest(loads))
         self.x, x_order = _sensor_order(kind, "x", x, "response", u.shape, 2)
         if len(f) != len(u):
             raise ValueError(f"forcing has {len(f)} samples but response has {len(u)}")

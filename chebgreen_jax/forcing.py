@@ -33,8 +33,8 @@ class Forcing(eqx.Module):
         if loads == "point":
             return _masses(table, space.padded(t, len(t)), space.stretch, space=space.reference)
         each = table.swapaxes(1, 2).reshape(-1, len(t))
-        projection = space.load_projection(t, loads, size, count, each)
-        return _spread(table, projection, space=space.reference)
+        rows = space.load_coordinates(t, each, loads, size, len(t) if count is None else count)
+        return Forcing(_by_input(rows, inputs=table.shape[2]), None, space.reference)
 
     @property
     def inputs(self) -> int:
@@ -54,6 +54,6 @@ def _masses(table: Array, t: Array, stretch: Any, *, space: Space) -> Forcing:
     return Forcing(table / stretch, t, space)
 
 
-@stage(effort="least", static_argnames="space")
-def _spread(table: Array, projection: Array, *, space: Space) -> Forcing:
-    return Forcing(jnp.einsum("psi,sk->pki", table, projection), None, space)
+@stage(effort="least", static_argnames="inputs")
+def _by_input(rows: Array, *, inputs: int) -> Array:
+    return rows.reshape(-1, inputs, rows.shape[1]).swapaxes(1, 2)

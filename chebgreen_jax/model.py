@@ -1,7 +1,6 @@
 """The solution operator of a linear system."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -28,8 +27,9 @@ from .forcing import Forcing
 from .response import ResponseMatrix
 from .spaces import space_of
 from .support.arrays import AnyArray, nonzero, phase, safe_norm
-from .support.checks import AccuracyWarning, concrete, on_host, whole_number
-from .support.limits import DEFAULT_SIZE, MAX_RANK
+from .support.checks import concrete, on_host, whole_number
+from .support.diagnosis import Concern, warn
+from .support.limits import MAX_RANK
 
 _NOTABLE_LOSS = 0.01
 
@@ -42,11 +42,7 @@ def size_and_rank(
     A system has the usual rank for each of its inputs or outputs, whichever are fewer.
     """
     space, blocks = space_of(domain), min(components, default=1)
-    size = (
-        space.default_size
-        if size is DEFAULT_SIZE
-        else whole_number("size", size, 2, space.most_size)
-    )
+    size = space.default_size if size is None else whole_number("size", size, 2, space.most_size)
     if rank is None:
         return size, min(space.usual_rank(size) * blocks, MAX_RANK)
     if whole_number("rank", rank, 1, MAX_RANK) > size * blocks:
@@ -84,7 +80,7 @@ class GreenModel(eqx.Module):
         domain: Any,
         homogeneous: Callable[..., Any] | None = None,
         *,
-        size: int = DEFAULT_SIZE,
+        size: int | None = None,
         rank: int | None = None,
     ) -> "GreenModel":
         """Compress a known `kernel(x, s)`, which may kink or jump on the diagonal.
@@ -152,7 +148,7 @@ class GreenModel(eqx.Module):
         return self.kernel.apply(f) + self.homogeneous
 
     def predict(
-        self, forcing: Any, *, s: Any, x: Any = None, loads: str = "sampled"
+        self, forcing: Any, *, s: Any, x: Any = None, loads: str | None = None
     ) -> Inexact[Array, "..."]:
         """Responses at `x` to forcings given at `s`: (samples, len(s)) → (samples, len(x)).
 
@@ -194,24 +190,29 @@ def _warn_of_loss(model: GreenModel, blocks: Inexact[Array, "n o n i"], norm: fl
     loss = abs(1 - (float(safe_norm(kept)) / norm) ** 2) ** 0.5 if norm else 0.0
     if loss > _NOTABLE_LOSS:
         smooth = safe_norm((blocks - kept)[:, :, 0]) / nonzero(safe_norm(blocks[:, :, 0]))
-        warnings.warn(
+        text = (
             f"at size {model.size} and rank {model.rank} the kernel loses {loss:.1e} of its norm, "
             f"and the rank cut changes the response to a constant by {smooth:.1e}. A kernel that "
-            "jumps converges slowly: raise size, and set rank=size for smooth forcings",
-            AccuracyWarning,
-            stacklevel=3,
+            "jumps converges slowly: raise size, and set rank=size for smooth forcings"
         )
+        warn([Concern(text, "truncation")], stacklevel=3)
 
 
 def apply_to_forcing(
-    respond: Callable[..., Array], like: Any, size: int, forcing: Any, s: Any, x: Any, loads: str
+    respond: Callable[..., Array],
+    like: Any,
+    size: int,
+    forcing: Any,
+    s: Any,
+    x: Any,
+    loads: str | None,
 ) -> Inexact[Array, "..."]:
     """Check the arguments of a `predict`, and shape what `respond(forcing, t)` makes of them.
 
     `like` has the domain and the components.
     """
     space, components = space_of(like.domain), like.components
-    table, places, samples = checked_forcing(forcing, s, loads, like.domain, components[1:])
+    table, places, samples, loads = checked_forcing(forcing, s, loads, like.domain, components[1:])
     (t,), shape = space.locate(x=s if x is None else x)
     responses = respond(Forcing.of(table, space.to_reference(places), space, loads, size), t)
     return responses.reshape(samples + shape + components[:1])

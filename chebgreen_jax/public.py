@@ -17,11 +17,11 @@ from .instrument import Instrument
 from .interpolation.errors import interpolate_uncertainty
 from .interpolation.interpolate import interpolate
 from .interpolation.kriging import Kriging, Variation
-from .interpolation.leaving_out import leave_one_out
 from .interpolation.library import Library
 from .interpolation.operator import Operator
 from .interpolation.stiefel import Stiefel
 from .interpolation.suggesting import suggest_theta
+from .interpolation.validation import leave_one_out
 from .io.datasets import read_dataset, write_dataset
 from .io.files import FileFormatError
 from .io.storage import load, read_equation, read_instrument, read_metadata, read_uncertainty, save
@@ -33,7 +33,8 @@ from .learners.spectral.spectral import Spectral
 from .metrics import kernel_error, response_error
 from .model import GreenModel
 from .plane.regions import Disk, Polygon, Rectangle
-from .support.checks import AccuracyWarning, TrainingError
+from .support.checks import TrainingError
+from .support.diagnosis import AccuracyWarning
 from .uncertainty.value import Uncertainty
 
 __all__ = [

@@ -34,7 +34,7 @@ def scheme_errors(spacings: np.ndarray, size: int) -> dict[str, list]:
     for h in spacings:
         thetas, target = 5 + h * np.array([-1, 0, 1]), 5 + 0.4 * h
         library = cg.Library(thetas, [exact(theta) for theta in thetas])
-        errors.append(cg.kernel_error(cg.interpolate(library, target), exact(target)))
+        errors.append(cg.kernel_error(cg.interpolate(library, target, cg.Stiefel()), exact(target)))
     return {"Stiefel scheme": errors}
 
 

@@ -1,32 +1,52 @@
-"""The public interface as plain data, to compare with that of a release."""
+"""The names and calls that the manual shows, as plain data, to compare with those of a release.
+
+`python tests/interface.py > tests/fixtures/interface.json` records them at a release.
+"""
 
 import dataclasses
 import inspect
+import json
+import re
 import typing
+from pathlib import Path
 
 import typer
 
 import chebgreen_jax as cg
+from chebgreen_jax.cli.commands import app
+
+PAGES = (Path(cg.__file__).parents[1] / "docs").glob("*.md")
+MANUAL = "\n".join(p.read_text(encoding="utf-8") for p in PAGES if p.stem != "architecture")
+SHOWN = set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", MANUAL))))
+OPERATORS = "add radd sub rsub mul rmul truediv rtruediv pow neg matmul len getitem"
+# Of a learner or a scheme the manual shows only how to make one, and these.
+SETTINGS = "Auto", "Equation", "Network", "Spectral", "Kriging", "Operator", "Stiefel"
+OF_SETTINGS = "paper", "explain"
 
 
 def parameters(function):
+    """Each one's name, whether it can be given by position, and whether it can be left out."""
     return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        [p.name, p.kind.name.startswith("POSITIONAL"), p.default is not p.empty]
         for p in inspect.signature(function).parameters.values()
+        if not p.kind.name.startswith("VAR")
     ]
 
 
 def members(kind):
-    found = (
-        dict.fromkeys(f.name for f in dataclasses.fields(kind))
-        if dataclasses.is_dataclass(kind)
-        else {}
-    )
+    fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    found = dict.fromkeys(name for name in fields if name in SHOWN and name != "name")
+    shown = OF_SETTINGS if kind.__name__ in SETTINGS else SHOWN
     for name in dir(kind):
         owner = next(base for base in kind.__mro__ if name in vars(base) or base is object)
-        if owner.__module__.startswith("chebgreen_jax") and (name[0] != "_" or name[-2:] == "__"):
+        if not owner.__module__.startswith("chebgreen_jax"):
+            continue
+        made = name == "__init__" and f"`{kind.__name__}(" in MANUAL
+        if name in shown or name == "__call__" or made:
             member = getattr(kind, name, None)
             found[name] = parameters(member) if inspect.isroutine(member) else None
+        elif name.startswith("__") and name.strip("_") in OPERATORS.split():
+            found[name] = None
     return found
 
 
@@ -50,7 +70,7 @@ def choices(annotation):
     return [c for a in arguments for c in ([a] if isinstance(a, str) else choices(a))]
 
 
-def command_line(app):
+def command_line():
     root = typer.main.get_command(app)
     return {
         name: [
@@ -58,10 +78,18 @@ def command_line(app):
                 "flags": list(p.opts) if p.param_type_name == "option" else [],
                 "required": p.required,
                 "count": p.nargs,
-                "default": None if p.required else str(p.default),
                 "choices": choices(typing.get_type_hints(command.callback).get(p.name)),
             }
             for p in command.params
         ]
         for name, command in {"": root, **root.commands}.items()
     }
+
+
+if __name__ == "__main__":
+    sections = {"python": public_names(), "commands": command_line()}
+    lines = {
+        title: ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in section.items())
+        for title, section in sections.items()
+    }
+    print("{" + ",\n".join(f'"{title}": {{\n{text}\n}}' for title, text in lines.items()) + "}")

@@ -1,6 +1,5 @@
 """Choosing the size of a Chebyshev series of one variable."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Inexact
 
-from ..support.checks import AccuracyWarning
+from ..support.diagnosis import Concern, warn
 from . import resolution
 from .domain import Domain, to_reference
 from .sampling import sample_around_gaps, sample_grid
@@ -35,11 +34,10 @@ def resolved_series(
                 return series[: resolution.needed_size(series, cutoff)]
         if size == max_size:
             error = max(np.abs(series[size // 2 :]).sum(), misses.max()) / scale
-            warnings.warn(
+            text = (
                 f"the function is not resolved at size {size}: the relative error is about "
-                f"{error:.1e}, against a tolerance of {tolerance:.1e}",
-                AccuracyWarning,
-                stacklevel=3,
+                f"{error:.1e}, against a tolerance of {tolerance:.1e}"
             )
+            warn([Concern(text, "unresolved")], stacklevel=3)
             return series
         size = resolution.doubled(size, max_size)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Inexact
 
 from ..support.arrays import peak, resized, safe_sqrt
 from ..support.checks import concrete, number_array, positive_number, whole_number
+from ..support.diagnosis import Concern, warn
 from ..support.limits import MAX_CHEBFUN_SIZE
 from . import resolution, roots, transforms
 from .adaptive import resolved_series
@@ -138,10 +139,21 @@ class Chebfun(SeriesFunction):
         return unit * safe_sqrt(scaled.inner(scaled).real)
 
     def roots(self) -> Float[Array, " roots"]:
-        """The points of the domain where it vanishes, ascending. Not for use under `jit`."""
+        """The points of the domain where it vanishes, ascending. Not for use under `jit`.
+
+        Where it is too small to tell from rounding, roots are left out, with a warning.
+        """
         series = self._concrete_series("roots")
         require_same_components("a function with roots and this one", (), self.components)
-        return jnp.asarray(from_reference(roots.real_roots(series), self.domain))
+        found, stretches = (from_reference(t, self.domain) for t in roots.real_roots(series))
+        if len(stretches):
+            places = " and ".join(f"[{low:.4g}, {high:.4g}]" for low, high in stretches[:4])
+            text = (
+                f"the function is lost in rounding on {places}, so its roots there cannot be "
+                "found. Divide out its decay, or build it on that part alone"
+            )
+            warn([Concern(text, "lost-in-rounding")], stacklevel=2)
+        return jnp.asarray(found)
 
     def argmax(self) -> Float[Array, ""]:
         """Where the global maximum is."""

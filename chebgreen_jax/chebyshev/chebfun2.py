@@ -1,6 +1,5 @@
 """A function of two variables as a short sum of products, by Gaussian elimination."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,7 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact, Int
 
 from ..support.arrays import peak
-from ..support.checks import AccuracyWarning, positive_number, whole_number
+from ..support.checks import positive_number, whole_number
+from ..support.diagnosis import Concern, warn
 from ..support.limits import MAX_RANK, MAX_SIZE
 from . import resolution
 from .domain import REFERENCE, Domain, as_domain, describe
@@ -184,12 +184,11 @@ def _adapt(
     if any(unresolved) or not matches:
         tails = [np.abs(c[len(c) // 2 :]).sum(axis=0).max() for c in series]
         error = max([misses.max(), *np.compress(unresolved, tails)])
-        warnings.warn(
+        text = (
             f"the function is not resolved at size {sizes[0]} × {sizes[1]} and rank {result.rank}:"
-            f" the relative error is about {error / scale:.1e}",
-            AccuracyWarning,
-            stacklevel=3,
+            f" the relative error is about {error / scale:.1e}"
         )
+        warn([Concern(text, "unresolved")], stacklevel=3)
     return result
 
 

@@ -12,8 +12,9 @@ from jaxtyping import Array, Float, Inexact
 from ..plane import polynomials
 from ..plane.regions import Region
 from ..plane.shapes import REFERENCE_AREA, points_inside, reference_of, shape_of
-from ..support.arrays import AnyArray, map_blocks, resized, safe_norm
-from ..support.checks import concrete, number_array, whole_number
+from ..support.arrays import AnyArray, map_blocks, nonzero, resized, safe_norm
+from ..support.checks import concrete, is_traced, number_array, whole_number
+from ..support.diagnosis import Concern, warn
 from ..support.limits import MAX_PLANE_DEGREE
 from .domain import require_same_domain
 from .function import SeriesFunction, checked_series, require_same_components
@@ -21,6 +22,7 @@ from .sampling import evaluate
 
 FIELD_SIZE = polynomials.size_of(32)
 MOST_TERMS = polynomials.size_of(MAX_PLANE_DEGREE)
+_RESOLVED = 1e-6
 
 
 @partial(jax.jit, static_argnames="reference")
@@ -55,21 +57,25 @@ class Field(SeriesFunction):
 
     @classmethod
     def from_function(
-        cls, fn: Callable[..., Any], domain: Any, *, size: int = FIELD_SIZE
+        cls, fn: Callable[..., Any], domain: Any, *, size: int | None = None
     ) -> "Field":
-        """The nearest in L² to `fn`, which takes points of shape (n, 2)."""
-        reference = reference_of(_checked(domain))
-        degree = polynomials.degree_of(whole_number("size", size, 1, MOST_TERMS))
-        t, weights = shape_of(reference).rule(2 * degree + 16)
-        values = evaluate(fn, [jnp.asarray(shape_of(domain).from_reference(t))])
-        values = number_array("the sampled function", values)
-        values = values if values.ndim else jnp.full(len(t), values)
-        if len(values) != len(t):
-            raise ValueError(
-                f"the function must give a value for each point: {t.shape} gave {values.shape}. "
-                "Take x and y as points[..., 0] and points[..., 1]"
+        """The nearest in L² to `fn`, which takes points of shape (n, 2).
+
+        Without a `size` it has degree 32, or 48 if that misses `fn` by over a millionth; and it
+        warns if that does too. Under a transformation the degree is 32, and nothing is checked.
+        """
+        for count in (FIELD_SIZE, MOST_TERMS) if size is None else (size,):
+            series, miss = _nearest(
+                fn, _checked(domain), whole_number("size", count, 1, MOST_TERMS)
             )
-        series = polynomials.basis(reference, t, size) * weights @ values
+            if size is not None or is_traced(miss) or miss <= _RESOLVED:
+                break
+        else:
+            text = (
+                f"the function is not resolved at degree {MAX_PLANE_DEGREE}, the highest on a "
+                f"region: the relative error is about {miss:.1e}"
+            )
+            warn([Concern(text, "unresolved")], stacklevel=2)
         return cls(series, domain, components=series.shape[1:])
 
     def _like(self, series: Any) -> "Field":
@@ -113,11 +119,11 @@ class Field(SeriesFunction):
         return number[None] * REFERENCE_AREA**0.5
 
     def __mul__(self, other: Any) -> "Field":
-        """A product is cut at degree 48."""
+        """A product is cut at degree 48, with a warning if that matters."""
         if (series := self._series_of(other)).shape == (1,):
             return self._like(self.coefficients * series / REFERENCE_AREA**0.5)
         degree = sum(polynomials.degree_of(f.size) for f in (self, other))
-        size = min(polynomials.size_of(degree), MOST_TERMS)
+        size = polynomials.size_of(degree) if degree <= MAX_PLANE_DEGREE else None
         return Field.from_function(lambda x: (self(x).T * other(x).T).T, self.domain, size=size)
 
     def __truediv__(self, divisor: Any) -> "Field":
@@ -130,6 +136,30 @@ class Field(SeriesFunction):
     def __repr__(self) -> str:
         components = f", components={self.components}" if self.components else ""
         return f"Field(domain={self.domain}, size={self.size}{components})"
+
+
+def _nearest(
+    fn: Callable[..., Any], domain: Region, size: int
+) -> tuple[Inexact[Array, " size ..."], Float[Array, ""]]:
+    """The series, and its relative error in L²."""
+    reference = reference_of(domain)
+    t, weights = shape_of(reference).rule(2 * polynomials.degree_of(size) + 16)
+    values = evaluate(fn, [jnp.asarray(shape_of(domain).from_reference(t))])
+    values = number_array("the sampled function", values)
+    values = values if values.ndim else jnp.full(len(t), values)
+    if len(values) != len(t):
+        raise ValueError(
+            f"the function must give a value for each point: {t.shape} gave {values.shape}. "
+            "Take x and y as points[..., 0] and points[..., 1]"
+        )
+    return _projected(polynomials.basis(reference, t, size), weights, values)
+
+
+@jax.jit
+def _projected(basis: Array, weights: Array, values: Array) -> tuple[Array, Array]:
+    series = basis * weights @ values
+    miss, whole = (safe_norm(each.T * weights**0.5) for each in (basis.T @ series - values, values))
+    return series, miss / nonzero(whole)
 
 
 def _checked(domain: Any) -> Region:

@@ -19,6 +19,7 @@ class Piecewise(Arithmetic):
     """Chebfuns on intervals that follow one another. At a breakpoint it has the left one's value.
 
     It combines with numbers, Chebfuns, and others of its kind, whatever their breakpoints.
+    Breakpoints that differ only by rounding are one.
     """
 
     pieces: tuple[Chebfun, ...]
@@ -31,7 +32,7 @@ class Piecewise(Arithmetic):
             raise TypeError("a Piecewise is made of one or more Chebfuns")
         for left, right in itertools.pairwise(self.pieces):
             require_same_components("the pieces", left.components, right.components)
-            if left.domain[1] != right.domain[0]:
+            if abs(left.domain[1] - right.domain[0]) > _rounding((left.domain[0], right.domain[1])):
                 raise ValueError(
                     "each piece must begin where the last one ends, but "
                     f"{describe(right.domain)} follows {describe(left.domain)}"
@@ -56,8 +57,9 @@ class Piecewise(Arithmetic):
         """The values at these points."""
         x = points_within("x", x, self.domain)
         values, spare = jnp.zeros(()), (1,) * len(self.pieces[0].components)
+        which = jnp.searchsorted(jnp.array(self.breakpoints) + _rounding(self.domain), x)
         for index, piece in enumerate(self.pieces):
-            inside = jnp.searchsorted(jnp.array(self.breakpoints), x) == index
+            inside = which == index
             own = piece(jnp.where(inside, x, piece.domain[0]))
             values += jnp.where(inside.reshape(x.shape + spare), own, 0)
         return values
@@ -84,8 +86,12 @@ class Piecewise(Arithmetic):
         if not isinstance(other, Chebfun | Piecewise):
             return Piecewise(operation(piece, other) for piece in self.pieces)
         require_same_domain("the two functions", self.domain, other.domain)
-        inner = sorted({*self.breakpoints, *Piecewise(pieces_of(other)).breakpoints})
-        parts = itertools.pairwise([self.domain[0], *inner, self.domain[1]])
+        edges = [self.domain[0], *self.breakpoints, self.domain[1]]
+        for place in Piecewise(pieces_of(other)).breakpoints:
+            # A sliver between two edges would hold only rounding, which a derivative magnifies.
+            if np.abs(np.subtract(edges, place)).min() > _rounding(self.domain):
+                edges.append(place)
+        parts = itertools.pairwise(sorted(edges))
         return Piecewise(operation(_on(self, part), _on(other, part)) for part in parts)
 
     def __add__(self, other: Any) -> "Piecewise":
@@ -105,6 +111,11 @@ class Piecewise(Arithmetic):
 
     def __repr__(self) -> str:
         return f"Piecewise({', '.join(map(repr, self.pieces))})"
+
+
+def _rounding(domain: Domain) -> float:
+    """The distance under which two places are one: a few hundred roundings of a position."""
+    return min(1e-13 * max(map(abs, domain)), 1e-6 * abs(domain[1] - domain[0]))
 
 
 def pieces_of(function: Chebfun | Piecewise) -> tuple[Chebfun, ...]:

@@ -188,8 +188,6 @@ class Quasimatrix(Arithmetic):
             raise ValueError(f"cannot scale {len(self)} columns by shape {factor.shape}")
         return self._like(self.coefficients * factor)
 
-    __rmul__ = __mul__  # keeps the released name of its argument
-
     def __truediv__(self, divisor: Any) -> "Quasimatrix":
         return self * (1 / number_array("the divisor", divisor))
 

@@ -12,10 +12,18 @@ from .transforms import chebyshev_points, clenshaw, coefficients_to_values, diff
 _DIRECT = 64  # coefficients, for an eigenvalue problem
 _SPLIT = -0.0047  # not the middle, where symmetry puts roots
 _CANDIDATES = 1024
+_CUT_AT_ROUNDING = 1e-11  # a last coefficient, over the largest
+_WIDEST_ROOT = 1e-2  # how far rounding may spread a multiple one
 
 
-def real_roots(series: Inexact[np.ndarray, " size"]) -> Float[np.ndarray, " roots"]:
-    """Eigenvalues of the colleague matrix, on short enough pieces. A double root counts once."""
+def real_roots(
+    series: Inexact[np.ndarray, " size"],
+) -> tuple[Float[np.ndarray, " roots"], Float[np.ndarray, "stretches 2"]]:
+    """Eigenvalues of the colleague matrix, on short enough pieces. A double root counts once.
+
+    With them come the stretches on which the series is only rounding. Its roots there mean
+    nothing, so a stretch gives at most one, where the sign changes across it.
+    """
     if not series.any():
         raise ValueError("the function is zero everywhere, so its roots cannot be listed")
     series = series / np.abs(series).max()
@@ -29,8 +37,29 @@ def real_roots(series: Inexact[np.ndarray, " size"]) -> Float[np.ndarray, " root
     keep = vanishes(t, 100 * tolerance)
     t, tolerance = t[keep], tolerance[keep]
     # Rounding splits a multiple root into neighbours with nothing but zero between them.
-    joined = vanishes((t[1:] + t[:-1]) / 2, tolerance[1:]) & (np.diff(t) < 1e-2)
-    return np.array([group.mean() for group in np.split(t, np.flatnonzero(~joined) + 1) if t.size])
+    joined = vanishes((t[1:] + t[:-1]) / 2, tolerance[1:]) & (np.diff(t) < _WIDEST_ROOT)
+    t = np.array([group.mean() for group in np.split(t, np.flatnonzero(~joined) + 1) if t.size])
+    stretches = _flat_stretches(series, noise)
+    for low, high in stretches:
+        inside, ends = (low <= t) & (t <= high), chebyshev.chebval([low, high], series)
+        crosses = (ends[0] * ends[1].conj()).real < 0 and -1 < low < high < 1
+        root = t[inside] if inside.sum() == 1 else (low + high) / 2
+        t = np.append(t[~inside], root if crosses else [])
+    return np.sort(t), stretches
+
+
+def _flat_stretches(
+    series: Inexact[np.ndarray, " size"], noise: float
+) -> Float[np.ndarray, "stretches 2"]:
+    """Those that are wider than a root, each from the last sound point before it to the next."""
+    # A series that was cut at the rounding errs by several times its last terms.
+    last = np.abs(series[-2:]).max()
+    level = 8 * noise + 10 * last * (last < _CUT_AT_ROUNDING)
+    t = np.linspace(-1, 1, 2000)
+    flat = np.abs(chebyshev.chebval(t, series)) <= level
+    starts, stops = np.flatnonzero(np.diff(flat, prepend=False, append=False)).reshape(-1, 2).T
+    stretches = np.column_stack([t[(starts - 1).clip(0)], t[stops.clip(max=len(t) - 1)]])
+    return stretches[np.ptp(stretches, axis=1) > 2 * _WIDEST_ROOT]
 
 
 def _candidates(series: Inexact[np.ndarray, " size"], noise: float) -> Float[np.ndarray, " roots"]:

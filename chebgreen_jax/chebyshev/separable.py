@@ -109,8 +109,6 @@ class Separable(Arithmetic):
     def __mul__(self, factor: Any) -> Any:
         return self._scaled(_scalar(factor))
 
-    __rmul__ = __mul__  # keeps the released name of its argument
-
     def __truediv__(self, divisor: Any) -> Any:
         if concrete(_scalar(divisor)) == 0:
             raise ZeroDivisionError("division of a function by zero")

@@ -9,7 +9,7 @@ import tempfile
 import zlib
 from pathlib import Path
 
-_MOST_BYTES = 128 << 20
+_MOST_BYTES, _MOST_ENTRIES = 128 << 20, 2000
 _ZSTANDARD = b"\x28\xb5\x2f\xfd"
 _TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
 
@@ -27,23 +27,24 @@ def enable() -> None:
         )
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-        if not chosen:
-            _drop_unmarked(folder)
+        if not chosen:  # a folder of the user's own may be shared, and is theirs to bound
+            _trim(folder)
     except (OSError, RuntimeError):
         jax.config.update("jax_enable_compilation_cache", False)
         return
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    if not chosen:  # a folder of the user's own may be shared, and is theirs to bound
-        jax.config.update("jax_compilation_cache_max_size", _MOST_BYTES)
 
 
-def _drop_unmarked(folder: Path) -> None:
-    """JAX cannot evict while any entry lacks its time of use, as an unbounded cache's all do."""
-    names = set(os.listdir(folder))
-    for name in names:
-        if name.endswith("-cache") and name.removesuffix("cache") + "atime" not in names:
-            (folder / name).unlink(missing_ok=True)
+def _trim(folder: Path) -> None:
+    """Keep the entries used last. JAX's own bound would read the whole folder at every write."""
+    with contextlib.suppress(FileNotFoundError):  # another command is trimming it
+        entries = {path: path.stat() for path in folder.glob("*-*")}
+        newest_first, room = sorted(entries, key=lambda path: -entries[path].st_atime), _MOST_BYTES
+        for count, path in enumerate(newest_first):
+            room -= entries[path].st_size
+            if room < 0 or count >= _MOST_ENTRIES:
+                path.unlink()
 
 
 def _is_damaged(entry: Path) -> bool:
@@ -73,5 +74,4 @@ def absorb(warning: str) -> bool:
             folder = Path(jax.config.values["jax_compilation_cache_dir"])
             for entry in filter(_is_damaged, folder.glob(f"{glob.escape(trouble[2])}-*-cache")):
                 entry.unlink()
-                entry.with_name(entry.name.removesuffix("cache") + "atime").unlink(missing_ok=True)
     return bool(trouble)

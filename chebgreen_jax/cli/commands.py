@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ..support.limits import DEFAULT_SIZE
 from ..version import package_version
 from . import cache
 from .options import (
@@ -21,7 +20,6 @@ from .options import (
     Points,
     ResponseTable,
     Seed,
-    if_typed,
 )
 from .printing import say
 
@@ -100,12 +98,9 @@ def fit(
     forcing: ForcingTable = None,
     response: ResponseTable = None,
     learner: Annotated[
-        Literal["network", "paper", "spectral", "equation", "auto"] | None,
-        typer.Option(
-            help="auto, which tries the others, is recommended, and the default on a region.",
-            callback=if_typed,
-        ),
-    ] = "network",
+        Literal["auto", "equation", "spectral", "network", "paper"],
+        typer.Option(help="auto tries the next three, and keeps the best."),
+    ] = "auto",
     boundary: Annotated[
         Literal["dirichlet", "periodic", "unknown"], typer.Option(help="What holds at the ends.")
     ] = "unknown",
@@ -118,11 +113,14 @@ def fit(
     ] = None,
     validation: Annotated[float, typer.Option(help="The fraction of pairs held out.")] = 0.05,
     size: Annotated[
-        int | None, typer.Option(help="Polynomials each way; 561 on a region.", callback=if_typed)
-    ] = DEFAULT_SIZE,
+        int | None, typer.Option(help="Polynomials each way; by default 320, or on a region 561.")
+    ] = None,
     rank: Annotated[int | None, typer.Option(help="Modes kept; by default 3/5 of size.")] = None,
     decimal: Decimal = None,
-    loads: Loads = None,
+    loads: Annotated[
+        Literal["sampled", "point", "steps"] | None,
+        typer.Option(help="Samples of a function (the default), point forces, or held values."),
+    ] = None,
     sigma: Annotated[
         str | None, typer.Option(help="The readings' known deviation: a number, or a table.")
     ] = None,
@@ -160,7 +158,6 @@ def fit(
     source |= {"decimal": decimal, "loads": loads, "complex_columns": complex_columns}
     stated: dict[str, Any] = {"order": order, "degree": degree, "ends": ends}
     stated |= {"forcing_order": forcing_order, "joints": joints, "joint_at": joint_at or None}
-    size = DEFAULT_SIZE if size is None else size
     options = {"boundary": boundary, "validation": validation, "size": size, "rank": rank}
     recipe = fitting.Recipe(fitting.learner_of(learner, stated), seed, options)
     if runs is None:
@@ -179,7 +176,7 @@ def interpolate(
     output: Output,
     scheme: Annotated[
         Literal["auto", "stiefel", "operator", "kriging"],
-        typer.Option(help="auto takes the one with the least leave-one-out error."),
+        typer.Option(help="auto takes the one that the nodes favour."),
     ] = "auto",
 ) -> None:
     """Make the model, with error bars, for a parameter that was not measured."""

@@ -10,17 +10,15 @@ from .. import plots, problems
 from ..api import fit, fit_library
 from ..fitting.result import FitResult
 from ..interpolation.interpolate import interpolate
+from ..interpolation.stiefel import Stiefel
 from ..io.storage import save
-from ..learners.auto import Auto
 from ..metrics import response_error
 from ..model import GreenModel
 from ..plane.regions import Polygon
-from .choice import SCHEMES
 from .options import check_output
 from .pictures import new_figure, save_figure
 from .printing import say
 
-_SCHEMES = {name: SCHEMES[name] for name in ("stiefel", "operator")}
 _THETAS, _TARGET = (1.0, 5.0, 10.0), 7.0
 
 
@@ -45,18 +43,13 @@ def run_demo(folder: Path) -> None:
         report("learned", _THETAS[index], result.model)
         say(f"  {result.equation}")
 
-    library = fit_library(
-        _THETAS,
-        datasets,
-        Auto(),
-        key=fit_key,
-        on_result=learned,
-    )
-    models = {name: interpolate(library, _TARGET, scheme) for name, scheme in _SCHEMES.items()}
-    errors = {name: report(f"interpolated ({name})", _TARGET, m) for name, m in models.items()}
+    library = fit_library(_THETAS, datasets, key=fit_key, on_result=learned)
+    report("by the paper's scheme", _TARGET, interpolate(library, _TARGET, Stiefel()))
+    between = interpolate(library, _TARGET)
+    error = report(f"by default, {type(library.scheme).__name__}()", _TARGET, between)
 
     panels = {f"learned, θ = {t:g}": m for t, m in zip(_THETAS, library.models, strict=True)}
-    panels[f"interpolated, θ = {_TARGET:g}"] = models["operator"]
+    panels[f"interpolated, θ = {_TARGET:g}"] = between
     points = np.linspace(library.domain[0], library.domain[1], 101)
     lowest = min(float(model(points[:, None], points).min()) for model in panels.values())
     figure = new_figure(16, 3.3)
@@ -65,8 +58,8 @@ def run_demo(folder: Path) -> None:
         plots.kernel(model, ax=ax, vmin=lowest, vmax=0, colorbar=None).set_title(title)
     figure.colorbar(axes[0].images[0], ax=axes, label="G(x, s)", pad=0.01)
     unseen = problems.sample(problems.Airy(_TARGET), key=test_key)
-    plots.prediction(models["operator"], unseen, ax=last)
-    last.set_title(f"θ = {_TARGET:g}, test error {errors['operator']:.3%}")
+    plots.prediction(between, unseen, ax=last)
+    last.set_title(f"θ = {_TARGET:g}, test error {error:.3%}")
     save_figure(picture, figure)
     save(stored, library)
     say(f"Wrote {picture} and {stored}")

@@ -52,7 +52,7 @@ def domain_of(decimal: str | None, **flags: Any) -> Any:
     return value if kind == "domain" else region_of(kind, value)
 
 
-def learner_of(learner: str | None, stated: dict[str, Any]) -> Any:
+def learner_of(learner: str, stated: dict[str, Any]) -> Any:
     stated = {name: value for name, value in stated.items() if value is not None}
     if stated and learner != "equation":
         raise ValueError(f"--{next(iter(stated)).replace('_', '-')} needs --learner equation")
@@ -63,7 +63,7 @@ def learner_of(learner: str | None, stated: dict[str, Any]) -> Any:
         if stated.get("joints", len(places)) != len(places):
             raise ValueError(f"--joints {stated['joints']} needs as many --joint-at, or none")
         stated["joints"] = places
-    return learner and _LEARNERS[learner](**stated)
+    return _LEARNERS[learner](**stated)
 
 
 def fit_runs(
@@ -72,7 +72,7 @@ def fit_runs(
     if output is None:
         raise ValueError("--runs needs -o FILE, for the library")
     library, record = library_of_runs(
-        table, output, source, lambda data: recipe.checked(data)(None), recipe
+        table, output, source, lambda data: recipe.checked(data)(None), recipe._asdict()
     )
     if as_json:
         say(json.dumps(record | reports.shape_of(library) | {"output": str(output)}))

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..interpolation.choice import SCHEMES, favoured, typical_misses
 from ..interpolation.errors import with_error_bars
 from ..interpolation.kriging import Kriging
 from ..interpolation.suggesting import suggest_theta
 from ..io.storage import save_with
 from ..uncertainty.expected import in_words
 from . import reports
-from .choice import SCHEMES, estimate_errors
 from .gathering import gather, inherited, parameter_names
 from .options import check_output, parse_theta
 from .printing import note, say
@@ -24,14 +24,12 @@ def interpolate(models: list[Path], at: str, output: Path, scheme: str) -> None:
         raise ValueError(
             f"--at has {np.size(theta)} value(s); the models have {library.thetas.shape[1]}"
         )
-    estimates = estimate_errors(library) if scheme == "auto" else {}
+    estimates = typical_misses(library) if scheme == "auto" else {}
     for name, estimate in estimates.items():
         say(f"{name:<9} leave-one-out error {estimate:.3%}")
-    if estimates:
-        scheme = min(estimates, key=estimates.__getitem__)
-    elif scheme == "auto":
-        scheme = "stiefel"
+    if scheme == "auto" and not estimates:
         say("No leave-one-out estimate: it needs three values of theta")
+    scheme = favoured(estimates) if scheme == "auto" else scheme
     if scheme == "kriging":
         say(*reports.variation(Kriging().explain(library), parameter_names(nodes)))
     result, concerns = with_error_bars(library, theta, SCHEMES[scheme])

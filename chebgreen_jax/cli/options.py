@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -21,7 +21,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seeds all randomn
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, errors as fractions.")]
 Loads = Annotated[
     Literal["sampled", "point", "steps"] | None,
-    typer.Option(help="Samples of a function (the default), point forces, or held values."),
+    typer.Option(help="By default as the dataset says, or else as the model was fitted."),
 ]
 ComplexColumns = Annotated[
     Literal["forcing", "response", "both", "none"] | None,
@@ -30,11 +30,6 @@ ComplexColumns = Annotated[
 Points = Annotated[
     int | None, typer.Option(min=2, max=MAX_SENSORS, help="Use this many equally spaced points.")
 ]
-
-
-def if_typed(context: Any, parameter: Any, value: Any) -> Any:
-    """None for an option that was left out, so that the kind of domain can choose its default."""
-    return None if context.get_parameter_source(parameter.name).name == "DEFAULT" else value
 
 
 def parse_theta(option: str, text: str) -> float | list[float]:

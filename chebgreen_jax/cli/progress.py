@@ -14,6 +14,10 @@ def progress_bar(wanted: bool | None, total: int | None) -> Iterator[Callable[[s
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=sys.stderr.isatty()) as bar:
+    # Rich prints above the bar by moving standard output to the bar's own stream, which is right
+    # only if both go to the terminal.
+    terminal = sys.stderr.isatty()
+    shared = terminal and sys.stdout.isatty()
+    with Progress(console=Console(stderr=True), transient=terminal, redirect_stdout=shared) as bar:
         job = bar.add_task("compiling", total=total)
         yield lambda text: bar.update(job, advance=1, description=text)

@@ -23,7 +23,8 @@ from ..io.datasets import read_dataset
 from ..io.files import FileFormatError
 from ..io.runs import Run, read_runs
 from ..io.storage import fit_record, save_with
-from ..support.checks import AccuracyWarning, TrainingError
+from ..support.checks import TrainingError
+from ..support.diagnosis import AccuracyWarning
 from ..uncertainty.thinning import thinned
 from ..version import package_version
 from .gathering import Node, nodes_in
@@ -85,7 +86,10 @@ def library_of_runs(
         data = read_dataset(**source)
         if nodes:
             _require_alike(data, nodes[0])
-        if (digest := _digest(data, options)) not in known:
+        digest = _digest(data, options)
+        for other in [node for node in nodes if node.record["digest"] == digest][:1]:
+            note(f"warning: run {run.name}: its data are those of run {other.name}; is that meant?")
+        if digest not in known:
             result = fit(data)
             folder.mkdir(exist_ok=True)
             save_with(folder / f"run-{digest}.npz", result, run.theta, {"digest": digest})

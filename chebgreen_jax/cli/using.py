@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import plots
 from ..fitting.diagnoses import forcing_coverage
-from ..io.datasets import read_dataset, read_forcing
+from ..io.datasets import read_described, read_forcing
 from ..io.files import checking
 from ..io.storage import Saved, read_saved
 from ..io.table import write_table
@@ -38,16 +38,14 @@ def _error_bars(path: Path, saved: Saved) -> Uncertainty:
     return saved.uncertainty
 
 
-def _loads(asked: str | None, saved: Saved) -> str:
-    """Sampled, unless asked; with a reminder if the model was fitted to other loads."""
-    fitted = saved.record.get("settings", {}).get("loads", "sampled")
-    if asked is None and fitted != "sampled":
-        note(f"note: taking forcings as sampled functions; the fit had --loads {fitted}")
-    return asked or "sampled"
+def _fitted_loads(saved: Saved) -> str | None:
+    """None for the default, so that forcings which could be point loads are still queried."""
+    fitted = saved.record.get("settings", {}).get("loads")
+    return None if fitted == "sampled" else fitted
 
 
-def _warn_of_coverage(s: Any, loads: str, model: GreenModel) -> None:
-    if loads == "sampled":
+def _warn_of_coverage(s: Any, loads: str | None, model: GreenModel) -> None:
+    if loads in (None, "sampled"):
         for concern in forcing_coverage(s, model.domain):
             note(f"warning: {concern}")
 
@@ -92,7 +90,7 @@ def predict(
         sources[std] = _error_bars(model, saved)
     fields = read_forcing(forcing, green.domain, **reading)
     s, values = fields["s"], _by_input(forcing, fields["forcing"], green)
-    loads = _loads(loads or fields.get("loads"), saved)
+    loads = loads or fields.get("loads") or _fitted_loads(saved)
     x = _positions(green.domain, s, points)
     check_extent("the prediction", len(values), len(x))
     with checking(forcing):
@@ -104,7 +102,9 @@ def predict(
     for path, table in tables.items():
         write_table(path, x, table)
         what = "responses" if path == output else "deviations"
-        say(f"Wrote {path}: {len(values)} {what} at {len(x)} points")
+        say(
+            f"Wrote {path}: {len(values)} {what} at {len(x)} points, for {loads or 'sampled'} loads"
+        )
 
 
 def suggest(
@@ -118,16 +118,15 @@ def suggest(
     domain = uncertainty.model.domain
     given = like and read_forcing(like, domain)["s"]
     s = _positions(domain, given, None if like else points or _SUGGESTED_POINTS)
-    forcings = uncertainty.suggest(count, s=s, loads=_loads(loads, saved))
+    forcings = uncertainty.suggest(count, s=s, loads=loads or _fitted_loads(saved) or "sampled")
     write_table(output, s, np.asarray(forcings), ("s", "f"))
     say(f"Wrote {output}: {count} forcings to measure next, at {len(s)} points")
 
 
 def score(model: Path, source: dict[str, Any], as_json: bool) -> None:
-    green = _saved_model(model).item
-    pairs = read_dataset(
-        **source, domain=green.domain if isinstance(green.domain, Region) else None
-    )
+    green = (saved := _saved_model(model)).item
+    region = green.domain if isinstance(green.domain, Region) else None
+    pairs = read_described(**source, domain=region, usual_loads=_fitted_loads(saved))[0]
     with checking(source["path"] or f"{source['forcing']} and {source['response']}"):
         error = float(response_error(green, pairs))
     _warn_of_coverage(pairs.s, pairs.loads, green)

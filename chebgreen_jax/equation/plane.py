@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev.field import Field
-from ..model import DEFAULT_SIZE, GreenModel, model_of, size_and_rank
+from ..model import GreenModel, model_of, size_and_rank
 from ..plane import polynomials
 from ..plane.regions import Region
 from ..plane.shapes import REFERENCE_AREA, reference_of, shape_of
@@ -79,7 +79,7 @@ class PlaneEquation(eqx.Module):
         change = jax.linearize(lambda c: self._coefficient(k, c)(x), self.constants)[1]
         return safe_norm(jax.vmap(change)(self.errors), 0)
 
-    def model(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
+    def model(self, *, size: int | None = None, rank: int | None = None) -> GreenModel:
         """Its solution operator, differentiable in every number of the equation."""
         return _model(self, *size_and_rank(size, rank, self.domain))
 

@@ -15,7 +15,7 @@ from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import Domain, from_reference, half_length, points_within, to_reference
 from ..chebyshev.piecewise import Piecewise, pieces_of
 from ..chebyshev.transforms import clenshaw
-from ..model import DEFAULT_SIZE, GreenModel, model_of, size_and_rank
+from ..model import GreenModel, model_of, size_and_rank
 from ..support.arrays import resized, safe_norm
 from ..support.checks import whole_number
 from . import galerkin, text
@@ -70,7 +70,7 @@ class DifferentialEquation(eqx.Module):
         )
         return safe_norm(errors(x), -1)
 
-    def model(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
+    def model(self, *, size: int | None = None, rank: int | None = None) -> GreenModel:
         """Its solution operator, differentiable in every number of the equation."""
         return _model(self, *size_and_rank(size, rank, self.domain))
 

@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Int
 
 from ..dataset import Dataset
-from ..diagnosis import Concern, Diagnosis, diagnose
 from ..noise.probing import probed_shapes, unloaded_part
 from ..spaces import space_of
+from ..support.diagnosis import Concern, Diagnosis, diagnose
 from .bars import Bars
 from .edges import moving_edges
 from .quality import Assessment
@@ -48,13 +48,6 @@ def _equation_misfits(_: Evidence, output: Assessment) -> Cases:
         yield {"sign": "what it leaves is not white noise"}
     elif remarks.doubt:
         yield {"sign": remarks.doubt}
-
-
-def _one_hot(evidence: Evidence) -> Cases:
-    data = evidence.data
-    loaded = np.atleast_3d(np.asarray(data.forcing) != 0).sum(axis=1).max()
-    if data.loads == "sampled" and len(data.s) >= 4 and loaded <= 1:
-        yield {}
 
 
 def _uncovered(sensors: Any, domain: Any) -> Cases:
@@ -133,12 +126,6 @@ _FORCING_COVERAGE = Diagnosis(
 )
 DIAGNOSES = (
     NO_EQUATION,
-    Diagnosis(
-        "point-loads",
-        _one_hot,
-        "each forcing is zero at all sensors but one, and was read as samples of a smooth "
-        'function. For weights, hammers or probes use loads="point" (--loads point)',
-    ),
     _FORCING_COVERAGE,
     Diagnosis(
         "not-dirichlet",

@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..diagnosis import Concern
 from ..equation.value import in_units
 from ..learners.learner import Learned, Learner
 from ..noise.comparison import Comparison
+from ..support.diagnosis import Concern
 from .bars import bars_of
 from .compression import Compressed, compress
 from .diagnoses import NO_EQUATION, Evidence, warnings_from

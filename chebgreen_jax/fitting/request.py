@@ -19,6 +19,8 @@ from ..support.arrays import roomy
 from ..support.checks import one_of, require_double_precision, whole_number
 from ..support.stages import stage
 
+_FAR_ABOVE = 3.0
+
 
 @dataclasses.dataclass(frozen=True)
 class Request:
@@ -79,6 +81,20 @@ def check_domain(data: Dataset, boundary: str) -> None:
     whole_number(named, data.response.size, 0, space.most_readings)
 
 
+def _check_sigma(data: Dataset) -> None:
+    """Noise alone would make the readings about as large as their deviation."""
+    if data.sigma is None:
+        return
+    read = ~np.isnan(data.response)
+    largest = np.abs(np.asarray(data.response)[read]).max(initial=0)
+    least = np.asarray(data.sigma)[read].min(initial=np.inf)
+    if 0 < _FAR_ABOVE * largest < least:
+        raise ValueError(
+            f"sigma is {least:.3g}, far above the largest reading, {largest:.3g}. It should be a "
+            "reading's deviation, in the response's units; is it in others, or a parameter?"
+        )
+
+
 def _along_path(data: Dataset) -> tuple[Dataset, Any]:
     if isinstance(path := space_of(data.domain).path(data.x), slice):
         return data, path
@@ -88,7 +104,13 @@ def _along_path(data: Dataset) -> tuple[Dataset, Any]:
 
 
 def checked_request(
-    data: Any, boundary: str, domain: Any, key: Any, validation: float, size: int, rank: int | None
+    data: Any,
+    boundary: str,
+    domain: Any,
+    key: Any,
+    validation: float,
+    size: int | None,
+    rank: int | None,
 ) -> Request:
     require_double_precision()
     if not isinstance(data, Dataset):
@@ -97,6 +119,7 @@ def checked_request(
         data = with_changes(data, domain=domain)
     size, rank = size_and_rank(size, rank, data.domain, data.components)
     check_domain(data, boundary)
+    _check_sigma(data)
     key = jax.random.key(0) if key is None else key
     if not isinstance(key, jax.Array):
         raise TypeError(f"key must be a JAX key, such as jax.random.key(0); got {key!r}")

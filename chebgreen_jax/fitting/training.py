@@ -16,7 +16,7 @@ from ..learners.map import Map, Points, response_matrix
 from ..learners.network.network import Network
 from ..learners.task import Task
 from ..learners.units import Units
-from ..model import DEFAULT_SIZE, GreenModel, apply_to_forcing, size_and_rank
+from ..model import GreenModel, apply_to_forcing, size_and_rank
 from ..spaces import space_of
 from ..support.checks import number_array, on_device
 from .compression import compress
@@ -50,7 +50,7 @@ class Trained(eqx.Module):
         return kernel * (outputs[:, None] / inputs / space_of(self.domain).stretch)
 
     def predict(
-        self, forcing: Any, *, s: Any, x: Any = None, loads: str = "sampled"
+        self, forcing: Any, *, s: Any, x: Any = None, loads: str | None = None
     ) -> Inexact[Array, "..."]:
         """As `GreenModel.predict`."""
         respond = partial(_respond, self.maps, self.units)
@@ -58,7 +58,7 @@ class Trained(eqx.Module):
             respond, self, space_of(self.domain).forcing_size, forcing, s, x, loads
         )
 
-    def compress(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
+    def compress(self, *, size: int | None = None, rank: int | None = None) -> GreenModel:
         """Project in L² on `size` polynomials each way, and keep the `rank` largest modes."""
         size, rank = size_and_rank(size, rank, self.domain, self.components)
         matrices = [response_matrix(each, size) for each in self.maps]
@@ -86,10 +86,9 @@ def _respond(
 
 
 def checked_learner(learner: Any, data: Any, domain: Any = None) -> Learner:
-    """For a dataset, or a `domain` that is given in place of its own."""
+    """For a dataset, or a `domain` that is given in place of its own. None stands for `Auto()`."""
     space = space_of(getattr(data, "domain", None) if domain is None else domain)
-    if learner is None:
-        learner = Auto() if space.point_shape else Network()
+    learner = Auto() if learner is None else learner
     if not isinstance(learner, Learner):
         raise TypeError(
             "learner must be Network(), Network.paper(), Spectral(), Equation() or, for fit, "
@@ -110,9 +109,10 @@ def train(
 ) -> Trained:
     """Learn from every reading in `data`, as a pure function for `jit`, `vmap` and `grad`.
 
-    It does not split, screen, report or check the outcome. For ordinary use call `fit`.
+    The learner is `Network()` unless another is named. It does not split, screen, report or check
+    the outcome. For ordinary use call `fit`.
     """
-    learner = checked_learner(learner, data)
+    learner = checked_learner(Network() if learner is None else learner, data)
     check_domain(data, boundary)
     learner.check(data, boundary)
     prepared = prepare(data, learner, boundary, False, [False] * (data.components or (1,))[0])

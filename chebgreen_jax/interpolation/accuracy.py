@@ -9,21 +9,18 @@ distance to the rival's prediction, with the rival's own error added.
 """
 
 from collections.abc import Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
 from ..response import ResponseMatrix
-from ..support.arrays import joined, stacked
-from ..support.memory import remembered
-from ..support.stages import stage
-from .expansion import Expansion, coarse_matrices
+from ..support.arrays import joined
+from .collection import Collection, nodes_of
+from .expansion import coarse_matrices
 from .kriging import Kriging, process_of, sizes_of
-from .leaving_out import left_out_stencils, of_one_shape, predictions
-from .library import Library, nodes_of
+from .leaving_out import coarse_predictions, left_out_stencils, of_one_shape
 from .nodes import Nodes
 from .process import doubts
 from .scheme import Scheme
@@ -44,30 +41,19 @@ class _Attempt(NamedTuple):
         )
 
 
-def coarse_rank(library: Library) -> int:
-    return min(library.rank, coarse_matrices(library).size * min(library.components, default=1))
-
-
-@stage(static_argnames="rank")
-def _terms(scheme: Scheme, matrices: ResponseMatrix, rank: int) -> Any:
-    return scheme.terms(jax.lax.map(partial(Expansion.of, rank=rank), matrices))
-
-
-@remembered
-def _coarse_terms(library: Library, scheme: Scheme) -> Any:
-    return _terms(scheme, coarse_matrices(library), coarse_rank(library))
-
-
 def _attempt(
-    library: Library, theta: Float[np.ndarray, " d"], scheme: Scheme, rule: Rule, stencil: Stencil
+    library: Collection,
+    theta: Float[np.ndarray, " d"],
+    scheme: Scheme,
+    rule: Rule,
+    stencil: Stencil,
 ) -> _Attempt:
     nodes, process = nodes_of(library), process_of(library)
     matrices, noise = coarse_matrices(library), np.asarray(process.noise)
     distances = np.linalg.norm(nodes.offsets(theta), axis=1)
     near = np.argsort(distances)[:_NEAREST]
     stencils = [stencil, *left_out_stencils(rule, nodes, near.tolist())]
-    terms = _coarse_terms(library, scheme)
-    found = stacked(list(predictions(scheme, terms, stencils, coarse_rank(library))))
+    found = coarse_predictions(library, scheme, stencils)
 
     every, places = of_one_shape(stencils), np.vstack([theta, nodes.thetas[near]])
     new = np.append(not scheme.interpolates, np.ones(len(near), bool))
@@ -83,7 +69,7 @@ def _attempt(
 
 
 def _rivals(
-    library: Library, theta: Float[np.ndarray, " d"], scheme: Scheme
+    library: Collection, theta: Float[np.ndarray, " d"], scheme: Scheme
 ) -> Iterator[tuple[Scheme, Rule, Stencil]]:
     """Regression; and the scheme in θ², as a frequency or a speed enters an operator."""
     yield Kriging(), process_of(library), process_of(library).weighed(theta)
@@ -95,7 +81,7 @@ def _rivals(
 
 
 def scheme_errors(
-    library: Library, theta: Float[np.ndarray, " d"], scheme: Scheme, stencil: Stencil
+    library: Collection, theta: Float[np.ndarray, " d"], scheme: Scheme, stencil: Stencil
 ) -> ResponseMatrix:
     """In the `common_units`, as terms whose squares add. Scatter between specimens is included."""
     own = _attempt(library, theta, scheme, scheme.rule(library), stencil)

@@ -1,13 +1,16 @@
 """Every warning that an interpolation can give. They depend only on where the nodes lie."""
 
+import operator
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
-from ..diagnosis import Concern, Diagnosis, diagnose
-from .nodes import Nodes, snapped
+from ..support.diagnosis import Concern, Diagnosis, diagnose, warn
+from .nodes import Nodes
 
 Cases = Iterator[dict[str, Any]]
 
@@ -38,7 +41,7 @@ def _outside(query: Query) -> Cases:
 
 def _decades(query: Query) -> Cases:
     """Where a parameter's values are spaced far more evenly in its logarithm."""
-    for index, column in enumerate(snapped(np.asarray(query.nodes.thetas)).T):
+    for index, column in enumerate(np.asarray(query.nodes.thetas).T):
         values = np.unique(np.abs(column))
         one_sign = column.min() > 0 or column.max() < 0
         if len(values) < 3 or query.theta[index] in column or not one_sign:
@@ -87,3 +90,31 @@ CAUTIONS = (
 def cautions(query: Query) -> tuple[Concern, ...]:
     place = f"at theta = {spelled_theta(query.theta)}"
     return tuple(concern.about(place) for concern in diagnose(CAUTIONS, query))
+
+
+def warn_when_run(
+    nodes: Nodes, theta: Float[Array, " d"], weights: Float[Array, " used"] | None
+) -> None:
+    """Give the `cautions` from inside a transformation. A sweep gives each kind only once."""
+
+    def report(every: Nodes, thetas: Array, weights: Array | None) -> None:
+        every, thetas, weights = jax.tree.map(np.asarray, (every, thetas, weights))
+        found: dict[str, Concern] = {}
+        for index in map(tuple, np.argwhere(np.isfinite(thetas).all(axis=-1))):
+            own = jax.tree.map(operator.itemgetter(index), (every, thetas, weights))
+            found = {concern.code: concern for concern in cautions(Query(*own))} | found
+        warn(found.values(), stacklevel=1)
+
+    # Under `vmap` JAX would make a call for each θ, and compile each one.
+    @jax.custom_batching.custom_vmap
+    def call(*arguments: Any) -> None:
+        jax.debug.callback(report, *arguments)
+
+    @call.def_vmap
+    def whole_batch(size: int, batched: list, *arguments: Any) -> tuple[None, None]:
+        def spread(has_axis: bool, array: Array) -> Array:
+            return array if has_axis else jnp.broadcast_to(array, (size, *array.shape))
+
+        return call(*jax.tree.map(spread, tuple(batched), arguments)), None
+
+    call(*jax.lax.stop_gradient(jax.tree.map(jnp.asarray, (nodes, theta, weights))))

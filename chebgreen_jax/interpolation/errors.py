@@ -6,7 +6,6 @@
 Both work on models cut to the few polynomials that an `Uncertainty` samples, which is quick.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,19 +13,21 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from ..diagnosis import Concern
 from ..model import matrix_of
 from ..response import ResponseMatrix
 from ..support.arrays import joined, stacked
-from ..support.checks import AccuracyWarning, require_eager
+from ..support.checks import require_eager
+from ..support.diagnosis import Concern, warn
 from ..support.stages import quick_compilation, stage
 from ..uncertainty.errors import Errors, Grain
 from ..uncertainty.thinning import KEPT_SAMPLES
 from ..uncertainty.value import Uncertainty, errors_of, uncertainty_of
-from .accuracy import coarse_rank, scheme_errors
+from .accuracy import scheme_errors
+from .collection import nodes_of
 from .expansion import coarse_matrices, common_units
 from .interpolate import checked_scheme, interpolated
-from .library import Library, nodes_of
+from .leaving_out import coarse_rank
+from .library import Library
 from .scheme import Scheme
 from .weights import Stencil
 
@@ -137,10 +138,9 @@ def interpolate_uncertainty(
     require_eager(
         "interpolate_uncertainty is eager; under jit interpolate draws instead", library, theta
     )
-    checked_scheme(library, scheme)
+    scheme = checked_scheme(library, scheme)
     if uncertainties is not None:
         library = Library(library.thetas, library.models, uncertainties)
     uncertainty, concerns = with_error_bars(library, theta, scheme)
-    for concern in concerns:
-        warnings.warn(concern, AccuracyWarning, stacklevel=2)
+    warn(concerns, stacklevel=2)
     return uncertainty

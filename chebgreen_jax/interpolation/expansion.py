@@ -16,7 +16,7 @@ from ..spaces import space_of
 from ..support.arrays import AnyArray, resized, stacked
 from ..support.checks import on_device, on_host
 from ..support.memory import remembered
-from .library import Library
+from .collection import Collection
 
 Units = tuple[Float[AnyArray, " outputs"], Float[AnyArray, " inputs"]]
 
@@ -42,7 +42,7 @@ class Expansion(NamedTuple):
 
 
 @remembered
-def common_units(library: Library) -> Units:
+def common_units(library: Collection) -> Units:
     """A system's models each have their own units, and must be combined in the same ones."""
     if not library.components:
         return np.ones(1), np.ones(1)
@@ -50,11 +50,11 @@ def common_units(library: Library) -> Units:
     return jax.tree.map(lambda units: jnp.exp(jnp.log(units).mean(axis=0)), each)
 
 
-def _size(library: Library) -> int:
+def _size(library: Collection) -> int:
     return max(library.size, -(-library.rank // min(library.components, default=1)))
 
 
-def stack_of(library: Library) -> Expansion:
+def stack_of(library: Collection) -> Expansion:
     """In the `common_units`. A model of lower rank is completed with modes of value zero."""
     size = _size(library)
     each = [_expansion(model, common_units(library), size=size) for model in library.models]
@@ -91,7 +91,7 @@ def model_like(like: GreenModel, expansion: Expansion, units: Units) -> GreenMod
 
 
 @remembered
-def fine_parts(library: Library) -> Any:
+def fine_parts(library: Collection) -> Any:
     """The series of what each homogeneous part has beyond the kernels' size, or None."""
     size = max(model.homogeneous.size for model in library.models)
     if size <= _size(library):
@@ -107,7 +107,7 @@ def _beyond(model: GreenModel, size: int) -> Array:
 
 
 @remembered
-def coarse_matrices(library: Library) -> ResponseMatrix:
+def coarse_matrices(library: Collection) -> ResponseMatrix:
     """Of every model, the entries that error bars sample; in the `common_units`."""
     size = space_of(library.domain).spread_size
     (outputs, inputs), models = map(on_host, common_units(library)), library.models

@@ -1,6 +1,5 @@
 """A library's model at any θ."""
 
-import warnings
 from typing import Any
 
 import equinox as eqx
@@ -9,16 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..diagnosis import Concern
 from ..model import GreenModel
 from ..spaces import space_of
-from ..support.checks import AccuracyWarning, is_traced, real_array
+from ..support.checks import is_traced, real_array
+from ..support.diagnosis import Concern, warn
 from ..support.memory import remembered
-from .cautions import Query, cautions
+from .cautions import Query, cautions, warn_when_run
+from .collection import nodes_of
 from .expansion import Expansion, Units, common_units, fine_parts, model_like, stack_of
-from .library import Library, nodes_of
+from .library import Library
 from .scheme import Scheme
-from .stiefel import Stiefel
 from .weights import Rule
 
 
@@ -27,7 +26,7 @@ def checked_scheme(library: Any, scheme: Any) -> Scheme:
         raise TypeError(f"library must be a Library, got {type(library).__name__}")
     if not isinstance(scheme, Scheme | None):
         raise TypeError(f"scheme must be Stiefel(), Operator() or Kriging(), got {scheme!r}")
-    return (scheme or Stiefel()).on(space_of(library.domain))
+    return (scheme or library.scheme).on(space_of(library.domain))
 
 
 def checked_theta(library: Library, theta: Any) -> Float[Array, " d"]:
@@ -65,15 +64,22 @@ def _combined(
     return GreenModel(model.kernel, model.homogeneous + rest)
 
 
+@jax.jit
+def _weights(rule: Rule, theta: Float[Array, " d"]) -> Array:
+    return jnp.asarray(jax.lax.optimization_barrier(rule).stencil(theta).weights)
+
+
 def interpolated(
     library: Library, theta: Any, scheme: Scheme | None
 ) -> tuple[GreenModel, tuple[Concern, ...]]:
-    """The model, and the reasons to distrust it. Under a transformation there are none."""
+    """The model, and the reasons to distrust it. Under a transformation they are warnings."""
     scheme, point = checked_scheme(library, scheme), checked_theta(library, theta)
     rule = scheme.rule(library)
     arrays = rule, terms_of(library, scheme), fine_parts(library), common_units(library)
     model = _combined(scheme, arrays, library.models[0], point, library.rank)
     if is_traced(model):
+        traced = _weights(rule, jax.lax.stop_gradient(point)) if scheme.interpolates else None
+        warn_when_run(nodes_of(library), point, traced)
         return model, ()
     if not np.isfinite(np.asarray(model.kernel.values)).all():
         raise ValueError(f"the interpolated operator is singular at theta = {theta}: a resonance")
@@ -83,13 +89,12 @@ def interpolated(
 
 
 def interpolate(library: Library, theta: Any, scheme: Scheme | None = None) -> GreenModel:
-    """The model at θ, by `Stiefel()` (the default, and the paper's), `Operator()` or `Kriging()`.
+    """The model at θ, by `Stiefel()`, `Operator()` or `Kriging()`; by default `library.scheme`.
 
     It is pure, and differentiable in θ and in the library. For a sweep, `jax.vmap` it over θ.
-    Outside a transformation it gives an `AccuracyWarning` if θ is beyond the nodes, or they are
-    badly placed for it.
+    It gives an `AccuracyWarning` if θ is beyond the nodes, or they are badly placed for it; under
+    a transformation it does so when the program runs.
     """
     model, concerns = interpolated(library, theta, scheme)
-    for concern in concerns:
-        warnings.warn(concern, AccuracyWarning, stacklevel=2)
+    warn(concerns, stacklevel=2)
     return model

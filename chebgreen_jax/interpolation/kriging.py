@@ -15,15 +15,14 @@ from ..support.memory import remembered
 from ..support.stages import stage
 from ..uncertainty.thinning import kept_size
 from ..uncertainty.value import errors_of
+from .collection import Collection, nodes_of
 from .expansion import Expansion, coarse_matrices, common_units
-from .library import Library, nodes_of
-from .nodes import snapped
 from .process import Process, fitted_process
 from .scheme import Scheme
 from .weights import Stencil
 
 _LEADING = 32  # basis functions, in which a kernel's size is measured
-_FAINT = 1e-3  # of the largest kernel: a size below which the logarithm levels off
+_VANISHING = 1e-14  # of the median size
 
 
 class Variation(eqx.Module):
@@ -56,11 +55,11 @@ class Kriging(Scheme):
 
     interpolates: ClassVar[bool] = False
 
-    def explain(self, library: Library) -> Variation:
+    def explain(self, library: Collection) -> Variation:
         """Which parameters matter, and how large the scatter is."""
         return _variation(process_of(library))
 
-    def rule(self, library: Library) -> Process:
+    def rule(self, library: Collection) -> Process:
         return process_of(library)
 
     def terms(self, stack: Expansion) -> ResponseMatrix:
@@ -70,24 +69,41 @@ class Kriging(Scheme):
         return Expansion.of(self.mixed(terms, stencil, rank), rank)
 
     def mixed(self, matrices: ResponseMatrix, stencil: Stencil, rank: int) -> ResponseMatrix:
-        """G = exp(Σ wⱼ log nⱼ) Σ wⱼGⱼ/nⱼ, with nⱼ the size of Gⱼ. The rest is linear."""
+        """G = exp(Σ wⱼ log nⱼ) Σ wⱼGⱼ/nⱼ, with nⱼ the size of Gⱼ. Likewise the homogeneous part."""
+        weights = jnp.zeros(len(matrices.kernel)).at[stencil.nodes].add(stencil.weights)
+
+        def mix(parts: AnyArray, sizes: Array) -> Array:
+            factors = weights * jnp.exp(weights @ jnp.log(sizes) - jnp.log(sizes))
+            return jnp.tensordot(factors, parts, 1)
+
         sizes = sizes_of(matrices)
-        weights = jnp.zeros(len(sizes)).at[stencil.nodes].add(stencil.weights)
-        factors = weights * jnp.exp(weights @ jnp.log(sizes) - jnp.log(sizes))
         return ResponseMatrix(
-            jnp.tensordot(factors, matrices.kernel, 1),
-            jnp.tensordot(weights, matrices.homogeneous, 1),
+            mix(matrices.kernel, sizes),
+            mix(matrices.homogeneous, _homogeneous_units(matrices, sizes)),
         )
+
+
+def _positive(sizes: Float[Array, " n"]) -> Float[Array, " n"]:
+    """What vanishes has no logarithm, so it takes the least of the other sizes."""
+    vanishes = sizes <= _VANISHING * jnp.median(jax.lax.stop_gradient(sizes))
+    return nonzero(jnp.where(vanishes, jnp.where(vanishes, sizes.max(), sizes).min(), sizes))
 
 
 @stage
 def sizes_of(matrices: ResponseMatrix) -> Float[Array, " n"]:
-    sizes = safe_norm(matrices.resized(_LEADING).kernel, (1, 2, 3, 4))
-    return nonzero(safe_norm(jnp.stack([sizes, jnp.full_like(sizes, _FAINT * sizes.max())]), 0))
+    return _positive(safe_norm(matrices.resized(_LEADING).kernel, (1, 2, 3, 4)))
+
+
+def _homogeneous_units(matrices: ResponseMatrix, sizes: Float[Array, " n"]) -> Float[Array, " n"]:
+    """The sag under a fixed load grows with the kernel's `sizes`, and a value held at an end does
+    not. So the unit is those sizes or their largest, whichever leaves the part steadier.
+    """
+    logs = jnp.log(_positive(safe_norm(matrices.resized(_LEADING).homogeneous, (1, 2))))
+    return jnp.where(jnp.var(logs - jnp.log(sizes)) < jnp.var(logs), sizes, sizes.max())
 
 
 @remembered
-def process_of(library: Library) -> Process:
+def process_of(library: Collection) -> Process:
     matrices = coarse_matrices(library).resized(kept_size(library.domain))
     outputs, inputs = map(on_host, common_units(library))
     deviations, amplitudes = [], [0 * inputs]
@@ -98,10 +114,8 @@ def process_of(library: Library) -> Process:
         spread = errors_of(bars).spread.resized(matrices.size).in_units(1 / outputs, inputs)
         deviations.append(jax.tree.map(on_host, _root_mean_square(spread)))
         amplitudes.append(on_host(bars.amplitudes) * inputs)
-    thetas = snapped(nodes_of(library).thetas)
-    return fitted_process(
-        thetas, *_features(matrices, stacked(deviations), stacked(amplitudes).max())
-    )
+    features = _features(matrices, stacked(deviations), stacked(amplitudes).max())
+    return fitted_process(nodes_of(library).thetas, *features)
 
 
 @stage
@@ -118,7 +132,8 @@ def _features(
     A homogeneous part counts against the whole response to a forcing of this amplitude.
     """
     sizes = sizes_of(matrices)
-    unforced = peak(jnp.append(matrices.homogeneous, amplitude * sizes.max()))
+    units = _homogeneous_units(matrices, sizes)[:, None]
+    unforced = units * peak(jnp.append(matrices.homogeneous / units[..., None], amplitude))
 
     def relative(matrices: ResponseMatrix) -> Array:
         kernel, homogeneous = (p.reshape(len(sizes), -1) for p in jax.tree.leaves(matrices))

@@ -1,21 +1,18 @@
 """Predicting each node from the others, which is all that a library can say of its own accuracy."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
-from ..model import matrix_of
 from ..response import ResponseMatrix
 from ..support.arrays import resized, stacked
-from ..support.checks import require_eager
-from ..support.stages import quick_compilation, stage
-from .expansion import common_units
-from .interpolate import checked_scheme, terms_of
-from .library import Library, nodes_of
+from ..support.memory import remembered
+from ..support.stages import stage
+from .collection import Collection
+from .expansion import Expansion, coarse_matrices
 from .nodes import Nodes
 from .scheme import Scheme
 from .weights import Rule, Stencil
@@ -61,32 +58,23 @@ def predictions(
         yield from (found[index] for index in range(len(set(chosen))))
 
 
-@quick_compilation()
-def left_out_errors(
-    library: Library, scheme: Scheme | None, chosen: Sequence[int] = ()
-) -> Float[np.ndarray, " chosen"]:
-    """Of the `chosen` nodes, or by default all."""
-    scheme, chosen = checked_scheme(library, scheme), chosen or range(len(library))
-    if len(library) < 3:
-        raise ValueError(f"leave-one-out needs at least 3 models, got {len(library)}")
-    stencils = left_out_stencils(scheme.rule(library), nodes_of(library), chosen)
-    found = predictions(scheme, terms_of(library, scheme), stencils, library.rank)
-    (outputs, inputs), errors = jax.device_get(common_units(library)), []
-    for node, predicted in zip(chosen, found, strict=True):
-        matrix = jax.device_get(matrix_of(library.models[node], predicted.size))
-        kernel = matrix.in_units(1 / outputs, inputs).kernel
-        unit = np.abs(kernel).max() or 1.0
-        miss, norm = (np.linalg.norm(k / unit) for k in (predicted.kernel - kernel, kernel))
-        errors.append(miss / (norm or 1.0))
-    return np.array(errors)
+def coarse_rank(library: Collection) -> int:
+    return min(library.rank, coarse_matrices(library).size * min(library.components, default=1))
 
 
-def leave_one_out(library: Library, scheme: Scheme | None = None) -> Float[Array, " n"]:
-    """For each model, the relative kernel error of predicting it from all the others.
+@stage(static_argnames="rank")
+def _terms(scheme: Scheme, matrices: ResponseMatrix, rank: int) -> Any:
+    return scheme.terms(jax.lax.map(partial(Expansion.of, rank=rank), matrices))
 
-    Leaving a node out doubles a gap, so this overstates the error between nodes; at the outermost
-    nodes it measures extrapolation. Compare schemes by it, and distrust θ near a large entry.
-    Nodes at the same θ, or nearly, are left out together. `Kriging()` keeps its lengths.
-    """
-    require_eager("leave_one_out is eager; call it outside jit, vmap and grad", library)
-    return jnp.asarray(left_out_errors(library, scheme))
+
+@remembered
+def _coarse_terms(library: Collection, scheme: Scheme) -> Any:
+    return _terms(scheme, coarse_matrices(library), coarse_rank(library))
+
+
+def coarse_predictions(
+    library: Collection, scheme: Scheme, stencils: Sequence[Stencil]
+) -> ResponseMatrix:
+    """From the `coarse_matrices`, and like them."""
+    terms = _coarse_terms(library, scheme)
+    return stacked(list(predictions(scheme, terms, stencils, coarse_rank(library))))

@@ -16,16 +16,29 @@ from .weights import Rule, Stencil, through
 Sites = tuple[tuple[int, ...], ...]
 
 _ROUNDING = 1e-13  # of a parameter's largest value
+_SINGLE = 2.4e-7  # likewise, in single precision
 _TWINS = 0.01  # a distance, over the next larger one
 _FLAT = 1e-7  # of the parameters' ranges
 
 
 def snapped(thetas: Float[AnyArray, "n d"]) -> Any:
-    """Values of a parameter that differ only by rounding, made equal."""
+    """Values of a parameter that differ only by rounding, made equal.
+
+    A whole column may be rounding: of zero, or of one number in single precision. Tiny units can
+    look the same, so it counts as constant only if the other parameters tell most nodes apart.
+    """
     xp = thetas.__array_namespace__()
     fixed = thetas if xp is np else jax.lax.stop_gradient(thetas)
-    alike = xp.abs(fixed[:, None] - fixed) <= _ROUNDING * xp.abs(fixed).max(axis=0)
-    return xp.where(alike, fixed, np.inf).min(axis=1) + (thetas - fixed)
+    low, high, sizes = fixed.min(axis=0), fixed.max(axis=0), xp.abs(fixed).max(axis=0)
+    differ = xp.abs(fixed[:, None] - fixed) > _ROUNDING * sizes
+    about_zero = (low <= 0) & (high >= 0) & (sizes < _ROUNDING)
+    faint = about_zero | (high - low <= _SINGLE * sizes)
+    distinct, without = (
+        (1 / (~each.any(axis=2)).sum(axis=1)).sum() for each in (differ, differ & ~faint)
+    )
+    constant = faint & (without > distinct / 2 + 0.25)
+    least = xp.where(differ & ~constant, np.inf, fixed).min(axis=1)
+    return xp.where(constant & about_zero, 0, least) + (thetas - fixed)
 
 
 def spans(thetas: Float[np.ndarray, "n d"]) -> Float[np.ndarray, " d"]:
@@ -56,12 +69,12 @@ class Nodes(Rule):
 
     @classmethod
     def of(cls, thetas: Float[AnyArray, "n d"]) -> "Nodes":
-        """Traced nodes are taken to be distinct, and in several parameters scattered."""
+        """Of `snapped` values. Traced ones count as distinct, and in several axes as scattered."""
         known, (count, parameters) = concrete(thetas), thetas.shape
         if known is None:
             alone = tuple((index,) for index in range(count))
             return cls(thetas, alone, (count,) if parameters == 1 else None)
-        nodes = cls(known, _sites(snapped(known)), None)
+        nodes = cls(known, _sites(known), None)
         shape = tuple(len(np.unique(column)) for column in nodes.centres.T)
         return cls(known, nodes.sites, shape if math.prod(shape) == len(nodes.sites) else None)
 
@@ -99,8 +112,9 @@ class Nodes(Rule):
 
     def offsets(self, theta: Any) -> Float[np.ndarray, "n d"]:
         """From θ to each node, with each parameter in units of its range. It is eager."""
-        thetas = snapped(np.asarray(self.thetas))
-        return (thetas - np.ravel(theta)) / spans(thetas)
+        thetas = np.asarray(self.thetas)
+        offsets = (thetas - np.ravel(theta)) / spans(thetas)
+        return offsets * ((np.ptp(thetas, axis=0) > 0) | (np.abs(offsets) > _SINGLE))
 
     def covers(self, theta: Any) -> bool:
         from scipy.optimize import nnls  # slow to import

@@ -9,8 +9,8 @@ import jax
 
 from ..response import ResponseMatrix
 from ..spaces import Space
+from .collection import Collection, nodes_of
 from .expansion import Expansion
-from .library import Library, nodes_of
 from .weights import Rule, Stencil
 
 
@@ -24,7 +24,7 @@ class Scheme(eqx.Module):
         """With its defaults for this kind of space."""
         return self
 
-    def rule(self, library: Library) -> Rule:
+    def rule(self, library: Collection) -> Rule:
         """What gives each node its weight at a θ."""
         return nodes_of(library)
 

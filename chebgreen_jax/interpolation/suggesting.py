@@ -8,9 +8,10 @@ from jaxtyping import Array, Float
 from ..support.arrays import AnyArray
 from ..support.checks import require_eager
 from ..support.stages import stage
+from .collection import nodes_of
 from .interpolate import checked_scheme
 from .kriging import process_of
-from .library import Library, nodes_of
+from .library import Library
 from .nodes import spans
 from .process import doubts
 from .scheme import Scheme

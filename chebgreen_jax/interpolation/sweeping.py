@@ -1,30 +1,20 @@
 """A weighted sum over nodes whose costly terms a sweep of θ, by `vmap`, forms only once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Inexact
+from jaxtyping import Array, Inexact
 
+from ..support.arrays import across_batch
 from ..support.looping import looped
 from .weights import Stencil
 
 Result = TypeVar("Result")
 
 _MOST_HELD = 20_000_000  # entries, in all the nodes' terms
-
-
-@jax.custom_batching.custom_vmap
-def _for_any_query(flags: Bool[Array, "*shape"]) -> Bool[Array, "*shape"]:
-    """The flags; under `vmap`, their union. A `cond` on one then stays out of the batch."""
-    return flags
-
-
-@_for_any_query.def_vmap
-def _union(_: int, batched: Sequence[bool], flags: Array) -> tuple[Array, bool]:
-    return _for_any_query(flags.any(axis=0) if batched[0] else flags), False
 
 
 def of_weighted_sum(
@@ -35,7 +25,7 @@ def of_weighted_sum(
 ) -> Result:
     """finish(Σ wⱼ term(itemsⱼ)). `finish` may close over nothing that is traced."""
     weights = jnp.zeros(len(items)).at[stencil.nodes].add(stencil.weights)
-    used = _for_any_query(jnp.zeros(len(items), bool).at[stencil.nodes].set(True))
+    used = across_batch(jnp.zeros(len(items), bool).at[stencil.nodes].set(True))
     zero = jnp.zeros_like(jax.eval_shape(term, items[0]))
 
     if len(items) > max(len(stencil.nodes), _MOST_HELD // zero.size):

@@ -49,9 +49,8 @@ def _npz_entry(path: PathLike, archive: zipfile.ZipFile, member: str) -> Entry:
     with archive.open(member) as file:
         try:
             old = npy.read_magic(file) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                file
-            )
+            read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+            shape, _, dtype = read_header(file)
         except ValueError:
             return refused(path, name, "is corrupt, or a record array and not a plain one")
     if dtype.hasobject:

@@ -4,12 +4,12 @@ import contextlib
 import csv
 import math
 import re
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Inexact
 
 from .files import FileFormatError, PathLike
+from .text import Line
 
 # The last form is Fortran's, which drops the letter when the exponent has three digits.
 _NUMBER = re.compile(
@@ -32,12 +32,8 @@ _SPACED_COMPLEX = re.compile(
 _NOT_TEXT = re.compile(r"[+-]?[ij]|im|[+±]|\+/?-")  # pieces of a number
 COMMENT = re.compile(r'\s*"?(#+|%+|//|!) *')
 _PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
+SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _TO_PYTHON = str.maketrans("dD,", "ee.")
-
-
-class Line(NamedTuple):
-    number: int
-    text: str
 
 
 def _complex_parts(cell: str) -> tuple[str, str] | None:
@@ -208,12 +204,8 @@ class NumberReader:
             raise self._clash(line, column, cell, self.decimal)
 
     def _clash(self, line: Line, column: int, cell: str, decimal: str) -> FileFormatError:
-        return self.error(
-            line,
-            column,
-            f"{cell[:40]!r} does not use this table's decimal mark {decimal!r}; "
-            "save it with one mark and no thousands separators",
-        )
+        cause = f"{cell[:40]!r} does not use this table's decimal mark {decimal!r}"
+        return self.error(line, column, f"{cause}; use one mark, and no thousands separators")
 
     def require_decided(self) -> None:
         """1,234 may be a fraction or a thousand, unless another cell shows which.

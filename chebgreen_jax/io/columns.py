@@ -8,10 +8,9 @@ import numpy as np
 from jaxtyping import Float, Inexact
 
 from .files import NAME_THE_REGION, FileFormatError, PathLike
-from .header import PLACE, POSITION, Name, is_named, spelled
+from .header import PLACE, POSITION, Name, axes_in, is_named, spelled
 
 _INDEX = re.compile(r"|index|idx|id|row|row\.?names?|unnamed: ?\d+|level_0|\.\.\.1", re.IGNORECASE)
-_X, _Y = (re.compile(rf"{axis}(\W.*|_.*)?", re.IGNORECASE) for axis in "xy")
 
 
 class Table(NamedTuple):
@@ -22,6 +21,11 @@ class Table(NamedTuple):
     above: str  # all the text above the numbers
     header: bool  # whether the last line of that text is no comment
     kind: str = ""  # how the samples were put together, if they were
+    points: Float[np.ndarray, "rows 2"] | None = None  # on a region; they stand for column 0
+
+    @property
+    def positions(self) -> Float[np.ndarray, "rows ..."]:
+        return self.numbers[:, 0].real if self.points is None else self.points
 
     @property
     def samples(self) -> Inexact[np.ndarray, "rows samples"]:
@@ -49,10 +53,11 @@ def _stem(name: Name) -> str:
     return re.sub(r"[\W\d_]", "", spelled(name).lower())
 
 
-def require_no_index(table: Table) -> None:
+def _require_no_index(table: Table) -> None:
     """Whole numbers are positions if they are named so, or if nothing else could be."""
     first, names, (rows, columns) = table.numbers[:, 0].real, table.names, table.numbers.shape
-    if rows < 2 or (first % 1).any() or first.min() < 0 or is_named(names[0], PLACE):
+    named = is_named(names[0], PLACE) or 0 in axes_in(names).values()
+    if rows < 2 or (first % 1).any() or first.min() < 0 or named:
         return
     steps = np.diff(first)
     counts, unnamed = (steps == 1).all() and first[0] <= 1, _INDEX.fullmatch(spelled(names[0]))
@@ -69,7 +74,7 @@ def require_no_index(table: Table) -> None:
         raise table.error(0, f"row numbers or positions? It may be an index. {advice}")
 
 
-def without_repeated_positions(table: Table) -> Table:
+def _without_repeated_positions(table: Table) -> Table:
     """Some programs write the positions again before each channel."""
     (first, *others), (own, *names) = table.numbers.T, table.names
     again = [c for c, name in enumerate(names, 1) if _stem(own) and _stem(name) == _stem(own)]
@@ -88,12 +93,11 @@ def without_repeated_positions(table: Table) -> Table:
     return table.only([column for column in range(width) if not column or column % period])
 
 
-def require_positions_first(table: Table) -> None:
+def require_positions_first(table: Table) -> Table:
     """Unsorted positions are fine, but not beside a row or a column that is sorted."""
+    if table.points is not None:
+        return table
     numbers, names, (rows, columns) = table.numbers, table.names, table.numbers.shape
-    named = [is_named(name, axis) for name, axis in zip(names, (_X, _Y, _Y), strict=False)]
-    if named == [True, True, False] and not monotonic(numbers[:, 0]):
-        raise table.error(1, f"a sample, or a second position? Rename it; or {NAME_THE_REGION}")
     in_order, by_chance = monotonic(numbers[:, 0]), math.factorial(min(rows, 20)) < 200 * columns
     if not in_order and columns >= 8 and monotonic(numbers[0]):
         cause = "the first row looks like the positions, and the first column does not"
@@ -108,30 +112,42 @@ def require_positions_first(table: Table) -> None:
     positions, counts = np.unique(numbers[:, 0].real, return_counts=True)
     if counts.max() > 1:
         raise table.error(0, f"repeated sensor at {positions[counts.argmax()]:.7g}")
+    return table
 
 
-def without_second_position(table: Table) -> tuple[Table, Float[np.ndarray, "rows 2"]]:
-    """Of a table on a region, whose first two columns are x and y; and those points."""
-    (rows, columns), names = table.numbers.shape, table.names
-    if columns < 3:
+def positioned(table: Table) -> Table:
+    """On a line. Of the columns named x, y and z, only the one that varies is kept, first."""
+    _require_no_index(table)
+    table = _without_repeated_positions(table)
+    axes, columns = list(axes_in(table.names).values()), range(len(table.names))
+    samples = [column for column in columns[1:] if column not in axes]
+    if not samples and (len(columns) == 2 or 0 not in axes):
+        return table  # as in "x, y" or "t, x, y", where those can only be readings
+    varying = [column for column in axes if np.ptp(table.numbers[:, column].real)]
+    if 0 not in axes and not is_named(table.names[0], PLACE) and varying:
+        raise table.error(varying[0], "these positions belong in the first column, with no index")
+    position, *others = sorted({*varying, *[0] * (0 not in axes)}) or [0]
+    if others or not samples:
+        cause = f"a sample, or a second position? Rename it, or delete it; or {NAME_THE_REGION}"
+        raise table.error((others or [1])[0], cause)
+    return table.only([position, *samples])
+
+
+def with_points(table: Table, fewest: int = 1) -> Table:
+    """On a region: the two coordinates that are named and vary, or else the first two columns."""
+    (rows, columns), axes = table.numbers.shape, list(axes_in(table.names).values())
+    axes = axes[:2] if columns == 3 and fewest else axes  # in "x, y, z" the last is a reading
+    if columns < 2 + fewest:
         raise table.error(None, "on a region a table has columns for x and y, and then the samples")
     counts = rows > 2 and (np.diff(table.numbers[:, 0]) == 1).all()
-    later = any(is_named(name, _X) for name in names[2:]) and not is_named(names[0], _X)
-    if (
-        later
-        or (is_named(names[2], _Y) and not is_named(names[1], _Y))
-        or (counts and not is_named(names[0], _X))
-    ):
-        raise table.error(
-            0, "x and y must come first; move them there, or save it without the index"
-        )
-    return table.only([0, *range(2, columns)]), points_in(table)
-
-
-def points_in(table: Table) -> Float[np.ndarray, "rows 2"]:
-    """The first two columns: x and y, unless the header has them the other way round."""
-    points, names = table.numbers[:, :2], table.names
+    if 0 not in axes and (counts or max(axes, default=0) > 1):
+        raise table.error(0, "x and y must come first; save it so, without the index")
+    axes = axes if len(axes) > 1 else [0, 1]
+    varying = [column for column in axes if np.ptp(table.numbers[:, column].real)]
+    if len(varying) > 2:
+        raise table.error(axes[2], "a third position? The points must lie in a plane of the axes")
+    points = table.numbers[:, varying if len(varying) == 2 else axes[:2]]
     if points.imag.any() or np.isnan(points).any():
-        raise table.error(1, "every y must be a real number")
-    swapped = is_named(names[0], _Y) and is_named(names[1], _X)
-    return points.real[:, ::-1] if swapped else points.real
+        raise table.error(axes[1], "every position must be a real number")
+    samples = [column for column in range(columns) if column not in axes]
+    return table.only([0, *samples])._replace(points=points.real)

@@ -3,28 +3,19 @@
 import os
 from io import BufferedIOBase
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..dataset import Dataset
 from ..plane.regions import Region, numbers_of, region_of
-from ..spaces.space import LOADS
 from ..support.checks import one_of
 from .arrays import container_kind, npz_entries
-from .columns import (
-    Table,
-    monotonic,
-    points_in,
-    require_no_index,
-    require_positions_first,
-    without_repeated_positions,
-    without_second_position,
-)
-from .fields import COMPONENTS, DOMAIN, FORCING, RESPONSE, Side, read_fields
+from .columns import Table, monotonic, positioned, require_positions_first, with_points
+from .fields import COMPONENTS, DOMAIN, FORCING, RESPONSE, SAMPLE_AXIS, Side, read_fields
 from .files import FileFormatError, PathLike, atomic_write, checking, opened
-from .header import spelled
 from .matlab import mat73_entries, mat_entries
+from .pairing import in_order_of
 from .parts import paired
 from .table import read_table
 
@@ -35,113 +26,69 @@ COMPLEX_COLUMNS = ("forcing", "response", "both", "none")
 
 def _read_container(
     path: PathLike, file: BufferedIOBase, planar: bool, *sides: Side
-) -> dict[str, Any]:
-    kind = container_kind(file)
-    if kind is None and Path(path).suffix.lower() in _CONTAINERS:
+) -> tuple[dict[str, Any], list[str]]:
+    if (kind := container_kind(file)) is None:
+        named = Path(path).suffix.lower() in _CONTAINERS
         raise FileFormatError(
-            f"{path}: corrupt, truncated or in an unsupported format; "
-            "expected MATLAB v5 to v7.3, or .npz"
-        )
-    if kind is None:
-        raise FileFormatError(
-            f"{path}: unsupported format; give a .mat or .npz file, "
-            "or two tables as forcing and response"
+            f"{path}: {'corrupt, truncated or in an ' * named}unsupported format; give a .mat "
+            "(v5 to v7.3) or .npz file, or two tables as forcing and response"
         )
     with _OPENERS[kind](path, file) as entries, checking(path):
         return read_fields(path, entries, planar, *sides)
 
 
-class _Samples(NamedTuple):
-    table: Table  # with one column of positions, and each other one a sample
-    points: np.ndarray | None  # on a region
-
-    def by_column(self) -> tuple[np.ndarray, np.ndarray]:
-        if self.points is None:
-            require_positions_first(self.table)
-        positions = self.table.numbers[:, 0].real if self.points is None else self.points
-        return positions, self.table.samples.T
-
-
 def _samples_in(
-    path: PathLike,
-    side: str,
-    planar: bool,
-    decimal: str | None,
-    complex_columns: str | None,
-    **options: Any,
-) -> _Samples:
-    table = read_table(path, decimal, gaps=side == "response", planar=planar, **options)
-    points = None
-    if planar:
-        table, points = without_second_position(table)
-    else:
-        require_no_index(table)
-        table = without_repeated_positions(table)
-    if complex_columns != "none":
-        stated = None if complex_columns is None else complex_columns in (side, "both")
-        table = paired(table, stated)
-    return _Samples(table, points)
+    path: PathLike, side: str, planar: bool, decimal: str | None, parts: str | None, **source: Any
+) -> Table:
+    """With one column of positions, and each other one a sample. `parts` is `complex_columns`."""
+    table = read_table(path, decimal, gaps=side == "response", planar=planar, **source)
+    table = with_points(table) if planar else positioned(table)
+    return table if parts == "none" else paired(table, parts in (side, "both") if parts else None)
 
 
 def _read_tables(
     forcing: PathLike, response: PathLike, planar: bool, *options: str | None
-) -> tuple[dict[str, Any], list[str]]:
-    """The fields of a dataset, and where the positions of each table were."""
+) -> tuple[dict[str, Any], list[str], Table | None]:
+    """The fields of a dataset; where each table's positions were; and the response's table."""
     sides = {"forcing": forcing, "response": response}
-    found = [_samples_in(path, side, planar, *options) for side, path in sides.items()]
-    tables = [each.table for each in found]
-    (f_rows, f_count), (u_rows, u_count) = (table.samples.shape for table in tables)
-    names, both = ("s", "forcing", "x", "response"), [table.numbers for table in tables]
+    f, u = (_samples_in(path, side, planar, *options) for side, path in sides.items())
+    (f_rows, f_count), (u_rows, u_count) = f.samples.shape, u.samples.shape
+    names, both = ("s", "forcing", "x", "response"), [f.numbers, u.numbers]
     if f_count != u_count:
-        if (
-            f_rows == u_rows
-            and not planar
-            and all(monotonic(t[0]) and not monotonic(t[:, 0]) for t in both)
-        ):
+        across = all(monotonic(t[0]) and not monotonic(t[:, 0]) for t in both)
+        if f_rows == u_rows and not planar and across:
             arrays = [part for table in both for part in (table[0].real, table[1:])]
-            return dict(zip(names, arrays, strict=True)), ["in row 1"] * 2
+            return dict(zip(names, arrays, strict=True)), ["in row 1"] * 2, None
         hint = "; if those are real and imaginary parts, say so with complex_columns="
         raise FileFormatError(
             f"{forcing} has {f_count} samples (columns) but {response} has {u_count}"
             + f"{hint} (--complex-columns)" * (u_count == 2 * f_count)
         )
-    arrays = [part for each in found for part in each.by_column()]
-    f_names, u_names = ([spelled(name[-2:]) for name in table.names[1:]] for table in tables)
-    if f_names != u_names and sorted(f_names) == sorted(u_names):
-        raise FileFormatError(
-            f"{forcing} and {response} have the same column names in different orders; "
-            "samples are paired by position, so put them in one order"
-        )
+    u = in_order_of(require_positions_first(f), require_positions_first(u))
     places = [
-        ("in columns 1 and 2" if planar else f"in {t.column(0)}") + f", {t.kind}" * bool(t.kind)
-        for t in tables
+        ("in the plane" if planar else f"in {t.column(0)}")
+        + f", {t.kind}" * bool(t.kind)
+        + ", paired by name" * (t.places[1:] != sorted(t.places[1:]))
+        for t in (f, u)
     ]
-    return dict(zip(names, arrays, strict=True)), places
+    arrays = [f.positions, f.samples.T, u.positions, u.samples.T]
+    return dict(zip(names, arrays, strict=True)), places, u
 
 
-def _read_sigma(path: PathLike, x: np.ndarray, decimal: str | None) -> np.ndarray:
-    positions, sigma = _samples_in(path, "response", x.ndim > 1, decimal, "none").by_column()
-    own, wanted = (np.lexsort(np.atleast_2d(each.T)) for each in (positions, x))
-    if not np.array_equal(positions[own], x[wanted]):
+def _read_sigma(path: PathLike, x: np.ndarray, decimal: str | None, like: Table | None) -> Any:
+    table = require_positions_first(_samples_in(path, "response", x.ndim > 1, decimal, "none"))
+    own, wanted = (np.lexsort(np.atleast_2d(each.T)) for each in (table.positions, x))
+    if not np.array_equal(table.positions[own], x[wanted]):
         raise FileFormatError(f"{path}: its positions are not those of the response")
-    return sigma[:, own[np.argsort(wanted)]]
+    return in_order_of(like or table, table).samples[own[np.argsort(wanted)]].T
 
 
-def _described(data: Dataset, places: list[str]) -> str:
-    def side(name: str, sensors: Any, values: Any, place: str) -> str:
-        kind = "complex" if np.iscomplexobj(values) else "real"
-        parts = f" of {values.shape[2]} components" if data.components else ""
-        first, last = (
-            ", ".join(f"{number:.10g}" for number in np.ravel(end))
-            for end in (np.min(sensors, 0), np.max(sensors, 0))
-        )
-        ends = f"({first}) to ({last})" if sensors.ndim > 1 else f"{first} to {last}"
-        span = f"{len(sensors):,} sensors from {ends} {place}"
-        return f"{kind} {name}{parts} at {span}".strip()
-
-    forcing = side("forcing", data.s, data.forcing, places[0])
-    response = side("response", data.x, data.response, places[1])
-    return f"Read {len(data):,} sample{'s' * (len(data) > 1)}: {forcing}; {response}"
+def _described(name: str, sensors: Any, values: Any, place: str) -> str:
+    kind = "complex" if np.iscomplexobj(values) else "real"
+    parts = f" of {values.shape[2]} components" if values.ndim == 3 else ""
+    ends = [", ".join(f"{n:.10g}" for n in np.ravel(end(sensors, 0))) for end in (np.min, np.max)]
+    span = ("({}) to ({})" if sensors.ndim > 1 else "{} to {}").format(*ends)
+    return f"{kind} {name}{parts} at {len(sensors):,} sensors from {span} {place}".strip()
 
 
 def read_dataset(
@@ -160,7 +107,8 @@ def read_dataset(
 
     A .mat or .npz file holds X and Y, the sensors of the response and the forcing, and U and F,
     one sample a column. A table has positions in its first column and one sample in each other.
-    With a region as the `domain`, it has x and y in its first two. Raises `FileFormatError`.
+    With a region as the `domain`, it has x and y in its first two. Headers may name the
+    coordinates, and the samples to be paired. Raises `FileFormatError`.
 
     Args:
         decimal: "." or ",", for a table that leaves it open.
@@ -184,29 +132,31 @@ def read_described(
     loads: str | None = None,
     sigma: Any = None,
     complex_columns: str | None = None,
+    usual_loads: str | None = None,
 ) -> tuple[Dataset, str]:
-    """`read_dataset`, and a line that says what was read."""
+    """`read_dataset`, and a line that says what was read. `usual_loads` gives way to a file's."""
     if complex_columns is not None:
         one_of("complex_columns", complex_columns, COMPLEX_COLUMNS)
-    planar = isinstance(domain, Region)
-    if loads is not None:
-        one_of("loads", loads, LOADS)
+    planar, table = isinstance(domain, Region), None
     if path is not None and forcing is None and response is None:
         if complex_columns not in (None, "none"):
             raise ValueError("complex_columns is for tables; a .mat or .npz array can be complex")
         with opened(path) as file:
-            fields, places = _read_container(path, file, planar, FORCING, RESPONSE), ["", ""]
+            fields, places = _read_container(path, file, planar, FORCING, RESPONSE)
     elif path is None and forcing is not None and response is not None:
-        fields, places = _read_tables(forcing, response, planar, decimal, complex_columns)
+        fields, places, table = _read_tables(forcing, response, planar, decimal, complex_columns)
     else:
         raise ValueError("give one .mat or .npz file, or both a forcing and a response table")
     if isinstance(sigma, str | os.PathLike):
-        sigma = _read_sigma(sigma, fields["x"], decimal)
+        sigma = _read_sigma(sigma, fields["x"], decimal, table)
         sigma = sigma[..., None] if fields["response"].ndim == 3 else sigma
+    loads = loads or fields.get("loads", usual_loads)
     given = {"domain": domain, "loads": loads, "sigma": sigma, "quadrature": quadrature}
     with checking(path or f"{forcing} and {response}"):
         data = Dataset(**fields | {name: v for name, v in given.items() if v is not None})
-    return data, _described(data, places)
+    sides = ("forcing", "response"), (data.s, data.x), (data.forcing, data.response), places
+    both = "; ".join(map(_described, *sides))
+    return data, f"Read {len(data):,} sample{'s' * (len(data) > 1)}: {both}"
 
 
 def read_forcing(
@@ -219,9 +169,9 @@ def read_forcing(
     planar = isinstance(domain, Region)
     with opened(path) as file:
         if container_kind(file) or Path(path).suffix.lower() in _CONTAINERS:
-            return _read_container(path, file, planar, FORCING)
+            return _read_container(path, file, planar, FORCING)[0]
         found = _samples_in(path, "forcing", planar, decimal, complex_columns, file=file)
-    return dict(zip(("s", "forcing"), found.by_column(), strict=True))
+    return {"s": require_positions_first(found).positions, "forcing": found.samples.T}
 
 
 def dataset_suffix(path: PathLike) -> str:
@@ -234,7 +184,7 @@ def dataset_suffix(path: PathLike) -> str:
 def write_dataset(path: PathLike, data: Dataset) -> None:
     """Save the sensors and the pairs as X, Y, F and U, in a .mat or .npz file.
 
-    Its `loads`, `sigma` and domain go with them, where they are not the defaults.
+    Its `loads` go with them, and its `sigma` and domain where they are not the defaults.
     """
     import scipy.io
 
@@ -242,8 +192,7 @@ def write_dataset(path: PathLike, data: Dataset) -> None:
     tables = {"F": data.forcing, "U": data.response, "sigma": data.sigma}
     fields: dict[str, Any] = {"X": x.reshape(len(x), -1), "Y": s.reshape(len(s), -1)}
     fields |= {name: np.asarray(t).swapaxes(0, 1) for name, t in tables.items() if t is not None}
-    if data.loads != "sampled":
-        fields["loads"] = data.loads
+    fields |= {"loads": data.loads, SAMPLE_AXIS: "columns"}
     if data.components == (1, 1):
         fields[COMPONENTS] = np.array(data.components)
     if isinstance(data.domain, Region):
@@ -260,9 +209,8 @@ def write_dataset(path: PathLike, data: Dataset) -> None:
 
 def read_polygon(path: PathLike, decimal: str | None) -> Region:
     """From a table with a corner in each row."""
-    table = read_table(path, decimal, planar=True)
-    if (columns := table.numbers.shape[1]) != 2:
-        raise table.error(None, f"it has {columns} columns, where corners have x and y")
-    corners = points_in(table)
+    table = with_points(read_table(path, decimal, planar=True), fewest=0)
+    if table.samples.size:
+        raise table.error(1, "a table of corners has only x and y")
     with checking(path):
-        return region_of("polygon", corners)
+        return region_of("polygon", table.points)

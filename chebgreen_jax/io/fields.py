@@ -3,6 +3,7 @@
 import itertools
 import math
 import warnings
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,17 +21,25 @@ FORCING: Side = ("Y", "s"), ("F", "forcing")
 RESPONSE: Side = ("X",), ("U", "response")
 DOMAIN = "fit_domain"
 COMPONENTS = "fit_components"  # marks a 1 × 1 system, since a last axis of one is taken for none
+SAMPLE_AXIS = "fit_samples"
+# The variance of a step between neighbours, over that between any two: near one if independent.
+_SMOOTH, _ROUGH, _FEWEST_TO_TELL = 0.2, 0.6, 8
 
 
 class _Layout(NamedTuple):
     sensors: str
     values: str
     shape: tuple[int, ...]  # of the values, with two axes or three
-    sensors_first: bool
+    turned: bool | None  # from its name's convention; None if the shape cannot tell
+
+    @property
+    def by_column(self) -> bool:
+        """F and U have one sample a column, and the long names follow `Dataset`."""
+        return (len(self.values.strip()) == 1) != bool(self.turned)
 
     def arranged(self, table: np.ndarray) -> np.ndarray:
         table = table.reshape(self.shape)
-        return table.swapaxes(0, 1) if self.sensors_first else table
+        return table.swapaxes(0, 1) if self.by_column else table
 
 
 def _candidates(path: PathLike, entries: dict[str, Entry], names: tuple[str, ...]) -> list[tuple]:
@@ -65,18 +74,16 @@ def _layout(entries: dict[str, Entry], sensors: str, values: str, planar: bool) 
     shape = (*given, 1, 1)[:2] if math.prod(given[2:]) == 1 else given
     if len(shape) > 3 or count not in shape[:2]:
         raise ValueError(f"{values} has shape {given}, but {sensors} has {count} sensors")
-    # The long names are those of `Dataset`, and follow its layout when the shape cannot tell.
-    first = len(values.strip()) == 1 if shape[0] == shape[1] else shape[0] == count
-    return _Layout(sensors, values, shape, first)
+    turned = (shape[0] == count) != (len(values.strip()) == 1)
+    return _Layout(sensors, values, shape, None if shape[0] == shape[1] else turned)
 
 
 def _best_layout(path: PathLike, entries: dict[str, Entry], side: Side, planar: bool) -> _Layout:
     """Of the fields whose shapes fit together, those with the most exact names."""
     fitting: list[tuple] = []
     complaints: list[tuple] = []
-    for (a, sensors), (b, values) in itertools.product(
-        *(_candidates(path, entries, n) for n in side)
-    ):
+    named = [_candidates(path, entries, names) for names in side]
+    for (a, sensors), (b, values) in itertools.product(*named):
         try:
             layout = _layout(entries, sensors, values, planar)
         except ValueError as complaint:
@@ -89,50 +96,72 @@ def _best_layout(path: PathLike, entries: dict[str, Entry], side: Side, planar: 
     if len(best) > 1:
         names = sorted(set(best[0][:2]) ^ set(best[1][:2]))
         raise FileFormatError(f"{path}: ambiguous fields {' and '.join(names)}; keep one")
-    shape, first = best[0][2:]
+    shape, first = best[0].shape, best[0].by_column
     check_extent(best[0].values, shape[first], shape[not first], *shape[2:])
     return best[0]
 
 
+def _turned_by_its_values(points: np.ndarray, table: np.ndarray) -> bool | None:
+    """Of a square table: neighbouring sensors read alike, and successive samples seldom do."""
+    from scipy.spatial import KDTree  # slow to import
+
+    places, table = points.reshape(len(points), -1), np.nan_to_num(table)
+    nearest = KDTree(places).query(places, [2])[1][:, 0]
+    table = table - table.mean(axis=0) - table.mean(axis=1, keepdims=True) + table.mean(axis=(0, 1))
+    steps, whole = [np.var(table.take(nearest, axis) - table) for axis in (0, 1)], 2 * np.var(table)
+    telling = min(steps) < _SMOOTH * whole and max(steps) > _ROUGH * whole
+    return bool(steps[0] < steps[1]) if telling else None
+
+
+def _loaded(entries: dict[str, Entry], layout: _Layout, planar: bool, gaps: bool) -> tuple:
+    """The sensors, the values as stored, and whether those are turned, if the file shows it."""
+    points = np.asarray(real_array(layout.sensors, entries[layout.sensors].load()))
+    points = (points if points.shape[-1:] == (2,) else points.T).reshape(-1, *[2] * planar)
+    table = np.asarray(number_array(layout.values, entries[layout.values].load(), gaps=gaps))
+    if layout.turned is None and (stated := _text(entries, SAMPLE_AXIS, ("columns", "rows"))):
+        return points, table, layout.by_column != (stated == "columns")
+    if layout.turned is None and len(points) >= _FEWEST_TO_TELL:
+        return points, table, _turned_by_its_values(points, layout.arranged(table))
+    return points, table, layout.turned
+
+
+def _text(entries: dict[str, Entry], name: str, choices: Collection[str]) -> str | None:
+    if name not in entries or entries[name].kind == "numbers":
+        return None
+    return one_of(name, "".join(np.ravel(entries[name].load()).astype(str)).strip(), choices)
+
+
 def read_fields(
     path: PathLike, entries: dict[str, Entry], planar: bool, *sides: Side
-) -> dict[str, Any]:
-    """Arguments for `Dataset`: those of each side, FORCING or RESPONSE, and what else is given."""
+) -> tuple[dict[str, Any], list[str]]:
+    """Arguments for `Dataset`, from these sides; and how each one's array was read, if square."""
     kind = next((kind for kind in KINDS if f"fit_{kind}" in entries), None)
-    planar = planar or kind is not None
-    layouts = [_best_layout(path, entries, side, planar) for side in sides]
-    square = any(layout.shape[0] == layout.shape[1] > 1 for layout in layouts)
-    if square and len({layout.sensors_first for layout in layouts}) > 1:
-        warnings.warn(
-            f"{path}: one array is transposed and the other is square; the square one was "
-            "read by the convention, which for F and U is one sample a column",
-            stacklevel=5,
-        )
-    fields: dict[str, Any] = {}
-    for side, layout in zip(sides, layouts, strict=True):
+    planar, fields, ways = planar or kind is not None, dict[str, Any](), []
+    layouts = {side: _best_layout(path, entries, side, planar) for side in sides}
+    found = {side: _loaded(entries, layouts[side], planar, side is RESPONSE) for side in sides}
+    shown = [turned for *_, turned in found.values() if turned is not None]
+    for side, (points, table, turned) in found.items():
+        layout = layouts[side]._replace(turned=any(shown) if turned is None else turned)
         sensors, values = ("x", "response") if side is RESPONSE else ("s", "forcing")
-        points = np.asarray(real_array(layout.sensors, entries[layout.sensors].load()))
-        by_row = points if points.shape[-1:] == (2,) else points.T
-        fields[sensors] = by_row.reshape(-1, 2) if planar else points.ravel()
-        table = number_array(layout.values, entries[layout.values].load(), gaps=side is RESPONSE)
-        fields[values] = layout.arranged(np.asarray(table))
-        if side is RESPONSE and "sigma" in entries:
-            if entries["sigma"].shape == entries[layout.values].shape:
-                fields["sigma"] = layout.arranged(entries["sigma"].load())
-            else:
-                warnings.warn(
-                    f"{path}: sigma was not read as deviations, since it lacks the shape of "
-                    f"{layout.values}; if it holds them, pass sigma= (--sigma)",
-                    stacklevel=5,
-                )
+        fields[sensors], fields[values] = points, layout.arranged(table)
+        way = f"with one sample a {'column' if layout.by_column else 'row'} of {layout.values}"
+        ways.append(way if layouts[side].turned is None else "")
+        if not shown and not np.allclose(fields[values], fields[values].swapaxes(0, 1), atol=0):
+            advice = f"to settle it, save {SAMPLE_AXIS} = 'rows' or 'columns' in the file"
+            warnings.warn(f"{path}: its square arrays were read {way}; {advice}", stacklevel=5)
+    if RESPONSE in sides and "sigma" in entries:
+        if entries["sigma"].shape == entries[layout.values].shape:
+            fields["sigma"] = layout.arranged(entries["sigma"].load())
+        else:
+            cause = f"it lacks the shape of {layout.values}; if it holds deviations, pass --sigma"
+            warnings.warn(f"{path}: sigma was not read, since {cause} (sigma=)", stacklevel=5)
     if COMPONENTS in entries:
         tables = fields.keys() & {"forcing", "response", "sigma"}
         fields |= {name: np.atleast_3d(fields[name]) for name in tables}
-    if "loads" in entries and entries["loads"].kind != "numbers":
-        text = "".join(np.ravel(entries["loads"].load()).astype(str))
-        fields["loads"] = one_of("loads", text.strip(), LOADS)
+    if loads := _text(entries, "loads", LOADS):
+        fields["loads"] = loads
     if kind is not None:
         fields["domain"] = region_of(kind, entries[f"fit_{kind}"].load())
     elif DOMAIN in entries:
         fields["domain"] = np.ravel(entries[DOMAIN].load())
-    return fields
+    return fields, ways

@@ -53,12 +53,10 @@ def opened(path: PathLike) -> Iterator[io.BufferedIOBase]:
         if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
             yield file
             return
-        content = io.BytesIO()
-        while chunk := file.read(1 << 20):
-            if content.write(chunk) and content.tell() > MAX_TABLE_BYTES:
-                raise FileFormatError(f"{path}: the limit is {MAX_TABLE_BYTES:,} bytes")
-    content.seek(0)
-    yield content
+        content = file.read(MAX_TABLE_BYTES + 1)
+    if len(content) > MAX_TABLE_BYTES:
+        raise FileFormatError(f"{path}: the limit is {MAX_TABLE_BYTES:,} bytes")
+    yield io.BytesIO(content)
 
 
 def _sibling(path: Path) -> Path:

@@ -12,6 +12,10 @@ POSITION = re.compile(r"(x|s|pos|position|x_value)\s*([(\[].*)?", re.IGNORECASE)
 PLACE = re.compile(
     rf"([xszt]|pos|position|depth|height|distance|length|location|time|zeit){_REST}", re.IGNORECASE
 )
+_PLACED = "pos(ition)?|coord(inate)?s?|loc(ation|al)?|points?|node|sensor|probe|grid|mesh|global"
+_BEFORE = rf"(({_PLACED})[\W_]*){{,3}}"
+_AFTER = rf"([\W_]*({_PLACED}|axis|value|in|[cmµun]?m)){{,3}}"
+_AXIS = re.compile(rf"{_BEFORE}(?P<axis>[xyz]){_AFTER}\s*([(\[/].*)?", re.IGNORECASE)
 _EXTRA = re.compile(r"(comment|note|remark)s?", re.IGNORECASE)
 
 
@@ -21,6 +25,16 @@ def is_named(name: Name, pattern: re.Pattern[str]) -> bool:
 
 def spelled(name: Name) -> str:
     return " ".join(filter(None, name))
+
+
+def axes_in(names: list[Name]) -> dict[str, int]:
+    """The column of each of x, y and z that is named once: as "pos_y (mm)", or like the first."""
+    first, found = spelled(names[0]).lower(), []
+    like_first = {re.sub(r"(?<![a-z])[xyz](?![a-z])", axis, first, count=1): axis for axis in "xyz"}
+    for name in names:
+        stated = (match["axis"].lower() for match in map(_AXIS.fullmatch, name) if match)
+        found.append(next(stated, len(like_first) > 1 and like_first.get(spelled(name).lower())))
+    return {axis: found.index(axis) for axis in "xyz" if found.count(axis) == 1}
 
 
 def header_cells(text: str, separator: str) -> list[str]:

@@ -19,7 +19,7 @@ from ..equation.value import DifferentialEquation, coefficient_of
 from ..instrument import ERRORS, Instrument
 from ..interpolation.library import Library
 from ..model import GreenModel
-from ..plane.regions import KINDS, Region, numbers_of, region_of
+from ..plane.regions import KINDS, Region, numbers_of, polygon_with, region_of
 from ..plane.shapes import shape_of
 from ..support.arrays import resized
 from ..support.checks import number_array, real_array
@@ -101,7 +101,8 @@ def model_arrays(model: GreenModel, prefix: str) -> dict[str, np.ndarray]:
 def _read_domain(entries: Entries, prefix: str) -> Any:
     for kind in (kind for kind in KINDS if prefix + kind in entries):
         shape = (_up_to(MAX_CORNERS), 2) if kind == "polygon" else (_up_to(4),)
-        return region_of(kind, np.asarray(_read(entries, prefix + kind, shape)))
+        numbers = np.asarray(_read(entries, prefix + kind, shape))
+        return polygon_with(numbers) if kind == "polygon" else region_of(kind, numbers)
     return as_domain(_read(entries, prefix + "domain", (2,)))
 
 

@@ -24,7 +24,7 @@ class Spelling(NamedTuple):
 
 
 _CARTESIAN = (
-    Spelling("realteil|real|réel(le)?", r"imagin\w*|imag"),
+    Spelling(r"realteil|real|r\wel(le)?", r"imagin\w*|imag"),
     Spelling("real|re", "imag|im"),
     Spelling("r", "i"),
 )

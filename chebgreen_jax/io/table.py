@@ -17,7 +17,7 @@ from ..support.checks import one_of
 from ..support.limits import check_extent
 from .cells import (
     COMMENT,
-    Line,
+    SPELLING,
     NumberReader,
     all_cells,
     find_separator,
@@ -30,11 +30,10 @@ from .cells import (
 from .columns import Table, monotonic
 from .files import FileFormatError, PathLike, atomic_write, checking, opened
 from .header import PLACE, Name, header_cells, is_named, names_in
-from .text import read_lines
+from .text import Line, read_lines
 
 _TRAILING_COMMENT = re.compile(r"(?<=\S)\s+#\s.*")
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?', re.IGNORECASE)
-SPELLING = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _WORD = re.compile(r"(?<![\d.,])[^\W\d_]")
 
 
@@ -53,15 +52,10 @@ def read_table(
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
     with opened(path) if file is None else contextlib.nullcontext(file) as source:
-        texts = read_lines(path, source)
-    every = [
-        Line(
-            number, _TRAILING_COMMENT.sub("", text if text.isascii() else text.translate(SPELLING))
-        )
-        for number, text in enumerate(texts, 1)
-        if text.strip(' \t,;|"\xa0\f')
-    ]
-    lines = [line for line in every if not COMMENT.match(texts[line.number - 1])]
+        every, last = read_lines(path, source)
+    spelled = ((n, text if text.isascii() else text.translate(SPELLING)) for n, text in every)
+    every = [Line(n, _TRAILING_COMMENT.sub("", text)) for n, text in spelled]
+    lines = [line for line in every if not COMMENT.match(line.text)]
     hint = _SEPARATOR_HINT.fullmatch(lines[0].text.strip(" ")) if lines else None
     reader = NumberReader(path, hint[1] if hint else find_separator(lines), decimal, gaps)
     reader.skipped = _text_columns(reader, lines)
@@ -78,7 +72,7 @@ def read_table(
     _require_true_comments(reader, sorted(set(every) - set(lines)), lines[first], width)
     numbers = np.array([reader.row(line, width) for line in lines[first:]])
     reader.require_decided()
-    if lines[-1].number == len(texts):
+    if lines[-1].number == last:
         _require_whole_last_cell(reader, lines[first:])
     if 0 in reader.skipped and not monotonic(numbers[:, 0]):
         cause = "holds text, and the next column is not sorted; positions belong in the first"

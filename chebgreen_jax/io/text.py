@@ -1,73 +1,47 @@
 """From the bytes of a text file to its lines."""
 
-import codecs
-import os
 import re
 from io import BufferedIOBase
+from typing import NamedTuple
+
+import chardet
 
 from ..support.limits import MAX_TABLE_BYTES
 from .files import FileFormatError, PathLike
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_BINARY = {
+# A table has few letters to judge by, so the choice is kept to Unicode and the commonest pages.
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+_ENCODINGS += ["cp1250", "cp1251", "cp1252", "cp1253", "cp932", "gb18030"]
+_BINARY: dict[bytes | tuple[bytes, ...], str] = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x1f\x8b": "a gzip archive",
     b"\x93NUMPY": "a .npy array",
     b"\x89HDF": "an HDF5 file",
-    b"MATLAB 5.0 MAT": "a MATLAB file",
-    b"MATLAB 7.3 MAT": "a MATLAB file",
+    (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"): "a MATLAB file",
     b"%PDF": "a PDF",
 }
-_CONTROL = re.compile("[\0-\x08\x0e-\x19]")
 
 
-def _encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    # A table is mostly ASCII, so in unmarked UTF-16 every other byte is zero.
-    head = raw[:4096]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(head) // 4:
-            return encoding
-    return None
+class Line(NamedTuple):
+    number: int
+    text: str
 
 
-def _decode(path: PathLike, raw: bytes) -> str:
-    marked = _encoding(raw)
-    try:
-        return raw.decode(marked or "utf-8")
-    except UnicodeDecodeError as error:
-        if marked:
-            raise FileFormatError(
-                f"{path}: corrupt or truncated {marked} text at byte {error.start}"
-            ) from None
-    # Only the numbers matter, and legacy code pages all spell those in ASCII. This one maps every
-    # byte, and reads the no-break space and the dash of the Windows pages rightly.
-    return raw.decode("cp1252", errors="replace")
-
-
-def read_lines(path: PathLike, file: BufferedIOBase) -> list[str]:
-    """The lines of a file. The last is empty if the file ends with a line break."""
-    size = file.seek(0, os.SEEK_END)
-    if size > MAX_TABLE_BYTES:
+def read_lines(path: PathLike, file: BufferedIOBase) -> tuple[list[Line], int]:
+    """Those that are not blank; and the number of the last, which has no line break."""
+    if (size := file.seek(0, 2)) > MAX_TABLE_BYTES:
         raise FileFormatError(f"{path}: {size:,} bytes; the limit is {MAX_TABLE_BYTES:,}")
     file.seek(0)
-    raw = file.read()
+    raw = file.read().rstrip(b"\x1a")
     for signature, kind in _BINARY.items():
         if raw.startswith(signature):
             raise FileFormatError(f"{path}: this is {kind}, not a CSV or TSV table")
-    text = _decode(path, raw).rstrip("\x1a")
-    lines = re.split("\r*\n|\r", text.replace("\ufeff", "").replace("\u200b", ""))
-    for number, line in enumerate(lines, 1):
-        if _CONTROL.search(line):
-            raise FileFormatError(
-                f"{path}, line {number}: binary data; the format is not supported"
-            )
-    return lines
+    found = chardet.detect(raw, max_bytes=size + 1, include_encodings=_ENCODINGS)
+    text = raw.decode(found["encoding"], "replace") if found["encoding"] else "\0"
+    texts = re.split("\r*\n|\r", re.sub("[\ufeff\u200b\x1a]", "", text))
+    lines = [Line(n, text) for n, text in enumerate(texts, 1) if text.strip(' \t,;|"\xa0\f')]
+    for number, text in lines:
+        if re.search("[\0-\x08\x0e-\x19]", text) or (number == len(texts) and text[-1] == "\ufffd"):
+            raise FileFormatError(f"{path}, line {number}: binary data, or truncated text")
+    return lines, len(texts)

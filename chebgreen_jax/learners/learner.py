@@ -11,11 +11,11 @@ from jax.sharding import Mesh
 from jaxtyping import Array, Bool, Float, Inexact, PRNGKeyArray
 
 from ..dataset import Dataset
-from ..diagnosis import Concern
 from ..forcing import Forcing
 from ..response import ResponseMatrix
 from ..spaces import Space
 from ..support.checks import on_device
+from ..support.diagnosis import Concern
 from ..support.overlap import later
 from .effects import Effects
 from .evidence import Prior

@@ -12,7 +12,10 @@ from ..support.limits import MAX_CORNERS
 Pair = tuple[float, float]
 
 _STRAIGHT = 1e-7  # a turn at a corner, in radians
+_SAME = 1e-5  # a distance between corners, over the extent
+_DENT = 1e-3  # a depth within the hull, over the root of the area, that few digits explain
 _THINNEST = 1e-3  # the area, over the square of the extent
+_COUNT = f"a polygon has 3 to {MAX_CORNERS} corners, got {{:,}}; for a round region use Disk"
 
 
 class Region:
@@ -81,24 +84,58 @@ class Disk(Region):
 class Polygon(Region):
     """A convex one, with up to 16 `corners` in order round it, either way.
 
-    Edge i runs from corner i to the next. A corner on a straight side splits it into two edges.
+    Edge i runs from corner i to the next. A corner on a straight side splits it into two edges;
+    if rounding has left it a little inside, it is moved onto the side. The first corner may be
+    given again as the last.
     """
 
     corners: tuple[Pair, ...]
 
     def __init__(self, corners: Any) -> None:
-        points = _numbers("corners", corners, (0, 2), "finite points, of shape (n, 2)")
-        points = points[:-1] if len(points) > 3 and (points[0] == points[-1]).all() else points
-        if not 3 <= len(points) <= MAX_CORNERS:
-            raise ValueError(
-                f"a polygon has 3 to {MAX_CORNERS} corners, got {len(points):,}; for a round "
-                "region use Disk"
-            )
-        _require_convex(points @ [1, 1j])
-        object.__setattr__(self, "corners", tuple(map(tuple, points.tolist())))
+        points = _corner_points(corners)
+        gaps = np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=1)
+        repeated = gaps <= _SAME * np.ptp(points, axis=0).max()
+        if len(points) > 3 and repeated[-1]:
+            points, repeated = points[:-1], repeated[:-1]
+        if len(points) > MAX_CORNERS:
+            raise ValueError(_COUNT.format(len(points)))
+        if repeated.any():
+            raise ValueError(f"the polygon's corner {repeated.argmax()} is repeated")
+        object.__setattr__(self, "corners", polygon_with(_without_dents(points)).corners)
 
     def __repr__(self) -> str:
         return f"Polygon({_spelled(self.corners)})"
+
+
+def _corner_points(corners: Any) -> Float[np.ndarray, "n 2"]:
+    points = _numbers("corners", corners, (0, 2), "finite points, of shape (n, 2)")
+    if not 3 <= len(points) <= MAX_CORNERS + 1:  # the last may close it
+        raise ValueError(_COUNT.format(len(points)))
+    return points
+
+
+def polygon_with(corners: Any) -> Polygon:
+    """With just these corners, however close: a saved model's basis and edges depend on each."""
+    points, polygon = _corner_points(corners), object.__new__(Polygon)
+    points = points[:-1] if (points[0] == points[-1]).all() else points
+    _require_convex(points @ [1, 1j])
+    object.__setattr__(polygon, "corners", tuple(map(tuple, points.tolist())))
+    return polygon
+
+
+def _without_dents(points: Float[np.ndarray, "n 2"]) -> Float[np.ndarray, "n 2"]:
+    from scipy.spatial import ConvexHull, QhullError  # slow to import
+
+    centred = points - points.mean(axis=0)
+    try:
+        hull = ConvexHull(centred)
+    except QhullError:  # they lie on a line, which is refused later
+        return points
+    normals, root_area = hull.equations[:, :2], hull.volume**0.5
+    depths = -centred @ normals.T - hull.equations[:, 2]
+    least = depths.min(axis=1, keepdims=True)
+    dented = (least > 1e-13 * root_area) & (least < _DENT * root_area)
+    return points + dented * least * normals[depths.argmin(axis=1)]
 
 
 def _require_breadth(ratio: float) -> None:

@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import leggauss
 
 from ..support.arrays import AnyArray
 from ..support.checks import concrete, on_host, real_array
-from .regions import Disk, Polygon, Rectangle, Region
+from .regions import Disk, Polygon, Rectangle, Region, polygon_with
 
 REFERENCE_AREA = 4.0  # that of [−1, 1]²
 _SLACK = 2e-4  # on the reference: room for positions that were saved with few digits
@@ -151,7 +151,7 @@ class _Straight(Shape):
     def moved_to_reference(self) -> Region:
         if isinstance(self.region, Rectangle):
             return Rectangle(*self._rounded(self.bounds).T)
-        return Polygon(self._rounded(self.corners))
+        return polygon_with(self._rounded(self.corners))
 
     def depths(self, points: Any) -> Any:
         return ((self.starts - points[..., None, :]) * self.normals).sum(axis=-1)

@@ -1,6 +1,5 @@
 """A Chebyshev spectral solver for a u″ + b u′ + c u = f with Dirichlet values."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +19,8 @@ from ..chebyshev.transforms import (
 )
 from ..support import lapack
 from ..support.arrays import resized
-from ..support.checks import AccuracyWarning, concrete
+from ..support.checks import concrete
+from ..support.diagnosis import Concern, warn
 from ..support.limits import MAX_SIZE
 
 _TOLERANCE = 1e-11
@@ -69,12 +69,11 @@ def solve(
         if error <= _TOLERANCE:
             break
         if size == _LARGEST:
-            warnings.warn(
+            text = (
                 f"the responses are not resolved at size {size}: the last coefficients are "
-                f"{error:.1e} of the largest. Are the operator's coefficients smooth?",
-                AccuracyWarning,
-                stacklevel=4,
+                f"{error:.1e} of the largest. Are the operator's coefficients smooth?"
             )
+            warn([Concern(text, "unresolved")], stacklevel=4)
             break
         size = resolution.doubled(size, _LARGEST)
     return Quasimatrix(series, domain)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 from numpy.polynomial.legendre import leggauss
 
-from ..model import DEFAULT_SIZE, GreenModel, model_of, size_and_rank
+from ..model import GreenModel, model_of, size_and_rank
 from ..plane import singular
 from ..plane.regions import Disk, Rectangle, Region
 from ..plane.shapes import points_inside, shape_of
@@ -43,7 +43,7 @@ class _OnRegion(Problem):
     @abc.abstractmethod
     def _under_unit_load(self, x: Float[np.ndarray, "n 2"]) -> Float[np.ndarray, " n"]: ...
 
-    def model(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
+    def model(self, *, size: int | None = None, rank: int | None = None) -> GreenModel:
         """The reference solution in the form of a learned one."""
         size, rank = size_and_rank(size, rank, self.region)
         kernel = singular.projected(self.region, self.kernel, size, self._under_unit_load)[0]

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev.domain import Domain, points_within
-from ..model import DEFAULT_SIZE, GreenModel
+from ..model import GreenModel
 from ..support.checks import real_array
 
 
@@ -39,7 +39,7 @@ class Problem(eqx.Module):
         """The response to zero forcing."""
         return jnp.zeros(points_within("x", x, self.domain).shape + self.components[:1])
 
-    def model(self, *, size: int = DEFAULT_SIZE, rank: int | None = None) -> GreenModel:
+    def model(self, *, size: int | None = None, rank: int | None = None) -> GreenModel:
         """The reference solution in the form of a learned one."""
         return GreenModel.from_function(
             self.kernel, self.domain, self.homogeneous, size=size, rank=rank

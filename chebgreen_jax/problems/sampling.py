@@ -17,13 +17,8 @@ from ..support.limits import MAX_SENSORS, check_extent
 from . import forcing
 from .problem import Problem
 
-
-class _Default(float):
-    """It can be told from the same number given on purpose."""
-
-
-_PAPERS_LENGTH_SCALE: float = _Default(0.01)
-_SHORTEST_LENGTH_SCALES = {1: 0.002, 2: 0.03}  # by dimension
+_USUAL_LENGTH_SCALES = {1: 0.01, 2: VARIED_LENGTH}  # by dimension
+_SHORTEST_LENGTH_SCALES = {1: 0.002, 2: 0.03}
 
 
 def _positions(name: str, sensors: Any, space: Space) -> Float[Array, "sensors ..."]:
@@ -42,22 +37,22 @@ def sample(
     samples: int = 100,
     sensors: Any = None,
     noise: Any = 0.0,
-    length_scale: float = _PAPERS_LENGTH_SCALE,
+    length_scale: float | None = None,
     x: Any = None,
     s: Any = None,
 ) -> Dataset:
     """Drive a problem with Gaussian-process forcings. The defaults are the paper's.
 
     `sensors` is a count of equally spaced sensors, or their positions; `x` and `s` override it for
-    the response or the forcing. `length_scale` is a fraction of the domain, and `noise` is the ζ
-    of `add_noise`. One key gives the same forcings whatever the sensors and the noise.
+    the response or the forcing. `length_scale` is a fraction of the domain (0.01), and `noise` is
+    the ζ of `add_noise`. One key gives the same forcings whatever the sensors and the noise.
 
     On a region the defaults are 400 evenly scattered sensors, and a length scale of 0.1.
     """
     samples = whole_number("samples", samples, 1)
     space = space_of(problem.domain)
-    if space.point_shape and length_scale is _PAPERS_LENGTH_SCALE:
-        length_scale = VARIED_LENGTH
+    if length_scale is None:
+        length_scale = _USUAL_LENGTH_SCALES[space.dimension]
     if positive_number("length_scale", length_scale) < (
         least := _SHORTEST_LENGTH_SCALES[space.dimension]
     ):
@@ -72,7 +67,8 @@ def sample(
     inputs = problem.components[1:]
     waves = draw(forcing_key, samples * math.prod(inputs), problem.domain, length_scale)
     values = waves(s).reshape(samples, *inputs, len(s)).swapaxes(1, -1)
-    clean = Dataset(x, s, values, problem._respond(waves, x), domain=problem.domain)
+    responses = problem._respond(waves, x)
+    clean = Dataset(x, s, values, responses, domain=problem.domain, loads="sampled")
     return add_noise(clean, noise, key=noise_key)
 
 

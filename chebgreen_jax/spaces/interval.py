@@ -7,7 +7,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from ..chebyshev import domain as line
 from ..chebyshev import split
@@ -16,10 +16,16 @@ from ..chebyshev.sampled import sensor_projection, step_projection
 from ..chebyshev.sampling import sample
 from ..support.arrays import AnyArray, resized, safe_norm
 from ..support.checks import on_host
-from ..support.limits import DEFAULT_SIZE, MAX_SIZE
+from ..support.limits import MAX_SIZE
+from ..support.stages import stage
 from .space import Points, Space
 
 _NODES_A_SIDE = 96  # of the diagonal
+
+
+@stage(effort="least")
+def _product(values: Array, projection: Array) -> Array:
+    return values @ projection
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,7 +33,7 @@ class Interval(Space):
     domain: line.Domain
 
     point_shape = ()
-    default_size, most_size, forcing_size, spread_size = int(DEFAULT_SIZE), MAX_SIZE, 384, 64
+    default_size, most_size, forcing_size, spread_size = 320, MAX_SIZE, 384, 64
 
     @property
     def reference(self) -> Space:
@@ -77,10 +83,18 @@ class Interval(Space):
         """n polynomials resolve about 2n/π oscillating modes."""
         return 3 * size // 5
 
-    def load_projection(
-        self, t: Points, loads: str, size: int, count: Any = None, values: Any = None
-    ) -> Float[Array, "points size"]:
-        return step_projection(t, size) if loads == "steps" else sensor_projection(t, size, count)
+    def load_coordinates(
+        self,
+        t: Points,
+        values: Inexact[AnyArray, "loads points"],
+        loads: str,
+        size: int,
+        count: Any,
+    ) -> Inexact[Array, "loads size"]:
+        steps = loads == "steps"
+        return _product(
+            values, step_projection(t, size) if steps else sensor_projection(t, size, count)
+        )
 
     def varied_loads(self) -> Float[np.ndarray, "loads size"]:
         return _papers_forcings()

@@ -8,13 +8,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from ..chebyshev.field import FIELD_SIZE
 from ..chebyshev.sampling import evaluate
 from ..plane import polynomials, singular
 from ..plane.regions import Disk, Rectangle, Region
-from ..plane.scattered import scattered_projection
+from ..plane.scattered import scattered_coordinates
 from ..plane.shapes import Shape, points_inside, reference_of, shape_of
 from ..support.arrays import AnyArray, resized, sum_blocks
 from ..support.checks import number_array
@@ -98,11 +98,15 @@ class Plane(Space):
         """All, since singular values fall slowly in the plane."""
         return size
 
-    def load_projection(
-        self, t: Points, loads: str, size: int, count: Any = None, values: Any = None
-    ) -> Float[Array, "points size"]:
-        count, values = len(t) if count is None else count, t.T if values is None else values
-        return scattered_projection(t, values, count, reference=self.reference.domain, size=size)
+    def load_coordinates(
+        self,
+        t: Points,
+        values: Inexact[AnyArray, "loads points"],
+        loads: str,
+        size: int,
+        count: Any,
+    ) -> Inexact[Array, "loads size"]:
+        return scattered_coordinates(t, values, count, reference=self.reference.domain, size=size)
 
     def varied_loads(self) -> Float[np.ndarray, "loads size"]:
         return _varied_loads(self.reference)

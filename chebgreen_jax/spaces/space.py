@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Inexact, Int
 
 from ..support.arrays import AnyArray
 from ..support.limits import MAX_VALUES
@@ -109,13 +109,15 @@ class Space(abc.ABC):
         """How many modes so many basis functions resolve."""
 
     @abc.abstractmethod
-    def load_projection(
-        self, t: Points, loads: str, size: int, count: Any = None, values: Any = None
-    ) -> Float[Array, "points size"]:
-        """Takes a load that is spread out, and given at t, to its coordinates.
-
-        Its `values`, one load a row, may say how smooth it is.
-        """
+    def load_coordinates(
+        self,
+        t: Points,
+        values: Inexact[AnyArray, "loads points"],
+        loads: str,
+        size: int,
+        count: Any,
+    ) -> Inexact[Array, "loads size"]:
+        """Of loads that are spread out, and given at the first `count` points of t."""
 
     @abc.abstractmethod
     def varied_loads(self) -> Float[np.ndarray, "loads size"]:

@@ -84,6 +84,17 @@ def phase(values: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:
     return jnp.where(values < 0, -1, 1).astype(values.dtype)
 
 
+@jax.custom_batching.custom_vmap
+def across_batch(flags: Bool[Array, "*shape"]) -> Bool[Array, "*shape"]:
+    """The flags; under `vmap`, their union. A `cond` on one then stays out of the batch."""
+    return flags
+
+
+@across_batch.def_vmap
+def _union(_: int, batched: Sequence[bool], flags: Array) -> tuple[Array, bool]:
+    return across_batch(flags.any(axis=0) if batched[0] else flags), False
+
+
 def in_blocks(array: Array, block: int) -> Array:
     """Split the first axis into equal blocks, padding the last with zeros."""
     count = -(-len(array) // block)

@@ -9,9 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact, Shaped
 
-
-class AccuracyWarning(UserWarning):
-    """A result was returned, but there is a named reason to distrust it."""
+from .deferred import Deferred
 
 
 class TrainingError(RuntimeError):
@@ -19,7 +17,8 @@ class TrainingError(RuntimeError):
 
 
 def is_traced(tree: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    leaves = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Deferred))
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
 
 
 def require_eager(message: str, *arguments: Any) -> None:

@@ -9,5 +9,5 @@ def on_cpu(arguments: PyTree) -> bool:
     for leaf in jax.tree.leaves(arguments):
         if isinstance(leaf, jax.Array) and leaf.committed:
             return next(iter(leaf.devices())).platform == "cpu"
-    chosen = jax.config.jax_default_device or jax.default_backend()
+    chosen = jax.config.values["jax_default_device"] or jax.default_backend()
     return getattr(chosen, "platform", chosen) == "cpu"

@@ -1,12 +1,5 @@
 """The largest inputs accepted. Each is checked before the memory it implies is allocated."""
 
-
-class _Default(int):
-    """It can be told from the same number given on purpose."""
-
-
-# Not a limit, but the command line needs it without JAX. A region has its own in place of it.
-DEFAULT_SIZE: int = _Default(320)
 MAX_SENSORS = 20_000
 MAX_SAMPLES = 100_000
 MAX_VALUES = 50_000_000  # samples × sensors, in one array

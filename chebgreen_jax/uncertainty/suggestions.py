@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..chebyshev.sampled import step_projection
 from ..response import ResponseMatrix
 from ..spaces import Space
 from ..spaces.space import Points
@@ -39,7 +40,7 @@ def least_certain(
         return masses * amplitudes * space.stretch * math.sqrt(2 * math.pi / n)
     weights = space.reference.sensor_weights(t, "trapezoid", len(t))
     if loads == "steps":
-        integrals = space.load_projection(t, loads, n)
+        integrals = step_projection(t, n)
         weights = integrals[:, 0] * measure**0.5  # the first basis function is a constant
         basis = integrals / nonzero(weights)[:, None]
     vectors = looped(jnp.linalg.eigh)(variance)[1][:, ::-1][:, :count]

@@ -43,7 +43,7 @@ class Uncertainty(eqx.Module):
         return deviations.reshape(shape + self.model.components) / space.stretch
 
     def predict(
-        self, forcing: Any, *, s: Any, x: Any = None, loads: str = "sampled"
+        self, forcing: Any, *, s: Any, x: Any = None, loads: str | None = None
     ) -> Float[Array, "..."]:
         """The standard deviation of `model.predict`, without the noise of a new reading."""
         errors = errors_of(self)
@@ -65,7 +65,7 @@ class Uncertainty(eqx.Module):
         """
         space, inputs = space_of(self.model.domain), self.model.components[1:]
         spread, ((t,), shape) = errors_of(self).spread, space.locate(s=s)
-        _, stored, _ = checked_forcing(np.zeros(shape + inputs), s, loads, space.domain, inputs)
+        stored = checked_forcing(np.zeros(shape + inputs), s, loads, space.domain, inputs)[1]
         most = len(t) if loads == "point" else min(len(t), spread.size)
         count = whole_number("count", count, 1, most * spread.inputs)
         matrix, places = matrix_of(self.model, spread.size), space.to_reference(stored)

@@ -51,3 +51,13 @@ def test_bad_pieces():
         cg.Piecewise([line(1, 0, 0, 1), line(1, 0, 1.5, 2)])
     with pytest.raises(ValueError, match="outside the domain"):
         ramp()(2.5)
+
+
+def test_breakpoints_a_rounding_apart_are_one():
+    def pieces(fn, *parts):
+        return cg.Piecewise(cg.Chebfun.from_function(fn, part) for part in parts)
+
+    near = 0.1 + 0.2
+    total = pieces(np.sin, (0, 0.3), (0.3, 1)) + pieces(np.exp, (0, 0.3), (near, 1))
+    assert total.breakpoints == (0.3,)
+    assert_allclose(total.derivative()(near), np.cos(0.3) + np.exp(0.3))

@@ -23,6 +23,20 @@ def test_roots_of_a_long_series():
     assert_allclose(f.roots(), scipy.special.jn_zeros(0, 95), atol=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("fn", "domain", "roots"),
+    [
+        (lambda x: np.exp(-x) * np.cos(x), (0, 50), np.pi * (np.arange(16) + 0.5)),
+        (lambda x: x * np.exp(-100 * x**2), (-1, 1), [0]),
+    ],
+)
+def test_roots_are_not_listed_where_a_function_is_lost_in_rounding(fn, domain, roots):
+    with pytest.warns(cg.AccuracyWarning, match="lost in rounding"):
+        found = cg.Chebfun.from_function(fn, domain).roots()
+    assert len(roots) / 2 <= len(found) <= len(roots)
+    assert_allclose(found, roots[: len(found)], atol=0.02)
+
+
 @pytest.mark.parametrize("roots", [[], [0.5, 3.0], [1.0, 1.0, 2.0], [1.0, 1.0001]])
 def test_roots_at_the_ends_double_and_close(roots):
     polynomial = Chebyshev.fromroots([*roots, 5.0], DOMAIN)

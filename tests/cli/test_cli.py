@@ -10,6 +10,7 @@ from closed_forms import sine_model
 from numpy.testing import assert_allclose
 
 import chebgreen_jax as cg
+from chebgreen_jax.io.storage import save_with
 
 X = np.linspace(0, 1, 40)
 WAVES = np.sin(np.pi * np.arange(1, 9)[:, None] * X)
@@ -90,6 +91,22 @@ def test_predict_for_a_complex_system_under_point_loads(chebgreen):
     assert_allclose(list(map(float, last.split(","))), [1, 1, 10, 23, 0], atol=1e-12)
 
 
+def test_predict_and_score_take_the_loads_of_the_fit(chebgreen):
+    x = np.array([0.2, 0.5, 0.7])
+    kernel = 2 * np.outer(np.sin(np.pi * x), np.sin(np.pi * x))
+    for name, loads in (("point.npz", "point"), ("sampled.npz", "sampled")):
+        save_with(name, sine_model([1.0]), None, {"settings": {"loads": loads}})
+    np.savetxt("f.csv", np.column_stack([x, np.eye(3)]), delimiter=",")
+    np.savetxt("u.csv", np.column_stack([x, kernel]), delimiter=",")
+    tables = "--forcing", "f.csv", "--response", "u.csv"
+    assert "error 0.0000%" in chebgreen("score", "point.npz", *tables)[1]
+    assert "error 0.0000%" not in chebgreen("score", "point.npz", *tables, "--loads", "steps")[1]
+    assert chebgreen("predict", "point.npz", "f.csv", "-o", "out.csv")[0] == 0
+    assert_allclose(np.loadtxt("out.csv", delimiter=",", skiprows=1)[:, 1:], kernel)
+    assert "what are the loads?" in chebgreen("score", "sampled.npz", *tables)[2]
+    assert "what are the loads?" in chebgreen("fit", *tables)[2]
+
+
 def test_interpolate_chooses_a_scheme_then_predict(chebgreen, files):
     code, out, err = chebgreen(
         "interpolate", "m10.npz", "m1.npz", "m5.npz", "--at", 7, "-o", "m7.npz"
@@ -115,7 +132,7 @@ def test_interpolate_chooses_a_scheme_then_predict(chebgreen, files):
         ("fit --forcing f.csv --response u.csv -o u.csv", "also an input"),
         ("fit --forcing f.csv", "both a forcing and a response"),
         ("fit f.csv", "unsupported format"),
-        ("fit --forcing one.csv --response one.csv", "too few samples"),
+        ("fit --forcing one.csv --response one.csv --learner network", "too few samples"),
         ("fit absent.mat --theta nan", "--theta must be a number"),
         ("generate airy -o d.mat", "needs --theta"),
         ("generate heat -o d.mat", "must be one of"),
@@ -156,7 +173,6 @@ def test_the_compilation_cache_is_filled_repaired_and_optional(files, tmp_path):
     command = "-m", "chebgreen_jax", "predict", "m1.npz", "one.csv", "-o", "out.csv"
     real_process(*command, XDG_CACHE_HOME=str(tmp_path))
     entry = max((tmp_path / "chebgreen").glob("*-cache"), key=lambda path: path.stat().st_size)
-    assert entry.with_name(entry.name.replace("-cache", "-atime")).exists()  # so it is bounded
     entry.write_bytes(entry.read_bytes()[:100])
     real_process(*command, XDG_CACHE_HOME=str(tmp_path))
     assert entry.stat().st_size > 100

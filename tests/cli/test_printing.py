@@ -51,7 +51,7 @@ def test_a_full_disk_fails_nothing_and_is_named(monkeypatch, capsys):
 
 def test_only_the_damaged_entry_of_the_cache_is_deleted(tmp_path):
     whole = zlib.compress(bytes(range(200)))
-    for name, content in {"a-cache": whole, "a-atime": b"1", "b-cache": whole[:50]}.items():
+    for name, content in {"a-cache": whole, "b-cache": whole[:50]}.items():
         (tmp_path / f"jit_f-{name}").write_bytes(content)
     before = jax.config.jax_compilation_cache_dir
     jax.config.update("jax_compilation_cache_dir", str(tmp_path))
@@ -59,4 +59,14 @@ def test_only_the_damaged_entry_of_the_cache_is_deleted(tmp_path):
         assert cache.absorb("Error reading persistent compilation cache entry for 'jit_f': oops")
     finally:
         jax.config.update("jax_compilation_cache_dir", before)
-    assert sorted(os.listdir(tmp_path)) == ["jit_f-a-atime", "jit_f-a-cache"]
+    assert sorted(os.listdir(tmp_path)) == ["jit_f-a-cache"]
+
+
+@pytest.mark.parametrize(("limit", "most"), [("_MOST_ENTRIES", 2), ("_MOST_BYTES", 25)])
+def test_the_cache_keeps_the_entries_that_were_used_last(tmp_path, monkeypatch, limit, most):
+    monkeypatch.setattr(cache, limit, most)
+    for name, used in {"a-cache": 3, "b-cache": 1, "c-cache": 4, "d-cache": 2}.items():
+        (tmp_path / name).write_bytes(bytes(10))
+        os.utime(tmp_path / name, (used, 0))
+    cache._trim(tmp_path)
+    assert sorted(os.listdir(tmp_path)) == ["a-cache", "c-cache"]

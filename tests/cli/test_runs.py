@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from closed_forms import sine_model
 
 import chebgreen_jax as cg
 from chebgreen_jax.cli import fitting
@@ -88,9 +89,13 @@ def test_libraries_whose_parameters_differ_are_not_mixed(chebgreen):
         "k,data\n1.5,a b.mat\n-2,sub/c.mat\n",
         "\ufeffSeries 3\r\n\r\nk;Data file;\r\n1,5;a b.mat;\r\n−2;sub\\c.mat;\r\n;;\r\n",
         ',k,file\n0,1.5,"a b.mat"\n# 1,9,lost.mat\n2,-2,sub/c.mat',
+        "# data from March\nk,data\n# the data, again\n1.5,a b.mat\n#7,lost.mat\n-2,sub/c.mat",
+        "Rig data\n# k,data\n1.5,a b.mat\n-2,sub/c.mat",
+        'name,k,data\n"#1",1.5,a b.mat\n"!2",-2,sub/c.mat',
         "# path\tk\na b.mat\t1.5\nsub/c.mat\t-2e0\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*not taken as a run")
 def test_tables_as_people_save_them(tmp_path, text):
     (tmp_path / "runs.csv").write_text(text, encoding="utf-8", newline="")
     parameters, runs = read_runs(tmp_path / "runs.csv", None)
@@ -107,6 +112,8 @@ def test_tables_as_people_save_them(tmp_path, text):
         ("k,data\n1,a.mat\ntwo,b.mat", "line 3, column 1: 'two' is not a number"),
         ("k,data\n1,a.mat\n2", "line 3, column 2: empty cell"),
         ("k,data\n1,5,a.mat\n2,b.mat", "3 cells where the header has 2"),
+        ("name,k,data\nA,1,a.mat\nB,2,b.mat\n#3,3,c.mat", "line 4, column 1: is '#3' a run"),
+        ("k,data\n1,a.mat\n2,b.mat\n#N/A,c.mat", "line 4, column 1: is '#N/A' a run"),
         ("name,data\nx,a.mat\ny,b.mat", "no column holds a parameter"),
     ],
 )
@@ -114,3 +121,41 @@ def test_tables_that_are_refused(tmp_path, text, cause):
     (tmp_path / "runs.csv").write_text(text)
     with pytest.raises(cg.FileFormatError, match=cause):
         read_runs(tmp_path / "runs.csv", None)
+
+
+@pytest.mark.parametrize("row", ["# 3,c.mat", "#3,c.mat", "% 3,c.mat"])
+def test_a_run_that_is_switched_off_is_named(tmp_path, row):
+    (tmp_path / "runs.csv").write_text(f"k,data\n1,a.mat\n{row}\n2,b.mat")
+    with pytest.warns(UserWarning, match="line 3: not taken as a run"):
+        assert len(read_runs(tmp_path / "runs.csv", None)[1]) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("//nas/b.mat", "ascii"),
+        ("#2.mat", "ascii"),
+        ("~a.mat", "ascii"),
+        ("образец_2.mat", "cp1251"),
+        ("Prüfung größer.mat", "cp1252"),
+        ("はりの試験データ.mat", "cp932"),
+    ],
+)
+def test_any_name_of_a_file(tmp_path, name, encoding):
+    (tmp_path / "runs.csv").write_text(f"data,k\na.mat,1\n{name},2\n", encoding)
+    assert read_runs(tmp_path / "runs.csv", None)[1][1].files == {"path": tmp_path / name}
+
+
+def test_repeated_data_are_queried_and_another_size_is_fitted_again(chebgreen, monkeypatch):
+    sizes, model = [], sine_model([1.0])
+    settings = {"learner": "auto", "seed": 0}
+    result = cg.FitResult(model, model.kernel.values, 0.0, None, 0.0, 0.0, 0.0, (), (), settings)
+    monkeypatch.setattr(
+        fitting, "checked_fit", lambda *_, size, **__: lambda _: sizes.append(size) or result
+    )
+    cg.write_dataset("a.npz", cg.Dataset(X, X, kernel(1)[:3], kernel(2)[:3], domain=(0, 1)))
+    Path("runs.csv").write_text("k,data\n1,a.npz\n2,a.npz")
+    command = "fit", "--runs", "runs.csv", "-o", "library.npz"
+    assert "run a.npz (line 3): its data are those of run a.npz (line 2)" in chebgreen(*command)[2]
+    assert chebgreen(*command, "--size", 320)[0] == 0
+    assert sizes == [None, 320]

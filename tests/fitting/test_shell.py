@@ -16,6 +16,7 @@ from pairs import DATA, NOISY, changed, codes, unspoiled
 from small import NETWORK, SEED, SPECTRAL, fit, sample, task_of
 
 import chebgreen_jax as cg
+from chebgreen_jax.cli.progress import progress_bar
 from chebgreen_jax.fitting import diagnoses
 from chebgreen_jax.interpolation import cautions
 from chebgreen_jax.learners.equation import remarks
@@ -33,11 +34,6 @@ def test_warns_of_nonlinearity_compression_and_coverage():
     assert_allclose(result.compression_error, result.validation_error, rtol=1e-4)
     result = fit(DATA, SPECTRAL, domain=(-1, 2), sound=False)
     assert {"forcing-coverage", "response-coverage"} <= set(codes(result))
-
-
-def test_point_loads_given_as_samples_get_a_warning():
-    one_hot = changed(forcing=np.eye(40, 60), response=advection(2.0)(DATA.x, DATA.s[:40, None]))
-    assert "point-loads" in codes(fit(one_hot, SPECTRAL, sound=False))
 
 
 @pytest.mark.full
@@ -82,13 +78,14 @@ def test_divergence_is_reported():
 @pytest.mark.parametrize(
     ("action", "cause"),
     [
-        (lambda: cg.fit(DATA[:3]), "too few samples"),
+        (lambda: cg.fit(DATA[:3], NETWORK), "too few samples"),
         (lambda: cg.fit(changed(response=np.nan * DATA.response)), "no readings are left"),
         (lambda: cg.fit(changed(loads="steps"), cg.Network.paper()), "sampled forcings"),
         (lambda: cg.fit(DATA, boundary="neumann"), "boundary must be one of"),
         (lambda: cg.fit(DATA, validation=1), "fraction"),
         (lambda: cg.fit(DATA, rank=400), "above size"),
-        (lambda: cg.fit(changed(forcing=0 * DATA.forcing)), "the same"),
+        (lambda: cg.fit(changed(forcing=0 * DATA.forcing), NETWORK), "the same"),
+        (lambda: cg.fit(changed(sigma=40.0)), "far above the largest reading"),
         (lambda: jax.jit(cg.fit)(DATA), "use train"),
         (lambda: cg.Network(steps=0), "steps"),
         (lambda: cg.Spectral(degree=100), "limit"),
@@ -102,7 +99,11 @@ def test_bad_input(action, cause):
 def test_every_warning_has_a_code_that_the_manual_lists():
     page = (Path(__file__).parents[2] / "docs/warnings.md").read_text(encoding="utf-8")
     rows = *diagnoses.DIAGNOSES, *remarks.DIAGNOSES, *cautions.CAUTIONS
-    assert sorted(re.findall(r"^\| `([a-z-]+)` \|", page, re.M)) == sorted(r.code for r in rows)
+    source = "".join(p.read_text("utf-8") for p in Path(cg.__file__).parent.rglob("*.py"))
+    single = set(re.findall(r'Concern\(text, "([a-z-]+)"\)', source))
+    listed = re.findall(r"^\| `([a-z-]+)` \|", page, re.M)
+    assert sorted(listed) == sorted([*(row.code for row in rows), *single])
+    assert len(re.findall(r"warnings\.warn\([^)]*AccuracyWarning", source)) == 1
 
 
 def test_a_warning_is_a_string_that_keeps_its_code():
@@ -172,3 +173,22 @@ def test_any_number_of_steps_is_watched_in_rounds(steps):
     )
     assert len(rounds) == min(steps, 50)
     assert_array_equal(learned.history, np.arange(steps) + steps)
+
+
+def test_the_default_learner_chooses_and_says_that_it_leaves_a_mesh_unused(monkeypatch):
+    def select(learner, attempt):
+        raise ValueError("Auto was asked")
+
+    monkeypatch.setattr(cg.Auto, "select", select)
+    with pytest.raises(ValueError, match="Auto was asked"):
+        cg.fit(DATA)
+    mesh = jax.make_mesh((1,), ("fits",))
+    with pytest.warns(UserWarning, match="mesh= is not used"), pytest.raises(ValueError):
+        cg.fit_library([1, 2], [DATA, DATA], mesh=mesh)
+
+
+def test_what_is_printed_under_the_progress_bar_stays_on_standard_output(capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")  # so that Rich takes standard error for a terminal
+    with progress_bar(True, 1):
+        print("a result")
+    assert capsys.readouterr().out == "a result\n"

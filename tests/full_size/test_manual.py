@@ -12,7 +12,6 @@ FULL_SIZE = True
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NUMBER = re.compile(r"(\d+\.?\d*)(?:\(\d+\))?")  # and its deviation, if it has one
-WARNING = re.compile(r"^AccuracyWarning: .*(?:\n    .*)*", re.MULTILINE)
 EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -35,8 +34,6 @@ def test_examples_run(page, chebgreen):
 @pytest.mark.parametrize("page", SHOWN, ids=lambda p: p.stem)
 def test_the_output_shown_is_what_is_printed(page, tmp_path):
     texts = page.read_text(encoding="utf-8"), rerun(page, tmp_path)
-    # Where a failed fit ends up depends on rounding, so only its warnings' words are compared.
-    texts = [WARNING.sub(lambda found: NUMBER.sub("#", found[0]), text) for text in texts]
     shown, printed = (NUMBER.split(" ".join(text.split())) for text in texts)
     assert printed[::2] == shown[::2]
     # Another processor may move the last digits.

@@ -40,7 +40,7 @@ def test_bad_datasets_are_refused_before_any_training():
     x, values = np.linspace(0, 1, 5), np.random.default_rng(0).normal(size=(6, 5))
     data = cg.Dataset(x, x, values, values)
     with pytest.raises(ValueError, match=r"at theta = 2\.0: too few samples"):
-        cg.fit_library([1, 2], [data, data[:2]])
+        cg.fit_library([1, 2], [data, data[:2]], cg.Network())
     with pytest.raises(ValueError, match="different domains"):
         cg.fit_library([1, 2], [data, cg.Dataset(2 * x, x, values, values)])
     with pytest.raises(ValueError, match="there are 2 datasets"):

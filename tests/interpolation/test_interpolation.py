@@ -47,10 +47,10 @@ def test_operator_scheme_on_exact_kernels(family, thetas, target):
 
 
 def test_the_papers_scheme_gives_the_papers_errors():
-    model = cg.interpolate(library_of(Airy, (1, 5, 10)), 7)
+    model = cg.interpolate(library_of(Airy, (1, 5, 10)), 7, cg.Stiefel())
     assert 2 < percent_error(model, Airy(7)) < 3  # the paper has 2.76
     assert_allclose(model.kernel.left.inner(model.kernel.left), np.eye(model.rank), atol=1e-10)
-    model = cg.interpolate(library_of(AdvectionDiffusion, (1, 2, 3)), 2.5)
+    model = cg.interpolate(library_of(AdvectionDiffusion, (1, 2, 3)), 2.5, cg.Stiefel())
     assert cg.kernel_error(model, advection(2.5)) < 0.004
 
 
@@ -60,7 +60,7 @@ def test_the_retraction_is_householder_qr_of_the_projected_sum():
     matched = [cg.manifold.match_modes(base, model.kernel).left for model in library.models]
     a, b, c = (cg.manifold.project(base.left, m) * w for m, w in zip(matched, weights, strict=True))
     expected = cg.manifold.retract_qr(base.left, a + b + c)
-    assert (cg.interpolate(library, 7).kernel.left - expected).norm() < 1e-10
+    assert (cg.interpolate(library, 7, cg.Stiefel()).kernel.left - expected).norm() < 1e-10
 
 
 def test_matching_follows_a_mode_swap():
@@ -143,7 +143,8 @@ def test_thirty_equispaced_nodes_beat_five_on_runges_function():
         thetas = np.linspace(-1, 1, count)
         library = cg.Library(thetas, [model(theta) for theta in thetas])
         points = np.linspace(-0.99, 0.99, 23)
-        return max(abs(cg.interpolate(library, t)(0.5, 0.5) - 2 / (1 + 25 * t**2)) for t in points)
+        found = np.array([cg.interpolate(library, t, cg.Stiefel())(0.5, 0.5) for t in points])
+        return np.abs(found - 2 / (1 + 25 * points**2)).max()
 
     assert worst(30) < 0.01 < 0.1 < worst(5)
 
@@ -190,7 +191,7 @@ def test_two_parameters(scheme, nodes):
 def test_leave_one_out():
     library = cg.Library([1, 2, 3], [sine_model([1 / t]) for t in (1, 2, 3)])
     # Straight lines through two of 1, 1/2 and 1/3 give 2/3, 2/3 and 0 at the third.
-    assert_allclose(cg.leave_one_out(library), [1 / 3, 1 / 3, 1], atol=1e-10)
+    assert_allclose(cg.leave_one_out(library, cg.Stiefel()), [1 / 3, 1 / 3, 1], atol=1e-10)
     assert cg.leave_one_out(library, cg.Operator()).max() < 4e-6
 
 
@@ -235,11 +236,11 @@ def test_a_coupled_system(scheme, bound):
 
 def test_the_schemes_own_error_and_the_next_theta():
     library = cg.Library([1, 2, 5], [sine_model([1 / t]) for t in (1, 2, 5)])
-    between, at_node = (cg.interpolate_uncertainty(library, theta) for theta in (3.0, 2.0))
+    between, at_node = (cg.interpolate_uncertainty(library, t, cg.Stiefel()) for t in (3.0, 2.0))
     miss = abs(between.model(0.5, 0.5) - 2 / 3)
     assert miss / 3 < between(0.5, 0.5) < 3 * miss
     assert at_node.expected_error == 0
-    assert cg.suggest_theta(library) == 3.5
+    assert cg.suggest_theta(library, cg.Stiefel()) == 3.5
 
 
 def test_the_gradient_of_a_resonance():

@@ -92,9 +92,9 @@ def test_large_weights_and_extrapolation_are_named():
     thetas = [1, 3, 3.05, 5]
     library = cg.Library(thetas, list(map(rod, thetas)))
     with pytest.warns(cg.AccuracyWarning, match=r"magnify .* 30 times.*Kriging\(\)"):
-        cg.interpolate(library, 4)
+        cg.interpolate(library, 4, cg.Stiefel())
     with pytest.warns(cg.AccuracyWarning, match="theta = 5.01: .*extrapolation"):
-        cg.interpolate(library, 5.01)
+        cg.interpolate(library, 5.01, cg.Stiefel())
 
 
 @pytest.mark.full
@@ -159,3 +159,63 @@ def test_a_library_keeps_its_error_bars_in_little_room(tmp_path):
     assert_allclose(*(np.linalg.norm(each(x[:, None], x)) for each in (kept, bars)), rtol=0.1)
     cg.save(tmp_path / "library.npz", library)
     assert eqx.tree_equal(cg.load(tmp_path / "library.npz"), library)
+
+
+@pytest.mark.parametrize("sags", [True, False], ids=["a fixed load", "a held end"])
+def test_kriging_follows_a_size_through_decades(sags):
+    def model(theta):
+        part = cg.Chebfun([1.0, 0.5], (0, 1)) * (10**-theta if sags else 1.0)
+        return cg.GreenModel(rod(0, 10**-theta).kernel, part)
+
+    thetas = np.linspace(0, 9, 4)
+    found = cg.interpolate(cg.Library(thetas, list(map(model, thetas))), 7.7, cg.Kriging())
+    assert cg.kernel_error(found, model(7.7)) < 1e-3
+    assert_allclose(found.homogeneous(0.3), model(7.7).homogeneous(0.3), rtol=1e-3)
+
+
+def test_kriging_takes_a_kernel_that_vanishes_at_one_node():
+    thetas = [0.0, 1.0, 2.0, 3.0]
+    library = cg.Library(thetas, [rod(0, theta) for theta in thetas])
+    assert cg.kernel_error(cg.interpolate(library, 2.5, cg.Kriging()), rod(0, 2.5)) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("second", "value"),
+    [([0, 1e-17, -5e-17, 2e-17], 0.0), ([0.1, float(np.float32(0.1)), 0.1, 0.1], 0.1)],
+    ids=["zero", "single precision"],
+)
+def test_a_parameter_that_is_constant_but_for_rounding(second, value):
+    first = [1, 2, 4, 5]
+    library = cg.Library(np.transpose([first, second]), list(map(rod, first)))
+    assert library.grid == (4, 1)
+    with warnings.catch_warnings(action="error"):
+        found = cg.interpolate(library, (3, value), cg.Operator())
+    assert cg.kernel_error(found, rod(3)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("thetas", "grid"),
+    [
+        ([-1e-19, 0, 1e-19, 3e-19], (4,)),
+        ([(1, 0), (1, 1e-17), (2, 0), (2, 1e-17)], (2, 2)),
+        ([(1, 1e-18), (2, 3e-18), (3, 2e-18), (4, 5e-18)], None),
+    ],
+)
+def test_a_parameter_in_tiny_units_still_varies(thetas, grid):
+    assert cg.Library(thetas, [rod(1)] * 4).grid == grid
+
+
+@pytest.mark.parametrize(
+    "transformed",
+    [jax.jit, jax.grad, lambda f: lambda t: jax.jit(jax.vmap(jax.grad(f)))(np.array([2, t, t]))],
+    ids=["jit", "grad", "a sweep"],
+)
+def test_extrapolation_is_named_under_a_transformation(transformed):
+    library = cg.Library([1, 5], [rod(1), rod(5)])
+    value = transformed(lambda theta: cg.interpolate(library, theta, cg.Stiefel())(*PLACE))
+    for theta, expected in ((3.0, []), (6.0, ["extrapolation"])):
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            jax.block_until_ready(value(theta))
+            jax.effects_barrier()
+        assert [each.message.code for each in raised] == expected
+    assert "theta = 6" in str(raised[0].message)

@@ -2,6 +2,7 @@
 
 import io
 import struct
+import warnings
 import zipfile
 import zlib
 
@@ -11,9 +12,11 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from closed_forms import advection
 from numpy.testing import assert_array_equal
 
 import chebgreen_jax as cg
+from chebgreen_jax.io.datasets import read_described
 
 X, Y = np.arange(4.0), np.arange(6.0) / 2
 F, U = np.arange(18.0).reshape(6, 3), np.arange(12.0).reshape(4, 3) ** 2
@@ -81,11 +84,36 @@ def test_forms_read_alike(write, fields):
         assert read.dtype == np.float64
 
 
-def test_a_square_array_has_one_sample_a_column(write):
+def test_a_square_array_lies_as_the_other_does(write):
     fields = FIELDS | {"X": X[:3], "U": U[:3]}
     assert_array_equal(cg.read_dataset(write(fields)).response, U[:3].T)
-    with pytest.warns(UserWarning, match="square"):
-        assert_array_equal(cg.read_dataset(write(fields | {"F": F.T})).response, U[:3].T)
+    assert_array_equal(cg.read_dataset(write(fields | {"F": F.T})).response, U[:3])
+
+
+@pytest.mark.parametrize("turned", [(), ("U",), ("F", "U")])
+def test_square_arrays_are_smooth_from_sensor_to_sensor(write, turned):
+    rng = np.random.default_rng(0)
+    x = rng.permutation(30) / 29
+    waves, amounts = np.sin(np.pi * np.outer(x, np.arange(1, 6))), rng.normal(size=(5, 30))
+    fields = {"X": x, "Y": x, "F": waves @ amounts, "U": waves / np.arange(1, 6) ** 2 @ amounts}
+    data = cg.read_dataset(write(fields | {name: fields[name].T for name in turned}))
+    assert_array_equal(data.forcing, fields["F"][np.argsort(x)].T)
+    assert_array_equal(data.response, fields["U"][np.argsort(x)].T)
+
+
+def test_square_arrays_that_show_nothing_are_named_unless_the_file_says(write, tmp_path):
+    x = np.linspace(0.1, 0.9, 9)
+    kernel = advection(3.0)(x[:, None], x)
+    fields = {"X": x, "Y": x, "F": np.eye(9), "U": kernel, "loads": "point"}
+    with pytest.warns(UserWarning, match="one sample a column of U"):
+        data, summary = read_described(write(fields), None, None)
+    assert "with one sample a column of U" in summary
+    assert_array_equal(data.response, kernel.T)
+    with warnings.catch_warnings(action="error"):
+        by_row = cg.read_dataset(write(fields | {"fit_samples": "rows"}))
+        assert_array_equal(by_row.response, kernel)
+        cg.write_dataset(tmp_path / "again.npz", by_row)
+        assert_array_equal(cg.read_dataset(tmp_path / "again.npz").response, kernel)
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_pairs_of_tables(write):
     assert_array_equal(data.response, [[5, 7], [6, 8]])
     for content, cause in [
         ("0,1\n1,2\n", "2 samples .* has 1"),
-        ("x,b,a\n" + CLEAN, "different orders"),
+        ("x,b,c\n" + CLEAN, "different experiments"),
         (CLEAN + CLEAN, "repeated sensor"),
     ]:
         with pytest.raises(cg.FileFormatError, match=cause):

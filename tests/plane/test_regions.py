@@ -177,3 +177,43 @@ def dataset(x=X, s=S, components=(), **options):
 def test_refusals(action, cause):
     with pytest.raises(ValueError, match=cause):
         action()
+
+
+def test_a_polygon_may_be_closed_or_straight_only_to_rounding():
+    angles = np.deg2rad(165) + np.linspace(0, 2 * np.pi, 4)
+    assert len(cg.Polygon(np.transpose([2 + np.cos(angles), 1 + np.sin(angles)])).corners) == 3
+    split = cg.Polygon([(0, 0), (3, 0), (2, 0.333), (0, 1)])
+    assert len(split.corners) == 4
+    assert_allclose(space_of(split).measure, 1.5, rtol=1e-12)
+    assert cg.Polygon(split.corners) == split
+    with pytest.raises(ValueError, match="not convex"):
+        cg.Polygon([(0, 0), (3, 0), (2, 0.32), (0, 1)])
+
+
+def test_a_saved_polygon_keeps_every_corner(tmp_path):
+    line = cg.Quasimatrix(np.eye(3), TRIANGLE)
+    cg.save(tmp_path / "m.npz", cg.GreenModel(cg.SVE(line, np.ones(3), line)))
+    corners = np.array([*TRIANGLE.corners, (1e-7, 0)])
+    with np.load(tmp_path / "m.npz") as file:
+        np.savez(tmp_path / "old.npz", **dict(file) | {"polygon": corners})
+    assert_allclose(cg.load(tmp_path / "old.npz").domain.corners, corners, rtol=0)
+
+
+@pytest.mark.full
+def test_a_field_grows_until_it_is_resolved_or_says_that_it_is_not():
+    def wave(k):
+        return cg.Field.from_function(lambda p: np.cos(k * p[..., 0]), DISK)
+
+    assert_allclose(wave(56)([2.1, -1]), np.cos(56 * 2.1), atol=1e-6)
+    with pytest.warns(cg.AccuracyWarning, match="not resolved"):
+        wave(120)
+
+
+def test_a_forcing_is_interpolated_without_regard_to_the_others():
+    def bump(points):
+        return jnp.exp(-((points - np.array([2, 0.5])) ** 2).sum(axis=-1) / 0.2**2)
+
+    model, smooth = box_model(), np.cos(S @ RNG.normal(size=(2, 30))).T
+    alone = model.predict(bump(S), s=S, x=X)
+    assert_allclose(model.predict(np.vstack([smooth, bump(S)]), s=S, x=X)[-1], alone, rtol=1e-7)
+    assert np.linalg.norm(alone - model.solve(bump)(X)) < 0.02 * np.linalg.norm(alone)

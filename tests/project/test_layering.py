@@ -17,7 +17,6 @@ ROOMS = [
         "dataset",
         "forcing",
         "metrics",
-        "diagnosis",
         "uncertainty",
         "equation",
         "instrument",

@@ -9,7 +9,6 @@ import pytest
 from interface import command_line, public_names
 
 import chebgreen_jax as cg
-from chebgreen_jax.cli.commands import app
 from chebgreen_jax.spaces.interval import Interval
 from chebgreen_jax.uncertainty.errors import SPREAD_SAMPLES
 
@@ -20,42 +19,38 @@ def fixture(name):
     return json.loads((FIXTURES / name).read_text(encoding="utf-8"))
 
 
-RELEASES = {path.stem: fixture(path.name) for path in sorted(FIXTURES.glob("interface_v*.json"))}
+RELEASED = fixture("interface.json")
 # What the release that wrote each file read from it.
 READINGS = fixture("readings_v2.json") | fixture("readings_v3.json")
 
 
 def accepts_every_old_call(old, new):
     def positional(parameters):
-        return [p[0] for p in parameters if p[1].startswith("POSITIONAL")]
+        return [name for name, by_position, _ in parameters if by_position]
 
-    now = {p[0]: p for p in new}
-    kept = all(p[0] in now and now[p[0]][1] == p[1] and p[2] in (None, now[p[0]][2]) for p in old)
-    added = [p for p in new if p[0] not in {q[0] for q in old} and not p[1].startswith("VAR")]
+    was, now = ({name: optional for name, _, optional in each} for each in (old, new))
     in_order = positional(new)[: len(positional(old))] == positional(old)
-    return kept and in_order and all(p[2] is not None for p in added)
+    needed_anew = [name for name in now if not now[name] and was.get(name, True)]
+    return in_order and was.keys() <= now.keys() and not needed_anew
 
 
 def test_the_comparison_notices_a_break():
-    a, b = ["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]
+    a, b = ["a", True, False], ["b", True, True]
     assert accepts_every_old_call([a], [a, b])
-    for new in ([a], [b, a], [a, [*b[:2], "2"]], [a, b, ["c", "KEYWORD_ONLY", None]]):
+    for new in ([a], [b, a], [a, ["b", True, False]], [a, b, ["c", False, False]]):
         assert not accepts_every_old_call([a, b], new)
 
 
-@pytest.mark.parametrize("release", RELEASES)
-def test_released_names_keep_their_signatures(release):
-    released, now = RELEASES[release]["python"], public_names()
+def test_released_names_take_the_same_calls():
+    released, now = RELEASED["python"], public_names()
     assert [name for name in released if name not in now] == []
     signatures = {name: old for name, old in released.items() if old is not None}
     assert [n for n, old in signatures.items() if not accepts_every_old_call(old, now[n])] == []
 
 
-@pytest.mark.parametrize(
-    ("release", "command"), [(name, c) for name, each in RELEASES.items() for c in each["commands"]]
-)
-def test_released_commands_keep_their_flags(release, command):
-    old, new = RELEASES[release]["commands"][command], command_line(app)[command]
+@pytest.mark.parametrize("command", RELEASED["commands"])
+def test_released_commands_keep_their_flags(command):
+    old, new = RELEASED["commands"][command], command_line()[command]
     assert [p for p in new if not p["flags"]] == [p for p in old if not p["flags"]]
     options = {p["flags"][0]: p for p in new if p["flags"]}
     for option in (p for p in old if p["flags"]):

@@ -164,3 +164,24 @@ def test_a_frame_of_nullable_numbers_and_one_of_text():
     assert_allclose(cg.Dataset(pd.Series(X, dtype="Float64"), X, frame, frame).forcing, F)
     with pytest.raises(ValueError, match="must hold numbers"):
         cg.Dataset(X, X, frame.astype(str), frame)
+
+
+@pytest.mark.parametrize(
+    "forcing",
+    [
+        np.eye(4),
+        np.eye(4)[[1]] + 1e-17,
+        np.vstack([np.zeros(4), -3j * np.eye(4)]),
+        np.eye(4)[..., None],
+    ],
+    ids=["each place", "zero to rounding", "with an unloaded pair", "a system"],
+)
+def test_forcings_at_one_place_each_need_their_loads_stated(forcing):
+    x = np.linspace(0.2, 0.8, 4)
+    with pytest.raises(ValueError, match="what are the loads"):
+        cg.Dataset(x, x, forcing, forcing)
+    assert cg.Dataset(x, x, forcing, forcing, loads="sampled")[:1].loads == "sampled"
+    assert cg.Dataset(x, x, forcing + 0.1, forcing).loads == "sampled"
+    line = cg.Quasimatrix(np.eye(2), (0, 1))
+    with pytest.raises(ValueError, match="what are the loads"):
+        cg.GreenModel(cg.SVE(line, np.ones(2), line)).predict(forcing.reshape(-1, 4), s=x)

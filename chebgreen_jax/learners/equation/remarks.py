@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Inexact
 from numpy.polynomial import Chebyshev
 
-from ...diagnosis import Diagnosis, diagnose
 from ...equation.joints import Joint, own_stiffness
 from ...equation.value import DifferentialEquation, coefficient_of
 from ...support.arrays import resized
+from ...support.diagnosis import Diagnosis, diagnose
 from ..evidence import Prior
 from ..learner import Remarks
 from . import slots

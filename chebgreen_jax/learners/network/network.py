@@ -1,4 +1,4 @@
-"""The default learner: rational networks, trained on batches of sensors and finished exactly."""
+"""Rational networks, trained on batches of sensors and finished exactly."""
 
 import dataclasses
 from typing import Any, ClassVar, NamedTuple

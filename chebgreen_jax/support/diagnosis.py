@@ -1,7 +1,17 @@
 """Reasons to distrust a result."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
+
+
+class AccuracyWarning(UserWarning):
+    """A result was returned, but there is a named reason to distrust it."""
+
+    @property
+    def code(self) -> str:
+        """That reason's name, which is the same in every release."""
+        return getattr(self.args[0], "code", "")
 
 
 class Concern(str):
@@ -16,6 +26,12 @@ class Concern(str):
 
     def about(self, subject: str) -> "Concern":
         return Concern(f"{subject}: {self}", self.code)
+
+
+def warn(concerns: Iterable[Concern], stacklevel: int) -> None:
+    """`stacklevel` counts from the caller, as it does for `warnings.warn`."""
+    for concern in concerns:
+        warnings.warn(concern, AccuracyWarning, stacklevel=stacklevel + 1)
 
 
 class Diagnosis(NamedTuple):
