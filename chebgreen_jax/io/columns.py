@@ -124,9 +124,11 @@ def positioned(table: Table) -> Table:
     if not samples and (len(columns) == 2 or 0 not in axes):
         return table  # as in "x, y" or "t, x, y", where those can only be readings
     varying = [column for column in axes if np.ptp(table.numbers[:, column].real)]
-    if 0 not in axes and not is_named(table.names[0], PLACE) and varying:
-        raise table.error(varying[0], "these positions belong in the first column, with no index")
-    position, *others = sorted({*varying, *[0] * (0 not in axes)}) or [0]
+    if 0 not in axes and varying and not is_named(table.names[0], PLACE):
+        if monotonic(table.numbers[:, 0]) or not monotonic(table.numbers[:, varying[0]]):
+            raise table.error(varying[0], "positions belong in the first column, with no index")
+        samples = [0, *samples]
+    position, *others = sorted({*varying, *{0} - {*axes, *samples}}) or [0]
     if others or not samples:
         cause = f"a sample, or a second position? Rename it, or delete it; or {NAME_THE_REGION}"
         raise table.error((others or [1])[0], cause)
@@ -140,7 +142,8 @@ def with_points(table: Table, fewest: int = 1) -> Table:
     if columns < 2 + fewest:
         raise table.error(None, "on a region a table has columns for x and y, and then the samples")
     counts = rows > 2 and (np.diff(table.numbers[:, 0]) == 1).all()
-    if 0 not in axes and (counts or max(axes, default=0) > 1):
+    named = len(axes) > 1 and (table.numbers[:, 0].real % 1).any()  # so the first is no index
+    if 0 not in axes and not named and (counts or max(axes, default=0) > 1):
         raise table.error(0, "x and y must come first; save it so, without the index")
     axes = axes if len(axes) > 1 else [0, 1]
     varying = [column for column in axes if np.ptp(table.numbers[:, column].real)]
@@ -150,4 +153,4 @@ def with_points(table: Table, fewest: int = 1) -> Table:
     if points.imag.any() or np.isnan(points).any():
         raise table.error(axes[1], "every position must be a real number")
     samples = [column for column in range(columns) if column not in axes]
-    return table.only([0, *samples])._replace(points=points.real)
+    return table.only([axes[0], *samples])._replace(points=points.real)

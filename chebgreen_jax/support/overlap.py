@@ -4,12 +4,14 @@ Inside `overlapped`, a stage that must compile returns at once, with `Pending` a
 to other stages, and `np.asarray` waits for them.
 """
 
+import contextlib
 import contextvars
 import dataclasses
 import functools
+import threading
 import weakref
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 import jax
@@ -18,7 +20,7 @@ import numpy as np
 Result = TypeVar("Result")
 
 _ACTIVE = contextvars.ContextVar("overlapped", default=False)
-_COMPILERS = ThreadPoolExecutor(2, "compiler")
+_COMPILERS = threading.Semaphore(2)
 _COMPILATIONS: weakref.WeakKeyDictionary[Any, Future] = weakref.WeakKeyDictionary()
 
 
@@ -69,17 +71,30 @@ def overlapped(fn: Callable[..., Result], *arguments: Any) -> Result:
         _ACTIVE.reset(token)
 
 
+def _in_the_background(compile: Callable[[], object]) -> Future:
+    """With no pool, since none can be used once the main thread has ended."""
+    done: Future = Future()
+
+    def work() -> None:
+        # An error is raised again when the stage is called.
+        with _COMPILERS, contextlib.suppress(Exception):
+            compile()
+        done.set_result(None)
+
+    try:
+        threading.Thread(target=work).start()
+    except RuntimeError:  # by then, early releases of Python 3.12 start no thread either
+        work()
+    return done
+
+
 def called(jitted: Any, *arguments: Any, **keywords: Any) -> Any:
     """`jitted(...)`. It runs in this thread, and so under this thread's JAX settings."""
     if not _ACTIVE.get():
         return jitted(*arguments, **keywords)
     traced = jitted.trace(*_shapes(arguments), **keywords)
     if traced.jaxpr not in _COMPILATIONS:
-        lowered = traced.lower()
-        try:
-            _COMPILATIONS[traced.jaxpr] = _COMPILERS.submit(lambda: bool(lowered.compile()))
-        except RuntimeError:  # once the main thread has ended, a pool takes no more work
-            return jitted(*_values(arguments), **keywords)
+        _COMPILATIONS[traced.jaxpr] = _in_the_background(traced.lower().compile)
     compilation = _COMPILATIONS[traced.jaxpr]
 
     def run() -> Any:

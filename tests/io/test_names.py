@@ -42,6 +42,11 @@ def test_coordinates_are_not_experiments(table, header, coordinates):
     assert_array_equal(data.response, F)
 
 
+def test_positions_may_come_last(table):
+    path = table("t.csv", "a,b,c,y,x", *F, LEVEL, X)
+    assert_array_equal(cg.read_dataset(forcing=path, response=path).response, F)
+
+
 @pytest.mark.parametrize("header", ["x,u_y,Fz,Mz", "x,y1,y2,y3", "x,y,y,y", "t,x,y,z"])
 def test_readings_may_have_such_letters_in_their_names(table, header):
     path = table("t.csv", header, X, *F)
@@ -62,6 +67,7 @@ def test_a_second_coordinate_that_varies_is_refused_on_a_line(table, header):
         ("pos_y [m],pos_x [m],a", (Y, X, F[0])),
         ("x,y,z,a", (X, LEVEL, Y, F[0])),
         ("x,a,y", (X, F[0], Y)),
+        ("a,y,x", (F[0], Y, X)),
         ("x,y,z", (X, Y, F[0])),
     ],
 )

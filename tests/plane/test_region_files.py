@@ -44,9 +44,6 @@ def test_tables_with_two_columns_of_positions(tmp_path):
     assert_allclose(data.response[0], X @ [1, 1j])
     with pytest.raises(cg.FileFormatError, match="a second position"):
         cg.read_dataset(forcing=forcing, response=forcing)
-    backwards = write(tmp_path / "b.csv", "f,g,y,x", S, S)
-    with pytest.raises(cg.FileFormatError, match="must come first"):
-        cg.read_dataset(forcing=backwards, response=backwards, domain=BOX)
     indexed = write(tmp_path / "i.csv", ",x,y,f", np.arange(150), S, sine(S))
     with pytest.raises(cg.FileFormatError, match="without the index"):
         cg.read_dataset(forcing=indexed, response=indexed, domain=BOX)

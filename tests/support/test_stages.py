@@ -1,5 +1,6 @@
+import subprocess
+import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
@@ -25,9 +26,8 @@ def test_an_option_that_jax_does_not_know_is_left_out(unknown_option, effort):
 
 
 def test_overlapped_stages_are_traced_before_any_runs_and_compiled_elsewhere(caplog, monkeypatch):
-    events, gate = [], threading.Event()
-    monkeypatch.setattr(overlap, "_COMPILERS", ThreadPoolExecutor(1))
-    overlap._COMPILERS.submit(gate.wait, 60)
+    events, gate = [], threading.Semaphore(0)
+    monkeypatch.setattr(overlap, "_COMPILERS", gate)
 
     @stages.stage
     def tripled(x):
@@ -37,7 +37,7 @@ def test_overlapped_stages_are_traced_before_any_runs_and_compiled_elsewhere(cap
 
     def chain(x):
         result = tripled(tripled(x)["first"])["all"]
-        gate.set()
+        gate.release()
         return result
 
     with stages.quick_compilation(), jax.log_compiles():
@@ -48,10 +48,18 @@ def test_overlapped_stages_are_traced_before_any_runs_and_compiled_elsewhere(cap
     assert "XLA compilation of jit(tripled)" not in caplog.text  # only this thread logs
 
 
-def test_stages_still_run_once_the_pool_has_shut_down(monkeypatch):
-    """As it does when the main thread ends, though another may still be fitting."""
-    monkeypatch.setattr(overlap, "_COMPILERS", ThreadPoolExecutor(1))
-    overlap._COMPILERS.shutdown()
+def test_stages_run_in_a_thread_that_outlives_the_main_one():
+    script = """
+import threading, numpy
+from chebgreen_jax.support import overlap, stages
+
+def work():
+    threading.main_thread().join()
     doubled = stages.stage(lambda x: 2 * x)
     with stages.quick_compilation():
-        assert overlap.overlapped(lambda x: doubled(doubled(x)), np.ones(1)).tolist() == [4]
+        print(overlap.overlapped(lambda x: doubled(doubled(x)), numpy.ones(1)))
+
+threading.Thread(target=work).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "[4.]\n", done.stderr
