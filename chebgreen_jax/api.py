@@ -8,11 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import PRNGKeyArray
+from jaxtyping import PRNGKeyArray, PyTree
 
-from .chebyshev.domain import require_same_domain
+from .chebyshev.domain import DomainLike, require_same_domain
 from .chebyshev.function import require_same_components
-from .cli.progress import progress_bar
 from .dataset import Dataset
 from .fitting.learning import Learning, Progress
 from .fitting.pipeline import fit_with
@@ -22,14 +21,16 @@ from .fitting.training import checked_learner
 from .interpolation.collection import checked_thetas
 from .interpolation.library import Library
 from .learners.learner import Learned, Learner
-from .support.checks import TrainingError, require_eager
+from .learners.sharding import train_on_mesh
+from .support.checks import Numbers, TrainingError, require_eager
 from .support.diagnosis import warn
+from .support.progress import progress_bar
 from .support.stages import quick_compilation
 from .support.threads import one_blas_thread
 from .uncertainty.thinning import thinned
 
 
-def _eagerly(*arguments: Any) -> Any:
+def _eagerly(*arguments: PyTree) -> Any:
     """A context outside any mesh that the caller has set, which is for their own arrays."""
     refusal = "fit is eager; under jit, vmap or grad use train"
     require_eager(refusal, *arguments)
@@ -61,21 +62,20 @@ def _head_starts(
     learner: Learner, requests: Sequence[Request], mesh: Mesh | None, progress: Progress
 ) -> Iterator[tuple[int, Sequence[Learned]]]:
     """Every request's index, with what the mesh's devices learned of it, if anything."""
-    left = dict.fromkeys(range(len(requests)), ())
-    if mesh is not None:
-        tasks = (Learning(each, learner, progress).prepared.tasks for each in requests)
-        for index, learned in learner.learn_on_mesh(tasks, requests[0].key, mesh):
-            del left[index]
-            for _ in range(_rounds(learner, [requests[index]]) or 0):
-                progress("training")
-            yield index, learned
-        if left:
+    if mesh is None or learner.rounds is None:
+        if mesh is not None:
             warnings.warn(
                 f"mesh= is not used: the {learner.name} learner searches on the host, one dataset "
                 "at a time. To share the fits out over devices, name Network() or Spectral()",
                 stacklevel=3,
             )
-    yield from left.items()
+        yield from enumerate([()] * len(requests))
+        return
+    tasks = (Learning(each, learner, progress).prepared.tasks for each in requests)
+    for index, learned in train_on_mesh(learner, tasks, requests[0].key, mesh):
+        for _ in range(_rounds(learner, [requests[index]]) or 0):
+            progress("training")
+        yield index, learned
 
 
 def fit(
@@ -83,7 +83,7 @@ def fit(
     learner: Learner | None = None,
     *,
     boundary: str = "unknown",
-    domain: Any = None,
+    domain: DomainLike | None = None,
     key: PRNGKeyArray | None = None,
     validation: float = 0.05,
     size: int | None = None,
@@ -115,17 +115,17 @@ def fit(
 
 def checked_fit(
     data: Dataset,
-    learner: Any,
+    learner: object,
     boundary: str,
-    key: Any,
+    key: object,
     validation: float,
     size: int | None,
     rank: int | None,
-    domain: Any = None,
+    domain: DomainLike | None = None,
 ) -> Callable[[bool | None], FitResult]:
     """Refuses a bad request now, and returns the rest of `fit`, which takes `progress`."""
     with _eagerly(data, key):
-        chosen = checked_learner(learner, data, domain)
+        chosen = checked_learner(learner)
         request = _requested(chosen, data, boundary, domain, key, validation, size, rank)
 
     def finish(progress: bool | None) -> FitResult:
@@ -138,7 +138,7 @@ def checked_fit(
 
 
 @contextlib.contextmanager
-def _naming(theta: Any) -> Iterator[None]:
+def _naming(theta: np.ndarray | np.number) -> Iterator[None]:
     try:
         yield
     except (ValueError, TrainingError) as error:
@@ -146,12 +146,12 @@ def _naming(theta: Any) -> Iterator[None]:
 
 
 def fit_library(
-    thetas: Any,
+    thetas: Numbers,
     datasets: Sequence[Dataset],
     learner: Learner | None = None,
     *,
     boundary: str = "unknown",
-    domain: Any = None,
+    domain: DomainLike | None = None,
     key: PRNGKeyArray | None = None,
     validation: float = 0.05,
     size: int | None = None,
@@ -168,7 +168,7 @@ def fit_library(
     Under `jax.distributed` every process makes the same call and gets the whole library.
     `on_result(index, result)` receives each `FitResult` as it is ready, to log or to save.
     """
-    learner = checked_learner(learner, next(iter(datasets), None), domain)
+    learner = checked_learner(learner)
     options = boundary, domain, key, validation, size, rank
     requests, fitted = [], {}
     with _eagerly(thetas, datasets, key):

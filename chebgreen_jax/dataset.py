@@ -9,18 +9,27 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
-from .chebyshev.domain import REFERENCE, Domain, any_domain, describe
+from .chebyshev.domain import REFERENCE, AnyDomain, Domain, DomainLike, any_domain, describe
 from .plane.regions import Region
-from .spaces import Space, space_of
-from .spaces.space import LOADS
-from .support.checks import concrete, number_array, on_host, one_of, real_array, whole_number
+from .spaces import Space, layout_of, space_of
+from .spaces.layout import LOADS, Order
+from .support.arrays import AnyArray
+from .support.checks import (
+    Numbers,
+    concrete,
+    number_array,
+    on_host,
+    one_of,
+    real_array,
+    whole_number,
+)
 from .support.limits import MAX_COMPONENTS, MAX_PLANE_SAMPLES, check_extent
 
 _ON_A_LINE = 1e-4  # the sensors' narrower spread, over their wider
 _NO_LOAD = 1e-3  # of a forcing's largest value
 
 
-def _table(name: str, values: Any, *, gaps: bool = False) -> Any:
+def _table(name: str, values: Numbers, *, gaps: bool = False) -> Any:
     shape: tuple[int, ...] = getattr(values, "shape", ())
     if len(shape) >= 2:
         check_extent(name, shape[0], shape[1], math.prod(shape[2:]))
@@ -28,7 +37,7 @@ def _table(name: str, values: Any, *, gaps: bool = False) -> Any:
 
 
 def _sensor_order(
-    space: Space, sensor_name: str, sensors: Any, name: str, shape: tuple[int, ...], fewest: int
+    space: Space, sensor_name: str, sensors: Numbers, name: str, shape: tuple[int, ...], fewest: int
 ) -> tuple[Float[Array, "sensors ..."], Any]:
     """The sensors as they are stored, and their order, checked against a table of this shape."""
     sensors, point = on_host(real_array(sensor_name, sensors)), space.point_shape
@@ -50,11 +59,11 @@ def _sensor_order(
     if len(shape) == 3 and not 1 <= shape[2] <= MAX_COMPONENTS:
         raise ValueError(f"{name} has {shape[2]} components; the limit is 1 to {MAX_COMPONENTS}")
     check_extent(name, *shape)
-    sensors, order = space.arranged(sensor_name, sensors)
-    return real_array(sensor_name, sensors), order
+    order = layout_of(space.domain, sensors).arranged(sensor_name)
+    return real_array(sensor_name, sensors[order]), order
 
 
-def _require_planar(name: str, points: Any) -> None:
+def _require_planar(name: str, points: Numbers) -> None:
     if (known := concrete(points)) is not None:
         widths = np.linalg.svd(known - known.mean(axis=0), compute_uv=False)
         if widths[1] <= _ON_A_LINE * widths[0]:
@@ -64,7 +73,7 @@ def _require_planar(name: str, points: Any) -> None:
             )
 
 
-def _check_on_region(s: Any, loads: str, components: tuple[int, ...]) -> None:
+def _check_on_region(s: AnyArray, loads: str, components: tuple[int, ...]) -> None:
     if components:
         raise ValueError(
             "a region takes one input and one output, not a system; fit each pair of them apart"
@@ -76,7 +85,7 @@ def _check_on_region(s: Any, loads: str, components: tuple[int, ...]) -> None:
         _require_planar("s", s)
 
 
-def _reordered(table: Any, order: Any) -> Array:
+def _reordered(table: Any, order: Order) -> Array:
     if isinstance(order, jax.core.Tracer):
         return jnp.asarray(table)[:, order]
     with jax.ensure_compile_time_eval():
@@ -91,7 +100,7 @@ def _fewest(loads: str) -> int:
     return 2 if one_of("loads", loads, LOADS) == "sampled" else 1
 
 
-def _unstated_loads(forcing: Any) -> str:
+def _unstated_loads(forcing: Numbers) -> str:
     """The kind of a table of (samples, sensors, ...), where the user did not say."""
     if (known := concrete(forcing)) is not None and known.any():
         sizes = np.abs(known)
@@ -109,7 +118,7 @@ def _load_name(loads: str) -> str:
 
 
 def checked_forcing(
-    forcing: Any, s: Any, loads: str | None, domain: Any, inputs: tuple[int, ...]
+    forcing: Numbers, s: Numbers, loads: str | None, domain: AnyDomain, inputs: tuple[int, ...]
 ) -> tuple[Inexact[Array, "samples s inputs"], Float[Array, "s ..."], tuple[int, ...], str]:
     """A forcing for a model with these inputs, with all three axes and stored positions.
 
@@ -164,15 +173,15 @@ class Dataset(eqx.Module):
 
     def __init__(
         self,
-        x: Any,
-        s: Any,
-        forcing: Any,
-        response: Any,
+        x: Numbers,
+        s: Numbers,
+        forcing: Numbers,
+        response: Numbers,
         *,
-        domain: Any = None,
+        domain: DomainLike | None = None,
         quadrature: str = "trapezoid",
         loads: str | None = None,
-        sigma: Any = None,
+        sigma: Numbers | None = None,
     ) -> None:
         self.quadrature = one_of("quadrature", quadrature, ("trapezoid", "montecarlo"))
         f, u = _rows(_table("forcing", forcing)), _rows(_table("response", response, gaps=True))
@@ -187,7 +196,7 @@ class Dataset(eqx.Module):
         sigma = None if sigma is None else _checked_sigma(sigma, u)
         system = max(f.ndim, u.ndim) == 3
 
-        def stored(table: Any, order: Any) -> Array:
+        def stored(table: Any, order: Order) -> Array:
             return _reordered(table.reshape(*table.shape[:2], -1) if system else table, order)
 
         self.forcing, self.response = stored(f, s_order), stored(u, x_order)
@@ -201,14 +210,14 @@ class Dataset(eqx.Module):
             _require_planar("x", self.x)
 
     @property
-    def x_weights(self) -> Float[Array, " x"]:
+    def x_weights(self) -> Float[AnyArray, " x"]:
         """The quadrature weights of the response's sensors."""
-        return space_of(self.domain).sensor_weights(self.x, self.quadrature, len(self.x))
+        return layout_of(self.domain, self.x).weights(self.quadrature, len(self.x))
 
     @property
-    def s_weights(self) -> Float[Array, " s"]:
+    def s_weights(self) -> Float[AnyArray, " s"]:
         """The quadrature weights of the forcing's sensors."""
-        return space_of(self.domain).sensor_weights(self.s, self.quadrature, len(self.s))
+        return layout_of(self.domain, self.s).weights(self.quadrature, len(self.s))
 
     def __len__(self) -> int:
         return self.forcing.shape[-3 if self.components else -2]
@@ -247,7 +256,7 @@ def with_changes(data: Dataset, **changes: Any) -> Dataset:
     return Dataset(**{name: getattr(data, name) for name in names} | changes)
 
 
-def _checked_sigma(sigma: Any, response: Any) -> Any:
+def _checked_sigma(sigma: Any, response: AnyArray) -> Any:
     sigma = on_host(number_array("sigma", sigma, gaps=True))
     if np.iscomplexobj(sigma):
         raise ValueError("sigma is complex; give the deviation of a reading as one real number")

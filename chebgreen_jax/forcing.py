@@ -1,22 +1,19 @@
 """From a table of loads to what a kernel acts on: coordinates in a basis, or point masses."""
 
-from typing import Any
-
 import equinox as eqx
-import jax.numpy as jnp
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Float, Inexact
 
-from .spaces import Space
+from .spaces import Space, layout_of
+from .spaces.layout import Count
 from .spaces.space import Points
 from .support.arrays import AnyArray, resized
-from .support.stages import stage
 
 
 class Forcing(eqx.Module):
     """Forcings on a reference space: Σ valuesₖ pₖ(t), or with positions Σ valuesⱼ δ(t − tⱼ)."""
 
-    values: Inexact[Array, "samples n inputs"]
-    positions: Float[Array, "n ..."] | None
+    values: Inexact[AnyArray, "samples n inputs"]
+    positions: Float[AnyArray, "n ..."] | None
     space: Space = eqx.field(static=True)
 
     @classmethod
@@ -27,33 +24,24 @@ class Forcing(eqx.Module):
         space: Space,
         loads: str,
         size: int,
-        count: Any = None,
+        count: Count | None = None,
     ) -> "Forcing":
         """From the loads of a dataset on `space`. Spread loads get `size` coordinates."""
+        places = layout_of(space.reference.domain, t)
         if loads == "point":
-            return _masses(table, space.padded(t, len(t)), space.stretch, space=space.reference)
+            return cls(table / space.stretch, places.padded(len(t)), space.reference)
         each = table.swapaxes(1, 2).reshape(-1, len(t))
-        rows = space.load_coordinates(t, each, loads, size, len(t) if count is None else count)
-        return Forcing(_by_input(rows, inputs=table.shape[2]), None, space.reference)
+        rows = places.load_coordinates(each, loads, size, len(t) if count is None else count)
+        return cls(rows.reshape(len(table), -1, size).swapaxes(1, 2), None, space.reference)
 
     @property
     def inputs(self) -> int:
         return self.values.shape[-1]
 
-    def coordinates(self, size: int) -> Inexact[Array, "samples {size} inputs"]:
+    def coordinates(self, size: int) -> Inexact[AnyArray, "samples {size} inputs"]:
         if self.positions is None:
             return resized(self.values, len(self.values), size)
-        return jnp.einsum("psi,ks->pki", self.values, self.space.basis(self.positions, size))
+        return (self.values.mT @ self.space.basis(self.positions, size).T).mT
 
-    def scaled(self, factor: Any) -> "Forcing":
+    def scaled(self, factor: AnyArray) -> "Forcing":
         return Forcing(self.values * factor, self.positions, self.space)
-
-
-@stage(effort="least", static_argnames="space")
-def _masses(table: Array, t: Array, stretch: Any, *, space: Space) -> Forcing:
-    return Forcing(table / stretch, t, space)
-
-
-@stage(effort="least", static_argnames="inputs")
-def _by_input(rows: Array, *, inputs: int) -> Array:
-    return rows.reshape(-1, inputs, rows.shape[1]).swapaxes(1, 2)

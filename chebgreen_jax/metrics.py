@@ -1,8 +1,5 @@
 """The paper's two error measures, as fractions."""
 
-from collections.abc import Callable
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +13,7 @@ from .dataset import Dataset
 from .model import GreenModel
 from .spaces import space_of
 from .support.arrays import AnyArray, nonzero, safe_norm
-from .support.checks import concrete
+from .support.checks import Formula, concrete
 
 
 def pair_norms(
@@ -62,7 +59,7 @@ def response_error(model: GreenModel, data: Dataset) -> Float[Array, ""]:
     return _mean_relative_error(*jnp.atleast_3d(predicted, data.response), data.x_weights)
 
 
-def kernel_error(model: GreenModel, exact: Callable[..., Any]) -> Float[Array, ""]:
+def kernel_error(model: GreenModel, exact: Formula) -> Float[Array, ""]:
     """‖G − exact‖ / ‖exact‖ in L² over the square: the paper's relative error.
 
     `exact` is a function of (x, s), which may kink or jump on the diagonal, or another model.
@@ -76,14 +73,13 @@ def kernel_error(model: GreenModel, exact: Callable[..., Any]) -> Float[Array, "
         size, weights = max(model.size, other.size), jnp.ones(())
         found, expected = (kernel_blocks(k, size).swapaxes(1, 2) for k in (model.kernel, other))
     else:
-        space = space_of(model.domain)
-        x, s, area = space.kernel_rule(model.size)
-        weights, expected = jnp.sqrt(area)[..., None, None], space.sampled(exact, x, s)
+        x, s, area, expected = space_of(model.domain).sampled(exact, model.size)
+        weights = jnp.sqrt(area)[..., None, None]
         require_same_components("the two kernels", model.components, expected.shape[2:])
         found = _along_rows(model, x, s)
         expected = expected.reshape(found.shape)
     if model.kernel.units is not None:
-        weights = weights / jnp.outer(*model.kernel.units)
+        weights = weights / (model.kernel.units[0][:, None] * model.kernel.units[1])
     return safe_norm(weights * (found - expected)) / nonzero(safe_norm(weights * expected))
 
 

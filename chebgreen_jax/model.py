@@ -14,6 +14,8 @@ from jaxtyping import Array, Complex, Float, Inexact
 from .chebyshev import factorizations
 from .chebyshev.chebfun import Chebfun
 from .chebyshev.domain import (
+    AnyDomain,
+    DomainLike,
     any_domain,
     describe,
     require_same_domain,
@@ -27,7 +29,7 @@ from .forcing import Forcing
 from .response import ResponseMatrix
 from .spaces import space_of
 from .support.arrays import AnyArray, nonzero, phase, safe_norm
-from .support.checks import concrete, on_host, whole_number
+from .support.checks import Formula, Numbers, concrete, whole_number
 from .support.diagnosis import Concern, warn
 from .support.limits import MAX_RANK
 
@@ -35,7 +37,7 @@ _NOTABLE_LOSS = 0.01
 
 
 def size_and_rank(
-    size: Any, rank: Any, domain: Any, components: tuple[int, ...] = ()
+    size: int | None, rank: int | None, domain: AnyDomain, components: tuple[int, ...] = ()
 ) -> tuple[int, int]:
     """Checked compression settings, with the domain's own defaults.
 
@@ -44,7 +46,7 @@ def size_and_rank(
     space, blocks = space_of(domain), min(components, default=1)
     size = space.default_size if size is None else whole_number("size", size, 2, space.most_size)
     if rank is None:
-        return size, min(space.usual_rank(size) * blocks, MAX_RANK)
+        return size, min(int(space.resolved_share * size + 1e-9) * blocks, MAX_RANK)
     if whole_number("rank", rank, 1, MAX_RANK) > size * blocks:
         raise ValueError(f"rank {rank} is above size {size}; raise the size as well")
     return size, int(rank)
@@ -76,9 +78,9 @@ class GreenModel(eqx.Module):
     @classmethod
     def from_function(
         cls,
-        kernel: Callable[..., Any],
-        domain: Any,
-        homogeneous: Callable[..., Any] | None = None,
+        kernel: Formula,
+        domain: DomainLike,
+        homogeneous: Formula | None = None,
         *,
         size: int | None = None,
         rank: int | None = None,
@@ -125,7 +127,7 @@ class GreenModel(eqx.Module):
         """(outputs, inputs) for a system, and () for a scalar model."""
         return self.kernel.components
 
-    def __call__(self, x: Any, s: Any) -> Inexact[Array, "..."]:
+    def __call__(self, x: Numbers, s: Numbers) -> Inexact[Array, "..."]:
         """The kernel at response point x and source point s, broadcasting like NumPy.
 
         A system adds the axes (outputs, inputs).
@@ -143,12 +145,12 @@ class GreenModel(eqx.Module):
         kernel = sve_of_blocks(blocks, self.domain, min(self.rank, self.size), False)
         return GreenModel(kernel, Chebfun(self.homogeneous.coefficients[:, i], self.domain))
 
-    def solve(self, f: Callable[..., Any] | Sequence[Any]) -> Any:
+    def solve(self, f: Formula | Sequence[Any]) -> Any:
         """The response to a forcing given as a function, or for a system as a list of them."""
         return self.kernel.apply(f) + self.homogeneous
 
     def predict(
-        self, forcing: Any, *, s: Any, x: Any = None, loads: str | None = None
+        self, forcing: Numbers, *, s: Numbers, x: Numbers | None = None, loads: str | None = None
     ) -> Inexact[Array, "..."]:
         """Responses at `x` to forcings given at `s`: (samples, len(s)) → (samples, len(x)).
 
@@ -202,9 +204,9 @@ def apply_to_forcing(
     respond: Callable[..., Array],
     like: Any,
     size: int,
-    forcing: Any,
-    s: Any,
-    x: Any,
+    forcing: Numbers,
+    s: Numbers,
+    x: Numbers | None,
     loads: str | None,
 ) -> Inexact[Array, "..."]:
     """Check the arguments of a `predict`, and shape what `respond(forcing, t)` makes of them.
@@ -235,38 +237,23 @@ def matrix_of(model: GreenModel, size: int) -> ResponseMatrix:
     return ResponseMatrix(kernel_blocks(model.kernel, size), homogeneous.reshape(size, -1))
 
 
-def model_of(matrix: ResponseMatrix, domain: Any, rank: int, system: bool) -> GreenModel:
+def model_of(matrix: ResponseMatrix, domain: AnyDomain, rank: int, system: bool) -> GreenModel:
     """The inverse of `matrix_of`, cut to a rank."""
-    kernel = sve_of_blocks(jnp.asarray(matrix.kernel), domain, rank, system)
+    kernel = sve_of_blocks(matrix.kernel, domain, rank, system)
     return GreenModel(kernel, function_of(matrix.homogeneous, domain, kernel.left.components))
 
 
 def function_of(
-    coordinates: Inexact[AnyArray, "size outputs"], domain: Any, components: tuple[int, ...]
+    coordinates: Inexact[AnyArray, "size outputs"], domain: AnyDomain, components: tuple[int, ...]
 ) -> Any:
     """From its coordinates on the reference space."""
     on = series_on(domain)
-    series = on.series(jnp.asarray(coordinates).reshape((-1, *components)))
+    series = on.series(coordinates.reshape((-1, *components)))
     return on.function(series, domain, components=components)
 
 
 def functions_of(
-    coordinates: Inexact[AnyArray, "rows columns"], domain: Any, components: tuple[int, ...]
+    coordinates: Inexact[AnyArray, "rows columns"], domain: AnyDomain, components: tuple[int, ...]
 ) -> Quasimatrix:
     """From their coordinates in the domain's own orthonormal basis."""
     return Quasimatrix.from_legendre(coordinates, domain, components=components)
-
-
-def moved(model: GreenModel, domain: Any) -> GreenModel:
-    """The same response matrix on another domain. So one compilation can serve every domain."""
-    kernel, scale = model.kernel, (space_of(model.domain).stretch / space_of(domain).stretch) ** 0.5
-    left, right = (
-        Quasimatrix(on_host(side.coefficients) * scale, domain, components=side.components)
-        for side in (kernel.left, kernel.right)
-    )
-    return GreenModel(
-        SVE(left, kernel.values, right, units=kernel.units),
-        series_on(domain).function(
-            model.homogeneous.coefficients, domain, components=left.components
-        ),
-    )

@@ -2,10 +2,11 @@
 
 import importlib.util
 import sys
+from types import ModuleType
 from typing import Any
 
 
-def _turn_on(jax: Any) -> None:
+def _turn_on(jax: ModuleType) -> None:
     jax.config.update("jax_enable_x64", True)
 
 
@@ -14,7 +15,7 @@ class _WhenJaxIsImported:
 
     _asking = False
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+    def find_spec(self, name: str, path: object = None, target: object = None) -> Any:
         if name != "jax" or self._asking:
             return None
         self._asking = True
@@ -25,7 +26,7 @@ class _WhenJaxIsImported:
         if spec is not None:
             load = spec.loader.exec_module
 
-            def load_and_turn_on(module: Any) -> None:
+            def load_and_turn_on(module: ModuleType) -> None:
                 del spec.loader.exec_module
                 load(module)
                 _turn_on(module)

@@ -69,7 +69,7 @@ class ResponseMatrix(eqx.Module):
     def mixed(self, weights: Inexact[AnyArray, "*new count"]) -> "ResponseMatrix":
         """Linear combinations along the first axis."""
 
-        def mix(part: Any) -> Any:
+        def mix(part: AnyArray) -> Any:
             return (weights @ part.reshape(len(part), -1)).reshape(
                 weights.shape[:-1] + part.shape[1:]
             )

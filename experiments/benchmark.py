@@ -83,6 +83,17 @@ def network_gigaflops(network: Any) -> float:
     return network.steps * (forward_and_back + optimiser) / 1e9
 
 
+def searches(bench: Bench, folder: Path) -> dict[str, Any]:
+    results, paths = {}, [str(folder / f"searched{index}.npz") for index in (0, 1)]
+    for kind in ("smooth", "layered", "square"):
+        bench.case("write_searched", kind, *paths)
+        results |= bench.repeated(f"auto {kind}", ROUNDS, "cpu_seconds", "Auto", *paths)
+    bench.case("write_searched", "fractional", paths[0])
+    for name in ("Auto", "Equation"):
+        results |= bench.repeated(f"{name.lower()} fractional", 1, "cpu_seconds", name, paths[0])
+    return results
+
+
 def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
     samples, sensors = run.samples, run.sensors or 500
     shapes = {
@@ -121,14 +132,12 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
                 case = "fits", name, {}
                 label, later = f"{name.lower()} {shape}", shape == "usual"
                 results |= bench.repeated(label, ROUNDS if later else 1, *case, paths[shape], later)
-        for kind in ("layered", "fractional"):
-            bench.case("write_small", small := str(folder / "small.npz"), kind)
-            results |= bench.repeated(f"auto {kind}", 1, "small_fits", small)
+        results |= searches(bench, folder)
         for size_of_table in ((20, 400), (200, 400), (20, 4000)):
             bench.case("write_membrane", membrane := str(folder / "membrane.npz"), *size_of_table)
             for name in ("Auto", "Spectral"):
                 label = "region {} {} × {}".format(name.lower(), *size_of_table)
-                results[label] = bench.case("region_fit", name, membrane)
+                results |= bench.repeated(label, 1, "region_fit", name, membrane)
         results["operator_sweep_ten_nodes"] = bench.case("sweep", 320, 100, list(range(1, 11)))
         results["paper_epoch"] = bench.case("paper_epochs", paths["usual"], 4)
         results["interpolation"] = bench.case("interpolation", 320, 128, 21)

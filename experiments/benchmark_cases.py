@@ -92,30 +92,38 @@ def time_and_error(name: str, path: str) -> dict:
     return {"first": duration, "error_percent": 100 * errors.mean()}
 
 
-def small_fits(path: str) -> dict:
-    """CPU seconds of `Auto()` on two datasets of one shape."""
+def cpu_seconds(name: str, *paths: str) -> dict:
+    """Of a first fit, and of a later one of another dataset of that shape."""
     times = {}
-    with np.load(path) as file:
-        for name, f, u in zip(("first", "same_shape"), file["f"], file["u"], strict=True):
-            data = cg.Dataset(file["x"], file["s"], f, u, domain=tuple(file["domain"]))
-            start = time.process_time()
-            cg.fit(data, cg.Auto(), progress=False)
-            times[name] = time.process_time() - start
+    for label, path in zip(("first", "same_shape"), paths, strict=False):
+        data, start = cg.read_dataset(path), time.process_time()
+        cg.fit(data, getattr(cg, name)(), progress=False)
+        times[label] = time.process_time() - start
     return times
 
 
-def write_small(path: str, kind: str) -> dict:
-    """Twice 24 pairs × 16 sensors at 2 % noise: of two materials, or of a fractional operator."""
-    problem = cg.problems.FractionalLaplacian(0.7)
-    x = np.linspace(*problem.domain, 18)[1:-1]
-    data = cg.problems.sample(problem, key=jax.random.key(0), samples=48, x=x, length_scale=0.05)
-    f, u = np.asarray(data.forcing), np.asarray(data.response)
-    if kind == "layered":
-        a, b = (np.minimum(t, 0.3) + np.maximum(t - 0.3, 0) / 4 + np.pi / 2 for t in (x, data.s))
-        length = 0.3 + (np.pi / 2 - 0.3) / 4 + np.pi / 2
-        u = f * np.asarray(data.s_weights) @ (np.minimum.outer(b, a) - np.outer(b, a) / length)
-    u = u + 0.02 * np.abs(u).mean() * np.random.default_rng(0).normal(size=u.shape)
-    np.savez(path, x=x, s=data.s, domain=problem.domain, f=np.split(f, 2), u=np.split(u, 2))
+def layered_rod(key: jax.Array) -> cg.Dataset:
+    """24 pairs × 16 sensors, on a rod that is four times as stiff beyond 0.3."""
+    x = np.linspace(0, 1, 18)[1:-1]
+    data = cg.problems.sample(cg.problems.Poisson(), key=key, samples=24, x=x, length_scale=0.05)
+    a, b, length = (np.minimum(t, 0.3) + np.maximum(t - 0.3, 0) / 4 for t in (x, data.s, 1.0))
+    u = data.forcing * data.s_weights @ (np.minimum.outer(b, a) - np.outer(b, a) / length)
+    return cg.problems.add_noise(cg.Dataset(x, data.s, data.forcing, u), 0.02, key=key)
+
+
+def write_searched(kind: str, *paths: str) -> dict:
+    """Datasets on which the search for an equation has little or much to do."""
+    problems, sample = cg.problems, cg.problems.sample
+    square = problems.Membrane(cg.Rectangle((0, 1), (0, 1)), 3.0)
+    fractional = partial(sample, problems.FractionalLaplacian(0.7), length_scale=0.03)
+    make: dict[str, Callable[..., cg.Dataset]] = {
+        "smooth": partial(sample, problems.Airy(5.0), samples=40, sensors=200, noise=0.05),
+        "layered": layered_rod,
+        "square": partial(sample, square, samples=20, sensors=400, noise=0.02),
+        "fractional": partial(fractional, samples=80, sensors=100, noise=0.01),
+    }
+    for seed, path in enumerate(paths):
+        cg.write_dataset(path, make[kind](key=jax.random.key(seed)))
     return {}
 
 

@@ -1,12 +1,10 @@
 """Choosing the size of a Chebyshev series of one variable."""
 
-from collections.abc import Callable
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Inexact
 
+from ..support.checks import Formula
 from ..support.diagnosis import Concern, warn
 from . import resolution
 from .domain import Domain, to_reference
@@ -15,7 +13,7 @@ from .transforms import clenshaw, values_to_coefficients
 
 
 def resolved_series(
-    fn: Callable[..., Any], domain: Domain, tolerance: float, max_size: int, finest: float
+    fn: Formula, domain: Domain, tolerance: float, max_size: int, finest: float
 ) -> Inexact[np.ndarray, " size *components"]:
     """Double the size until the coefficients have decayed and a much finer set of points agrees."""
     points = resolution.fine_points(finest, domain)

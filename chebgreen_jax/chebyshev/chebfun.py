@@ -1,7 +1,7 @@
 """A function of one variable as a Chebyshev series."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
-from ..support.arrays import peak, resized, safe_sqrt
-from ..support.checks import concrete, number_array, positive_number, whole_number
+from ..support.arrays import AnyArray, peak, resized, safe_sqrt
+from ..support.checks import Formula, Numbers, concrete, number_array, positive_number, whole_number
 from ..support.diagnosis import Concern, warn
 from ..support.limits import MAX_CHEBFUN_SIZE
 from . import resolution, roots, transforms
@@ -18,6 +18,7 @@ from .adaptive import resolved_series
 from .domain import (
     REFERENCE,
     Domain,
+    DomainLike,
     as_domain,
     describe,
     from_reference,
@@ -49,7 +50,11 @@ class Chebfun(SeriesFunction):
     components: tuple[int, ...] = eqx.field(static=True)
 
     def __init__(
-        self, coefficients: Any, domain: Any = REFERENCE, *, components: tuple[int, ...] = ()
+        self,
+        coefficients: Numbers,
+        domain: DomainLike = REFERENCE,
+        *,
+        components: tuple[int, ...] = (),
     ) -> None:
         self.domain, self.components = as_domain(domain), tuple(components)
         self.coefficients = checked_series(coefficients, self.components)
@@ -57,8 +62,8 @@ class Chebfun(SeriesFunction):
     @classmethod
     def from_function(
         cls,
-        fn: Callable[..., Any],
-        domain: Any = REFERENCE,
+        fn: Formula,
+        domain: DomainLike = REFERENCE,
         *,
         size: int | None = None,
         tolerance: float = 1e-15,
@@ -98,10 +103,10 @@ class Chebfun(SeriesFunction):
         series = jnp.stack([resized(f.coefficients, size) for f in functions], axis=1)
         return cls(series, functions[0].domain, components=(len(functions),))
 
-    def _like(self, series: Any) -> "Chebfun":
+    def _like(self, series: AnyArray) -> "Chebfun":
         return Chebfun(series, self.domain, components=series.shape[1:])
 
-    def __call__(self, x: Any) -> Inexact[Array, "..."]:
+    def __call__(self, x: Numbers) -> Inexact[Array, "..."]:
         """The values at these points."""
         t = to_reference(points_within("x", x, self.domain), self.domain)
         return transforms.clenshaw(self.coefficients, t)
@@ -119,7 +124,7 @@ class Chebfun(SeriesFunction):
             transforms.antidifferentiate(self.coefficients) * half_length(self.domain)
         )
 
-    def integral(self, a: Any = None, b: Any = None) -> Inexact[Array, "..."]:
+    def integral(self, a: Numbers | None = None, b: Numbers | None = None) -> Inexact[Array, "..."]:
         """The integral from a to b, which default to the ends of the domain."""
         if a is None and b is None:
             integrals = transforms.chebyshev_integrals(self.size) * half_length(self.domain)
@@ -173,7 +178,7 @@ class Chebfun(SeriesFunction):
         """The global minimum."""
         return self(self.argmin())
 
-    def compose(self, fn: Callable[..., Any], **options: Any) -> "Chebfun":
+    def compose(self, fn: Formula, **options: Any) -> "Chebfun":
         """x ↦ fn(f(x)), with the options of `from_function`. `np.exp(f)` does the same."""
         return Chebfun.from_function(lambda x: evaluate(fn, [self(x)]), self.domain, **options)
 
@@ -197,7 +202,7 @@ class Chebfun(SeriesFunction):
             raise ValueError(f"{method} chooses a shape, so it cannot run under jit, vmap or grad")
         return series
 
-    def _series_of(self, other: Any) -> Inexact[Array, " size ..."]:
+    def _series_of(self, other: object) -> Inexact[Array, " size ..."]:
         if isinstance(other, Chebfun):
             require_same_domain("the two functions", self.domain, other.domain)
             if self.components and other.components:
@@ -208,7 +213,7 @@ class Chebfun(SeriesFunction):
             raise ValueError(f"a Chebfun combines with a scalar, not with shape {number.shape}")
         return number[None]
 
-    def __mul__(self, other: Any) -> "Chebfun":
+    def __mul__(self, other: object) -> "Chebfun":
         if self._leaves_it_to(other):
             return NotImplemented
         series = self._series_of(other)
@@ -226,7 +231,7 @@ class Chebfun(SeriesFunction):
             raise ZeroDivisionError("division of a Chebfun by zero")
         return self._like(self.coefficients / series)
 
-    def __rtruediv__(self, other: Any) -> "Chebfun":
+    def __rtruediv__(self, other: object) -> "Chebfun":
         return self._like(self._series_of(other)) / self
 
     def __pow__(self, power: int) -> "Chebfun":
@@ -235,7 +240,9 @@ class Chebfun(SeriesFunction):
             result = result * self
         return result
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *operands: object, **options: Any
+    ) -> Any:
         if method != "__call__" or options:
             return NotImplemented
         functions = [self._like(self._series_of(operand)) for operand in operands]

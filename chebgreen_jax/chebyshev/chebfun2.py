@@ -1,6 +1,5 @@
 """A function of two variables as a short sum of products, by Gaussian elimination."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact, Int
 
-from ..support.arrays import peak
-from ..support.checks import positive_number, whole_number
+from ..support.arrays import AnyArray, peak
+from ..support.checks import Formula, positive_number, whole_number
 from ..support.diagnosis import Concern, warn
 from ..support.limits import MAX_RANK, MAX_SIZE
 from . import resolution
-from .domain import REFERENCE, Domain, as_domain, describe
+from .domain import REFERENCE, Domain, DomainLike, as_domain, describe
 from .quasimatrix import Quasimatrix
 from .sampling import sample_around_gaps, sample_grid
 from .separable import Separable
@@ -39,9 +38,9 @@ class Chebfun2(Separable):
     @classmethod
     def from_function(
         cls,
-        fn: Callable[..., Any],
-        x_domain: Any = REFERENCE,
-        s_domain: Any = None,
+        fn: Formula,
+        x_domain: DomainLike = REFERENCE,
+        s_domain: DomainLike | None = None,
         *,
         size: int | tuple[int, int] | None = None,
         rank: int | None = None,
@@ -107,7 +106,7 @@ def _sve(columns: Quasimatrix, weights: Inexact[Array, " rank"], rows: Quasimatr
     return sve_of_factors(columns, rows, None, weights)
 
 
-def _pair(name: str, value: Any) -> tuple[Any, ...]:
+def _pair(name: str, value: object) -> tuple[Any, ...]:
     pair = tuple(value) if isinstance(value, tuple | list) else (value, value)
     if len(pair) != 2:
         raise ValueError(f"{name} must be one value, or one for x and one for s; got {value!r}")
@@ -122,7 +121,10 @@ def _largest(residual: Inexact[Array, "m n"]) -> tuple[Int[Array, ""], Int[Array
 
 @partial(jax.jit, static_argnames=("domains", "rank"))
 def _from_values(
-    values: Inexact[Array, "m n"], domains: tuple[Domain, Domain], rank: int, tolerance: Any
+    values: Inexact[Array, "m n"],
+    domains: tuple[Domain, Domain],
+    rank: int,
+    tolerance: AnyArray | float,
 ) -> Chebfun2:
     """Complete pivoting: (i, j) = argmax |E|,  E ← E − E[:, j] E[i, :] / E[i, j]."""
     unit = peak(values)
@@ -145,7 +147,7 @@ def _from_values(
 
 
 def _adapt(
-    fn: Callable[..., Any],
+    fn: Formula,
     domains: tuple[Domain, Domain],
     tolerances: list[float],
     max_size: int,

@@ -8,21 +8,23 @@ from jaxtyping import Array, Float, Inexact
 from ..plane.regions import Region
 from ..plane.shapes import alike
 from ..support.arrays import AnyArray
-from ..support.checks import concrete, real_array
+from ..support.checks import Numbers, concrete, real_array
 
 Domain = tuple[float, float]
+AnyDomain = Domain | Region
+DomainLike = Numbers | Region  # as a user may give it
 
 REFERENCE: Domain = (-1.0, 1.0)
 # As a fraction of the length: room for positions that were saved with few digits.
 _SLACK = 2e-5
 
 
-def any_domain(domain: Any) -> Any:
+def any_domain(domain: DomainLike) -> Any:
     """An interval, or a region."""
     return domain if isinstance(domain, Region) else as_domain(domain)
 
 
-def as_domain(domain: Any) -> Domain:
+def as_domain(domain: object) -> Domain:
     if isinstance(domain, Region):
         raise ValueError(f"this needs an interval, not {domain}; a function on a region is a Field")
     ends = concrete(domain)
@@ -71,7 +73,7 @@ def require_same_domain(what: str, first: Domain | Region, second: Domain | Regi
         )
 
 
-def points_within(name: str, points: Any, domain: Domain) -> Float[Array, "..."]:
+def points_within(name: str, points: Numbers, domain: Domain) -> Float[Array, "..."]:
     """The points as an array. A long series is meaningless outside its domain, so refuse those."""
     array = real_array(name, points)
     known = concrete(array)

@@ -9,11 +9,13 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Complex, Float, Inexact
 
-from ..support.arrays import adjoint, peak, phase, safe_norm
+from ..support.arrays import AnyArray, Same, adjoint, peak, phase, safe_norm
 from ..support.lapack import solve, solve_lower
 from ..support.looping import looped
+from ..support.namespace import namespace
 
 _DEPENDENT = 1e-13  # of a column's own length
 _NEGLIGIBLE = 1e-13  # of the largest singular value
@@ -48,8 +50,9 @@ def _reciprocal(array: Float[Array, "n n"], keep: Bool[Array, "n n"]) -> Float[A
     return jnp.where(keep, 1 / jnp.where(keep, array, 1.0), 0.0)
 
 
-def _at_largest(u: Inexact[Array, "n n"], values: Inexact[Array, "n n"]) -> Inexact[Array, "1 n"]:
-    return jnp.take_along_axis(values, jnp.argmax(jnp.abs(u), axis=0)[None], axis=0)
+def _at_largest(u: Inexact[AnyArray, "n k"], values: Inexact[Same, "n k"]) -> Inexact[Same, "1 k"]:
+    xp = namespace(u, values)
+    return xp.take_along_axis(values, xp.argmax(xp.abs(u), axis=0)[None], axis=0)
 
 
 def _svd_jvp(
@@ -73,17 +76,21 @@ def _svd_jvp(
     return (u, values, v), (du, jnp.diagonal(p).real, dv)
 
 
-@partial(looped, jvp=_svd_jvp)
-def _square_svd(matrix: Inexact[Array, "n n"]) -> tuple[Array, Array, Array]:
-    u, values, vt = jnp.linalg.svd(matrix)
+def _signed_svd(matrix: Inexact[Same, "m n"]) -> tuple[Same, Same, Same]:
+    u, values, vt = namespace(matrix).linalg.svd(matrix, full_matrices=False)
     signs = phase(_at_largest(u, u)).conj()
     return u * signs, values, adjoint(vt) * signs
 
 
+_square_svd = looped(_signed_svd, _svd_jvp)
+
+
 def svd(
-    matrix: Inexact[Array, "m n"],
-) -> tuple[Inexact[Array, "m k"], Float[Array, " k"], Inexact[Array, "n k"]]:
+    matrix: Inexact[Same, "m n"],
+) -> tuple[Inexact[Same, "m k"], Float[Same, " k"], Inexact[Same, "n k"]]:
     """Thin U, σ, V with A = U diag(σ) V*. For a square A, U's largest entries are positive."""
+    if namespace(matrix) is np:
+        return _signed_svd(matrix)
     rows, columns = matrix.shape
     if rows < columns:
         v, values, u = svd(adjoint(matrix))

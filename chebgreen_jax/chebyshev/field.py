@@ -1,6 +1,5 @@
 """A function on a plane region, as a series in the region's orthonormal polynomials."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,10 +12,10 @@ from ..plane import polynomials
 from ..plane.regions import Region
 from ..plane.shapes import REFERENCE_AREA, points_inside, reference_of, shape_of
 from ..support.arrays import AnyArray, map_blocks, nonzero, resized, safe_norm
-from ..support.checks import concrete, is_traced, number_array, whole_number
+from ..support.checks import Formula, Numbers, concrete, is_traced, number_array, whole_number
 from ..support.diagnosis import Concern, warn
 from ..support.limits import MAX_PLANE_DEGREE
-from .domain import require_same_domain
+from .domain import DomainLike, require_same_domain
 from .function import SeriesFunction, checked_series, require_same_components
 from .sampling import evaluate
 
@@ -50,15 +49,15 @@ class Field(SeriesFunction):
 
     __array_ufunc__ = None  # so that NumPy's numbers leave arithmetic to it
 
-    def __init__(self, coefficients: Any, domain: Any, *, components: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, coefficients: Numbers, domain: DomainLike, *, components: tuple[int, ...] = ()
+    ) -> None:
         self.domain, self.components = _checked(domain), tuple(components)
         self.coefficients = checked_series(coefficients, self.components)
         whole_number("the size of a Field", self.size, 1, MOST_TERMS)
 
     @classmethod
-    def from_function(
-        cls, fn: Callable[..., Any], domain: Any, *, size: int | None = None
-    ) -> "Field":
+    def from_function(cls, fn: Formula, domain: DomainLike, *, size: int | None = None) -> "Field":
         """The nearest in L² to `fn`, which takes points of shape (n, 2).
 
         Without a `size` it has degree 32, or 48 if that misses `fn` by over a millionth; and it
@@ -78,10 +77,10 @@ class Field(SeriesFunction):
             warn([Concern(text, "unresolved")], stacklevel=2)
         return cls(series, domain, components=series.shape[1:])
 
-    def _like(self, series: Any) -> "Field":
+    def _like(self, series: AnyArray) -> "Field":
         return Field(series, self.domain, components=series.shape[1:])
 
-    def __call__(self, x: Any) -> Inexact[Array, "..."]:
+    def __call__(self, x: Numbers) -> Inexact[Array, "..."]:
         """Its values at points of shape (..., 2)."""
         t = shape_of(self.domain).to_reference(points_inside("x", x, self.domain))
         return evaluate_series(self.coefficients, t, reference_of(self.domain))
@@ -110,7 +109,7 @@ class Field(SeriesFunction):
         """The L² norm."""
         return safe_norm(self.coefficients) * shape_of(self.domain).scale
 
-    def _series_of(self, other: Any) -> Inexact[Array, " size ..."]:
+    def _series_of(self, other: object) -> Inexact[Array, " size ..."]:
         if isinstance(other, Field):
             require_same_domain("the two functions", self.domain, other.domain)
             return other.coefficients
@@ -126,7 +125,7 @@ class Field(SeriesFunction):
         size = polynomials.size_of(degree) if degree <= MAX_PLANE_DEGREE else None
         return Field.from_function(lambda x: (self(x).T * other(x).T).T, self.domain, size=size)
 
-    def __truediv__(self, divisor: Any) -> "Field":
+    def __truediv__(self, divisor: object) -> "Field":
         if isinstance(divisor, Field):
             raise ValueError("a Field is divided only by a number; use Field.from_function")
         if concrete(divisor) == 0:
@@ -139,7 +138,7 @@ class Field(SeriesFunction):
 
 
 def _nearest(
-    fn: Callable[..., Any], domain: Region, size: int
+    fn: Formula, domain: Region, size: int
 ) -> tuple[Inexact[Array, " size ..."], Float[Array, ""]]:
     """The series, and its relative error in L²."""
     reference = reference_of(domain)
@@ -162,7 +161,7 @@ def _projected(basis: Array, weights: Array, values: Array) -> tuple[Array, Arra
     return series, miss / nonzero(whole)
 
 
-def _checked(domain: Any) -> Region:
+def _checked(domain: DomainLike) -> Region:
     if not isinstance(domain, Region):
         raise TypeError(f"a Field is on a Rectangle, a Disk or a Polygon, not on {domain!r}")
     return domain

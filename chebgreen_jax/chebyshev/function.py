@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import equinox as eqx
 from jaxtyping import Array, Inexact
 
-from ..support.arrays import resized
-from ..support.checks import number_array
+from ..support.arrays import AnyArray, resized
+from ..support.checks import Numbers, number_array
 from .arithmetic import Arithmetic
 
 # The checker of shapes cannot read typing.Self.
@@ -21,7 +21,9 @@ def require_same_components(what: str, first: tuple[int, ...], second: tuple[int
         )
 
 
-def checked_series(coefficients: Any, components: tuple[int, ...]) -> Inexact[Array, " size ..."]:
+def checked_series(
+    coefficients: Numbers, components: tuple[int, ...]
+) -> Inexact[Array, " size ..."]:
     series = number_array("coefficients", coefficients)
     if series.ndim not in (1, 2) or series.shape[1:] != components or 0 in series.shape:
         wanted = ", ".join(map(str, ("size", *components)))
@@ -34,11 +36,11 @@ class SeriesFunction(Arithmetic):
     components: eqx.AbstractVar[tuple[int, ...]]
 
     @abc.abstractmethod
-    def _like(self: Same, series: Any) -> Same:
+    def _like(self: Same, series: AnyArray) -> Same:
         """On the same domain."""
 
     @abc.abstractmethod
-    def _series_of(self, other: Any) -> Inexact[Array, " size ..."]:
+    def _series_of(self, other: object) -> Inexact[Array, " size ..."]:
         """Of a number, or of a function that can be combined with this one."""
 
     @property
@@ -60,11 +62,11 @@ class SeriesFunction(Arithmetic):
         """The complex conjugate."""
         return self._like(self.coefficients.conj())
 
-    def _leaves_it_to(self, operand: Any) -> bool:
+    def _leaves_it_to(self, operand: object) -> bool:
         """Another kind of function may know how to combine with this one."""
         return isinstance(operand, eqx.Module) and not isinstance(operand, type(self))
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: object) -> Any:
         if self._leaves_it_to(other):
             return NotImplemented
         series = self._series_of(other)

@@ -6,8 +6,11 @@ from functools import lru_cache, partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.special
 from jaxtyping import Array, Float, Inexact
 
+from ..support.arrays import Same
+from ..support.namespace import namespace
 from .transforms import chebyshev_basis, chebyshev_integrals
 
 
@@ -26,21 +29,19 @@ def _conversions(size: int) -> tuple[Float[np.ndarray, "size size"], ...]:
     return factor, np.linalg.inv(factor)
 
 
-def to_legendre(series: Inexact[Array, " size *columns"]) -> Inexact[Array, " size *columns"]:
-    return jnp.tensordot(_conversions(len(series))[0], series, 1)
+def to_legendre(series: Inexact[Same, " size *columns"]) -> Inexact[Same, " size *columns"]:
+    return namespace(series).tensordot(_conversions(len(series))[0], series, 1)
 
 
-def to_chebyshev(coordinates: Inexact[Array, " size *columns"]) -> Inexact[Array, " size *columns"]:
-    return jnp.tensordot(_conversions(len(coordinates))[1], coordinates, 1)
+def to_chebyshev(coordinates: Inexact[Same, " size *columns"]) -> Inexact[Same, " size *columns"]:
+    return namespace(coordinates).tensordot(_conversions(len(coordinates))[1], coordinates, 1)
 
 
 @lru_cache(maxsize=32)
 def gauss(count: int) -> tuple[Float[np.ndarray, " count"], Float[np.ndarray, " count"]]:
     """Gauss–Legendre nodes and weights."""
-    if count <= 512:  # cubic in the count, but quicker than importing SciPy's
+    if count <= 512:  # more accurate, but cubic in the count
         return np.polynomial.legendre.leggauss(count)
-    import scipy.special
-
     return scipy.special.roots_legendre(count)
 
 
@@ -56,15 +57,19 @@ def recurrence_steps(size: int) -> Float[Array, "size 2"]:
     return jnp.asarray(np.stack([b[:-1], 1 / b[1:]], axis=1))
 
 
-def legendre_basis(t: Float[Array, "*shape"], size: int) -> Float[Array, " size *shape"]:
+def legendre_basis(t: Float[Same, "*shape"], size: int) -> Float[Same, " size *shape"]:
     """p₀(t), …, p_{size−1}(t)."""
+    if namespace(t) is np:
+        table = scipy.special.legendre_p_all(size - 1, t)[0]
+        table *= np.sqrt(np.arange(size) + 0.5).reshape(-1, *[1] * t.ndim)
+        return table
 
     def step(carry: tuple[Array, Array], b: Array) -> tuple[tuple[Array, Array], Array]:
         current, previous = carry
         return ((t * current - b[0] * previous) * b[1], current), current
 
     start = jnp.full_like(t, 0.5**0.5), jnp.zeros_like(t)
-    return jax.lax.scan(step, start, recurrence_steps(size), unroll=2)[1]
+    return jax.lax.scan(step, start, recurrence_steps(size), unroll=2)[1]  # type: ignore
 
 
 @lru_cache(maxsize=16)
@@ -95,7 +100,7 @@ def legendre_sums(
 
 def legendre_table(t: Float[np.ndarray, "*shape"], size: int) -> Float[np.ndarray, "*shape size"]:
     """The pₖ at fixed points, for tables that enter compiled code as constants."""
-    return np.polynomial.legendre.legvander(t, size - 1) * np.sqrt(np.arange(size) + 0.5)
+    return np.moveaxis(legendre_basis(t, size), 0, -1)
 
 
 @lru_cache(maxsize=16)

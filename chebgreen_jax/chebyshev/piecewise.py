@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Inexact
 
+from ..support.checks import Numbers
 from .arithmetic import Arithmetic
 from .chebfun import Chebfun
 from .domain import Domain, describe, points_within, require_same_domain
@@ -53,7 +54,7 @@ class Piecewise(Arithmetic):
         """Of its longest piece."""
         return max(piece.size for piece in self.pieces)
 
-    def __call__(self, x: Any) -> Inexact[Array, "..."]:
+    def __call__(self, x: Numbers) -> Inexact[Array, "..."]:
         """The values at these points."""
         x = points_within("x", x, self.domain)
         values, spare = jnp.zeros(()), (1,) * len(self.pieces[0].components)
@@ -77,12 +78,12 @@ class Piecewise(Arithmetic):
             pieces.append(piece.antiderivative() + constant)
         return Piecewise(pieces)
 
-    def integral(self, a: Any = None, b: Any = None) -> Inexact[Array, "..."]:
+    def integral(self, a: Numbers | None = None, b: Numbers | None = None) -> Inexact[Array, "..."]:
         """The integral from a to b, which default to the ends of the domain."""
         up_to, (left, right) = self.antiderivative(), self.domain
         return up_to(right if b is None else b) - up_to(left if a is None else a)
 
-    def _combined(self, operation: Callable[[Any, Any], Chebfun], other: Any) -> "Piecewise":
+    def _combined(self, operation: Callable[[Any, Any], Chebfun], other: object) -> "Piecewise":
         if not isinstance(other, Chebfun | Piecewise):
             return Piecewise(operation(piece, other) for piece in self.pieces)
         require_same_domain("the two functions", self.domain, other.domain)
@@ -94,16 +95,16 @@ class Piecewise(Arithmetic):
         parts = itertools.pairwise(sorted(edges))
         return Piecewise(operation(_on(self, part), _on(other, part)) for part in parts)
 
-    def __add__(self, other: Any) -> "Piecewise":
+    def __add__(self, other: object) -> "Piecewise":
         return self._combined(operator.add, other)
 
-    def __mul__(self, other: Any) -> "Piecewise":
+    def __mul__(self, other: object) -> "Piecewise":
         return self._combined(operator.mul, other)
 
-    def __truediv__(self, other: Any) -> "Piecewise":
+    def __truediv__(self, other: object) -> "Piecewise":
         return self._combined(operator.truediv, other)
 
-    def __rtruediv__(self, other: Any) -> "Piecewise":
+    def __rtruediv__(self, other: object) -> "Piecewise":
         return self._combined(lambda own, other: other / own, other)
 
     def __pow__(self, power: int) -> "Piecewise":

@@ -10,11 +10,11 @@ from jaxtyping import Array, Float, Inexact
 
 from ..plane.regions import Region
 from ..support.arrays import AnyArray, adjoint, resized, safe_norm
-from ..support.checks import number_array, whole_number
+from ..support.checks import Numbers, number_array, whole_number
 from ..support.limits import MAX_SIZE
 from . import factorizations
 from .arithmetic import Arithmetic
-from .domain import REFERENCE, any_domain, describe, require_same_domain
+from .domain import REFERENCE, AnyDomain, DomainLike, any_domain, describe, require_same_domain
 from .function import require_same_components
 from .series import Function, series_on
 from .transforms import chebyshev_integrals
@@ -36,7 +36,11 @@ class Quasimatrix(Arithmetic):
     __array_ufunc__ = None
 
     def __init__(
-        self, coefficients: Any, domain: Any = REFERENCE, *, components: tuple[int, ...] = ()
+        self,
+        coefficients: Numbers,
+        domain: DomainLike = REFERENCE,
+        *,
+        components: tuple[int, ...] = (),
     ) -> None:
         self.coefficients = number_array("coefficients", coefficients)
         self.domain, self.components = any_domain(domain), tuple(components)
@@ -61,12 +65,12 @@ class Quasimatrix(Arithmetic):
     def from_legendre(
         cls,
         coordinates: Inexact[AnyArray, "rows columns"],
-        domain: Any,
+        domain: AnyDomain,
         *,
         components: tuple[int, ...] = (),
     ) -> "Quasimatrix":
         """The inverse of `to_legendre`."""
-        blocks = jnp.asarray(coordinates).reshape((-1, *components, coordinates.shape[1]))
+        blocks = coordinates.reshape((-1, *components, coordinates.shape[1]))
         series = series_on(domain).series(blocks) / series_on(domain).stretch ** 0.5
         return cls(series, domain, components=components)
 
@@ -86,7 +90,7 @@ class Quasimatrix(Arithmetic):
     def _on(self) -> Any:
         return series_on(self.domain)
 
-    def _like(self, series: Any) -> Any:
+    def _like(self, series: AnyArray) -> Any:
         kind = Quasimatrix if series.ndim == self.coefficients.ndim else self._on.function
         return kind(series, self.domain, components=self.components)
 
@@ -106,11 +110,11 @@ class Quasimatrix(Arithmetic):
             raise IndexError(f"column {index} of a quasimatrix with {len(self)} columns")
         return self._like(self.coefficients[..., index])
 
-    def __call__(self, x: Any) -> Inexact[Array, "... columns"]:
+    def __call__(self, x: Numbers) -> Inexact[Array, "... columns"]:
         """The values at these points."""
         return self._on.values(self.coefficients, self._on.located("x", x))
 
-    def __matmul__(self, matrix: Any) -> Any:
+    def __matmul__(self, matrix: Numbers) -> Any:
         """A matrix gives a Quasimatrix, and a vector a Chebfun."""
         matrix = number_array("the matrix", matrix)
         if matrix.ndim not in (1, 2) or len(matrix) != len(self):
@@ -121,7 +125,7 @@ class Quasimatrix(Arithmetic):
         """The complex conjugate."""
         return self._like(self.coefficients.conj()) if jnp.iscomplexobj(self.coefficients) else self
 
-    def in_units(self, units: Float[Array, " components"]) -> "Quasimatrix":
+    def in_units(self, units: Float[AnyArray, " components"]) -> "Quasimatrix":
         """Each component times its own number."""
         return self._like(self.coefficients * units[:, None])
 
@@ -173,7 +177,7 @@ class Quasimatrix(Arithmetic):
         # Differentiable at any constant rank, unlike the modes of an SVD.
         return factorizations.pseudoinverse(r) @ q.inner(f)
 
-    def __add__(self, other: Any) -> "Quasimatrix":
+    def __add__(self, other: object) -> "Quasimatrix":
         """Another quasimatrix, column by column; or a Chebfun or a number, to every column."""
         series = _as_columns(other, self)
         if isinstance(other, Quasimatrix) and len(self) != len(other):
@@ -181,14 +185,14 @@ class Quasimatrix(Arithmetic):
         size = max(self.size, len(series))
         return self._like(resized(self.coefficients, size) + resized(series, size))
 
-    def __mul__(self, factor: Any) -> "Quasimatrix":
+    def __mul__(self, factor: Numbers) -> "Quasimatrix":
         """Scale by a number, or each column by its own."""
         factor = number_array("the factor", factor)
         if factor.shape not in ((), (len(self),)):
             raise ValueError(f"cannot scale {len(self)} columns by shape {factor.shape}")
         return self._like(self.coefficients * factor)
 
-    def __truediv__(self, divisor: Any) -> "Quasimatrix":
+    def __truediv__(self, divisor: Numbers) -> "Quasimatrix":
         return self * (1 / number_array("the divisor", divisor))
 
     def __repr__(self) -> str:
@@ -197,14 +201,14 @@ class Quasimatrix(Arithmetic):
         return f"Quasimatrix(domain={describe(self.domain)}, {shape})"
 
 
-def _require_alike(first: Function | Quasimatrix, second: Any) -> None:
+def _require_alike(first: Function | Quasimatrix, second: object) -> None:
     if not isinstance(second, Function | Quasimatrix):
         raise TypeError(f"expected a Chebfun or a Quasimatrix, got {type(second).__name__}")
     require_same_domain("the operands", first.domain, second.domain)
     require_same_components("the operands", first.components, second.components)
 
 
-def _as_columns(item: Any, like: Function | Quasimatrix) -> Inexact[Array, "size ... columns"]:
+def _as_columns(item: object, like: Function | Quasimatrix) -> Inexact[Array, "size ... columns"]:
     if isinstance(item, Function | Quasimatrix):
         _require_alike(like, item)
         return item.coefficients[..., None] if isinstance(item, Function) else item.coefficients

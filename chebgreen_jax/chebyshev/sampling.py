@@ -1,6 +1,5 @@
 """Calling a user's function, written for arrays or for numbers, with 0/0 here and there."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ..support.arrays import nonzero
-from ..support.checks import concrete, number_array
+from ..support.checks import Formula, concrete, number_array
 from .domain import Domain
 from .resolution import grid
 from .transforms import chebyshev_points
@@ -19,7 +18,7 @@ _APPROACH = 10.0 ** -np.arange(2, 8)  # distances from a gap, as fractions of th
 _NOT_FOR_THESE_ARRAYS = TypeError, ValueError, AttributeError, IndexError
 
 
-def _one_by_one(fn: Callable[..., Any], *points: np.ndarray) -> np.ndarray:
+def _one_by_one(fn: Formula, *points: np.ndarray) -> np.ndarray:
     def value(*point: float) -> Any:
         try:
             return fn(*point)
@@ -30,7 +29,7 @@ def _one_by_one(fn: Callable[..., Any], *points: np.ndarray) -> np.ndarray:
     return values.reshape(points[0].shape + values.shape[1:])
 
 
-def evaluate(fn: Callable[..., Any], arguments: list[Array]) -> Any:
+def evaluate(fn: Formula, arguments: list[Array]) -> Any:
     """On JAX's arrays, or else on NumPy's, or else on Python's numbers."""
     with np.errstate(all="ignore"):
         try:
@@ -55,7 +54,7 @@ def _not_traceable(error: Exception) -> ValueError:
 
 
 def sample_around_gaps(
-    fn: Callable[..., Any], *points: Float[Array, "*#shape"], extra: int = 0
+    fn: Formula, *points: Float[Array, "*#shape"], extra: int = 0
 ) -> Inexact[Array, "..."]:
     """As `sample`, with NaN left in place."""
     arguments = list(jnp.broadcast_arrays(*points))
@@ -74,15 +73,13 @@ def sample_around_gaps(
     return values
 
 
-def sample(
-    fn: Callable[..., Any], *points: Float[Array, "*#shape"], extra: int = 0
-) -> Inexact[Array, "..."]:
+def sample(fn: Formula, *points: Float[Array, "*#shape"], extra: int = 0) -> Inexact[Array, "..."]:
     """The function on broadcast points. Its values may have `extra` more axes, for components."""
     return number_array("the sampled function", sample_around_gaps(fn, *points, extra=extra))
 
 
 def sample_grid(
-    fn: Callable[..., Any], sizes: list[int], domains: tuple[Domain, ...], extra: int = 0
+    fn: Formula, sizes: list[int], domains: tuple[Domain, ...], extra: int = 0
 ) -> tuple[Inexact[Array, "..."], bool]:
     """The function on a Chebyshev grid, and whether removable singularities were filled in."""
     points = jnp.meshgrid(*map(grid, sizes, domains), indexing="ij")
@@ -117,7 +114,7 @@ def _filled(values: Inexact[Array, " size"]) -> Inexact[Array, " size"]:
 
 
 def _require_limits(
-    fn: Callable[..., Any], gaps: list[np.ndarray], domains: tuple[Domain, ...], extra: int
+    fn: Formula, gaps: list[np.ndarray], domains: tuple[Domain, ...], extra: int
 ) -> None:
     """Approach each NaN from inside the domain. At a pole the values never settle."""
     slopes = (1.0, 0.618)  # off the diagonal and the axes

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ..support.arrays import map_blocks
-from ..support.checks import concrete, number_array
+from ..support.checks import Numbers, concrete, number_array
 from .arithmetic import Arithmetic
 from .quasimatrix import Quasimatrix
 from .series import series_on
@@ -57,7 +57,7 @@ class Separable(Arithmetic):
     @abc.abstractmethod
     def _scaled(self, factor: Inexact[Array, ""]) -> Any: ...
 
-    def __call__(self, x: Any, s: Any) -> Inexact[Array, "..."]:
+    def __call__(self, x: Numbers, s: Numbers) -> Inexact[Array, "..."]:
         """Broadcasts x against s. A system adds the axes (outputs, inputs)."""
         a, b = self.factors()
         x, s = series_on(a.domain).located("x", x), series_on(b.domain).located("s", s)
@@ -87,15 +87,16 @@ class Separable(Arithmetic):
             raise ValueError(f'axis must be "x", "s", 0, 1 or None; got {axis!r}')
         return b @ a.integral() if axis in ("x", 0) else a @ b.integral()
 
-    def slice(self, *, x: Any = None, s: Any = None) -> Any:
+    def slice(self, *, x: Numbers | None = None, s: Numbers | None = None) -> Any:
         """g(x, ·) or g(·, s)."""
         a, b = self._scalar_factors()
-        one = np.shape(s if x is None else x) == series_on(a.domain).point_shape
+        place: Any = s if x is None else x
+        one = np.shape(place) == series_on(a.domain).point_shape
         if (x is None) == (s is None) or not one:
             raise ValueError("a slice is at one number, or one point: give either x or s")
-        return a @ b(s) if x is None else b @ a(x)
+        return a @ b(place) if x is None else b @ a(place)
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: object) -> Any:
         a, b = self.factors()
         if isinstance(other, Separable):
             c, d = other.factors()
@@ -106,16 +107,16 @@ class Separable(Arithmetic):
             Quasimatrix.from_columns([a, more[0]]), Quasimatrix.from_columns([b, more[1]])
         )
 
-    def __mul__(self, factor: Any) -> Any:
+    def __mul__(self, factor: object) -> Any:
         return self._scaled(_scalar(factor))
 
-    def __truediv__(self, divisor: Any) -> Any:
+    def __truediv__(self, divisor: object) -> Any:
         if concrete(_scalar(divisor)) == 0:
             raise ZeroDivisionError("division of a function by zero")
         return self._scaled(1 / _scalar(divisor))
 
 
-def _scalar(value: Any) -> Inexact[Array, ""]:
+def _scalar(value: object) -> Inexact[Array, ""]:
     if isinstance(value, eqx.Module) or (number := number_array("the other operand", value)).ndim:
         raise ValueError(f"a function of two variables needs a scalar here, got {value!r}")
     return number

@@ -13,10 +13,11 @@ from jaxtyping import Array, Float, Inexact
 
 from ..plane.regions import Region
 from ..plane.shapes import points_inside, reference_of, shape_of
-from ..support.arrays import AnyArray, map_blocks, resized
+from ..support.arrays import AnyArray, Same, map_blocks, resized
+from ..support.checks import Formula, Numbers
 from . import legendre
 from .chebfun import Chebfun
-from .domain import REFERENCE, Domain, half_length, points_within, to_reference
+from .domain import REFERENCE, AnyDomain, Domain, half_length, points_within, to_reference
 from .field import Field, evaluate_series
 from .transforms import chebyshev_basis, differentiate
 
@@ -52,25 +53,25 @@ class _OnInterval:
     def reference(self) -> "_OnInterval":
         return _OnInterval(REFERENCE)
 
-    def located(self, name: str, x: Any) -> Any:
+    def located(self, name: str, x: Numbers) -> Any:
         return to_reference(points_within(name, x, self.domain), self.domain)
 
-    def values(self, series: Array, t: Any) -> Array:
+    def values(self, series: Array, t: AnyArray) -> Array:
         return _evaluate(series, t)
 
-    def coordinates(self, series: Array) -> Array:
+    def coordinates(self, series: Same) -> Same:
         return legendre.to_legendre(series)
 
     def leading_coordinates(self, series: Array, size: int) -> Array:
         return legendre.leading_coordinates(series, size)
 
-    def series(self, coordinates: Array) -> Array:
+    def series(self, coordinates: Same) -> Same:
         return legendre.to_chebyshev(coordinates)
 
     def derivative(self, series: Array) -> Array:
         return differentiate(series) / self.stretch
 
-    def sampled(self, fn: Any, size: int) -> Function:
+    def sampled(self, fn: Formula, size: int) -> Function:
         """Finely enough to be integrated against series of this size."""
         return Chebfun.from_function(fn, self.domain, size=max(_FORCING_SIZE, 4 * size + 1))
 
@@ -93,27 +94,27 @@ class _OnRegion:
     def reference(self) -> "_OnRegion":
         return _OnRegion(reference_of(self.domain))
 
-    def located(self, name: str, x: Any) -> Any:
+    def located(self, name: str, x: Numbers) -> Any:
         return shape_of(self.domain).to_reference(points_inside(name, x, self.domain))
 
-    def values(self, series: Array, t: Any) -> Array:
+    def values(self, series: Array, t: AnyArray) -> Array:
         return evaluate_series(series, t, reference_of(self.domain))
 
-    def coordinates(self, series: Array) -> Array:
+    def coordinates(self, series: Same) -> Same:
         return series
 
     def leading_coordinates(self, series: Array, size: int) -> Array:
         return resized(series, size)
 
-    def series(self, coordinates: Array) -> Array:
+    def series(self, coordinates: Same) -> Same:
         return coordinates
 
     def derivative(self, series: Array) -> Array:
         raise ValueError("on a region, differentiate one Field at a time, as f.derivative(x=1)")
 
-    def sampled(self, fn: Any, size: int) -> Function:
+    def sampled(self, fn: Formula, size: int) -> Function:
         return Field.from_function(fn, self.domain, size=size)
 
 
-def series_on(domain: Any) -> Any:
+def series_on(domain: AnyDomain) -> Any:
     return _OnRegion(domain) if isinstance(domain, Region) else _OnInterval(domain)

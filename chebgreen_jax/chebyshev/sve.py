@@ -1,22 +1,23 @@
 """The singular value expansion of a kernel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Inexact
 
-from ..support.arrays import adjoint, nonzero, phase, resized, safe_norm
-from ..support.checks import real_array, whole_number
+from ..support.arrays import AnyArray, adjoint, nonzero, phase, resized, safe_norm
+from ..support.checks import Formula, Numbers, real_array, whole_number
+from ..support.namespace import folded, held, namespace
 from . import factorizations
 from .chebfun import Chebfun
-from .domain import describe
+from .domain import AnyDomain, describe
 from .quasimatrix import Quasimatrix
 from .separable import Separable
 from .series import Function, series_on
 
-Units = tuple[Float[Array, " outputs"], Float[Array, " inputs"]]
+Units = tuple[Float[AnyArray, " outputs"], Float[AnyArray, " inputs"]]
 
 
 class SVE(Separable):
@@ -35,7 +36,12 @@ class SVE(Separable):
     units: Units | None
 
     def __init__(
-        self, left: Quasimatrix, values: Any, right: Quasimatrix, *, units: Any = None
+        self,
+        left: Quasimatrix,
+        values: Numbers,
+        right: Quasimatrix,
+        *,
+        units: Sequence[Numbers] | None = None,
     ) -> None:
         self.left, self.values, self.right = left, real_array("values", values), right
         if self.values.shape != (len(left),) or len(left) != len(right):
@@ -95,7 +101,7 @@ class SVE(Separable):
         keep = jnp.argsort(-self.values)[: whole_number("rank", rank, 1)]
         return SVE(self.left[keep], self.values[keep], self.right[keep], units=self.units)
 
-    def apply(self, f: Callable[..., Any] | Sequence[Any]) -> Any:
+    def apply(self, f: Formula | Sequence[Any]) -> Any:
         """x ↦ ∫ G(x, s) f(s) ds. For a system f has components, or is a list of functions.
 
         Exact for a Chebfun. A callable is sampled at a fixed number of points (8193, or four
@@ -123,7 +129,9 @@ class SVE(Separable):
         return f"SVE(domain={domains}, size={self.size}, rank={self.rank}{blocks})"
 
 
-def sve_of_factors(a: Quasimatrix, b: Quasimatrix, units: Units | None, weights: Any = 1.0) -> SVE:
+def sve_of_factors(
+    a: Quasimatrix, b: Quasimatrix, units: Units | None, weights: AnyArray | float = 1.0
+) -> SVE:
     """Σₖ wₖ aₖ(x) bₖ(s), by the paper's Algorithm 1.
 
     A = Q₁R₁ and conj(B) = Q₂R₂;  R₁ diag(w) R₂* = U Σ V*;  g = (Q₁U) Σ (Q₂V)*.
@@ -147,24 +155,28 @@ def kernel_matrix(kernel: SVE, size: int) -> Inexact[Array, "rows columns"]:
     return blocks.reshape(size * blocks.shape[1], -1)
 
 
-def _balance(blocks: Inexact[Array, "m outputs n inputs"]) -> Units:
+def _balance(blocks: Inexact[AnyArray, "m outputs n inputs"]) -> Units:
     """Units in which each row and column of blocks has about one norm, by Sinkhorn's iteration.
 
     They are powers of 16, so they are exact, and all one for components of like size.
     """
-    norms = safe_norm(jax.lax.stop_gradient(blocks), (0, 2))
+    xp = namespace(blocks)
+    norms = safe_norm(held(blocks), (0, 2))
 
-    def step(_: Any, units: Units) -> Units:
+    def step(units: Units, _: object) -> Units:
         outputs = nonzero(safe_norm(norms / units[1], 1))
         return outputs, nonzero(safe_norm(norms / outputs[:, None], 0))
 
-    units = jax.lax.fori_loop(0, 30, step, (jnp.ones(len(norms)), jnp.ones(norms.shape[1])))
-    outputs, inputs = (2.0 ** (4 * jnp.trunc(jnp.log2(u / u.max()) / 4)) for u in units)
+    units = folded(step, (xp.ones(len(norms)), xp.ones(norms.shape[1])), np.arange(30))
+    outputs, inputs = (2.0 ** (4 * xp.trunc(xp.log2(u / u.max()) / 4)) for u in units)
     return outputs, inputs
 
 
 def sve_of_blocks(
-    blocks: Inexact[Array, "size outputs size inputs"], domain: Any, rank: int, system: bool
+    blocks: Inexact[AnyArray, "size outputs size inputs"],
+    domain: AnyDomain,
+    rank: int,
+    system: bool,
 ) -> SVE:
     """The leading modes of a kernel given as by `kernel_blocks`."""
     size, outputs, _, inputs = blocks.shape

@@ -1,7 +1,7 @@
 """The library that a list of files describes, with what each file says of its fits."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..chebyshev.domain import require_same_domain
 from ..chebyshev.function import require_same_components
 from ..interpolation.library import Library
 from ..io.files import FileFormatError
+from ..io.record import Record
 from ..io.storage import read_saved
 from ..model import GreenModel
 from ..uncertainty.thinning import thinned
@@ -22,11 +23,11 @@ class Node(NamedTuple):
     theta: np.ndarray
     model: GreenModel
     uncertainty: Uncertainty | None
-    record: dict[str, Any]  # of its fit
+    record: Record  # of its fit
     parameters: tuple[str, ...] = ()  # their names, if its file has them
 
     @property
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Record:
         """Its entry among a library's "runs"."""
         kept = {key: value for key, value in self.record.items() if key not in _OF_THE_FILE}
         return kept | {"name": self.name}
@@ -76,7 +77,7 @@ def parameter_names(nodes: list[Node]) -> tuple[str, ...]:
     return next((node.parameters for node in nodes if node.parameters), numbered)
 
 
-def inherited(nodes: list[Node]) -> dict[str, Any]:
+def inherited(nodes: list[Node]) -> Record:
     """What a model that is made from these nodes must still say: their warnings and their loads."""
     texts, codes = [], []
     for node in nodes:

@@ -4,13 +4,14 @@ import math
 from typing import Any
 
 from ..interpolation.kriging import Variation
+from ..io.record import Record
 from ..io.storage import Saved
 from ..model import GreenModel
 from ..plane.regions import Region, numbers_of
 from ..uncertainty.expected import in_words
 
 
-def figures(record: dict[str, Any]) -> list[str]:
+def figures(record: Record) -> list[str]:
     """The errors and the equation in a saved record, one a line."""
     errors, lines = record.get("errors") or {}, []
     if record.get("learner"):
@@ -37,7 +38,7 @@ def figures(record: dict[str, Any]) -> list[str]:
     return [f"{name:<18} {text}" for name, text in lines]
 
 
-def outcome(record: dict[str, Any]) -> str:
+def outcome(record: Record) -> str:
     """A fit in a few words."""
     expected = record["errors"]["expected_error"] if record.get("bounded", True) else math.inf
     return record["learner"] + (f", expected error {in_words(expected)}" if expected else "")
@@ -51,7 +52,7 @@ def variation(found: Variation, names: tuple[str, ...]) -> list[str]:
     ]
 
 
-def shape_of(item: Any) -> dict[str, Any]:
+def shape_of(item: Any) -> Record:
     shape = {name: getattr(item, name) for name in ("domain", "size", "rank", "components")}
     if isinstance(item.domain, Region):
         kind, numbers = numbers_of(item.domain)

@@ -2,14 +2,13 @@
 
 import sys
 import warnings
-from typing import Any
 
 from . import cache
 from .commands import app
 from .printing import allow_any_text, describe, note
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     if not cache.absorb(str(message)):
         note(f"warning: {message}")
 

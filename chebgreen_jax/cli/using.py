@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import plots
+from ..chebyshev.domain import AnyDomain
 from ..fitting.diagnoses import forcing_coverage
 from ..io.datasets import read_described, read_forcing
 from ..io.files import checking
@@ -16,6 +17,7 @@ from ..metrics import response_error
 from ..model import GreenModel
 from ..plane.regions import Region
 from ..spaces import space_of
+from ..support.arrays import AnyArray
 from ..support.limits import check_extent
 from ..uncertainty.value import Uncertainty
 from . import reports
@@ -44,13 +46,13 @@ def _fitted_loads(saved: Saved) -> str | None:
     return None if fitted == "sampled" else fitted
 
 
-def _warn_of_coverage(s: Any, loads: str | None, model: GreenModel) -> None:
+def _warn_of_coverage(s: AnyArray, loads: str | None, model: GreenModel) -> None:
     if loads in (None, "sampled"):
         for concern in forcing_coverage(s, model.domain):
             note(f"warning: {concern}")
 
 
-def _positions(domain: Any, like: Any, count: int | None) -> np.ndarray:
+def _positions(domain: AnyDomain, like: Any, count: int | None) -> np.ndarray:
     """So many, evenly spread; or if there is no count, those of a table."""
     if count:
         return space_of(domain).evenly(count)

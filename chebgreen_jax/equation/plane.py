@@ -1,7 +1,5 @@
 """A fitted equation on a region, in the user's units."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -9,20 +7,19 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev.field import Field
-from ..model import GreenModel, model_of, size_and_rank
+from ..model import GreenModel, model_of
+from ..operators import region as forms
+from ..operators.region import FLOW, GRADING, LEADING, LEVEL, LOAD, RATIO, REACTION
 from ..plane import polynomials
 from ..plane.regions import Region
 from ..plane.shapes import REFERENCE_AREA, reference_of, shape_of
-from ..spaces import space_of
 from ..support.arrays import safe_norm
-from ..support.checks import whole_number
-from . import weak_forms as forms
+from ..support.checks import Numbers, whole_number
+from .fitted import FittedEquation, in_units
 from .text import sum_of, term_of
-from .value import in_units
-from .weak_forms import FLOW, GRADING, LEADING, LEVEL, LOAD, RATIO, REACTION
 
 
-class PlaneEquation(eqx.Module):
+class PlaneEquation(FittedEquation):
     """−∇·(a∇u) + b·∇u + cu = f + g, or the thin plate D∇⁴u + cu = f + g. Print it to read it.
 
     `coefficients[k]` is the `Field` that goes with the derivatives of order k: c, then b with two
@@ -73,17 +70,16 @@ class PlaneEquation(eqx.Module):
         value = constants[FLOW] if k == 1 else constants[REACTION] * (k == 0)
         return Field(value[None] * REFERENCE_AREA**0.5, self.domain, components=value.shape)
 
-    def deviation(self, k: int, x: Any) -> Float[Array, "..."]:
+    def deviation(self, k: int, x: Numbers) -> Float[Array, "..."]:
         """The standard deviation of `coefficients[k](x)`, given these terms."""
         k = whole_number("k", k, 0, self.order)
         change = jax.linearize(lambda c: self._coefficient(k, c)(x), self.constants)[1]
         return safe_norm(jax.vmap(change)(self.errors), 0)
 
-    def model(self, *, size: int | None = None, rank: int | None = None) -> GreenModel:
-        """Its solution operator, differentiable in every number of the equation."""
-        return _model(self, *size_and_rank(size, rank, self.domain))
+    def _solved(self, size: int, rank: int) -> GreenModel:
+        return _model(self, size, rank)
 
-    def __str__(self) -> str:
+    def _clauses(self) -> list[str]:
         constants, errors = np.asarray(self.constants), np.asarray(self.errors)
 
         def term(index: int, symbol: str = "", sign: int = 1) -> list:
@@ -108,12 +104,7 @@ class PlaneEquation(eqx.Module):
             parts.append(f"{self.ends[0]} all round")
         else:
             parts += [f"{name} {end}" for name, end in zip(names, self.ends, strict=True)]
-        parts += [f"held at {sum_of(term(LEVEL))}"] * bool(constants[LEVEL])
-        verdict = "" if self.fits else "no equation fits to the noise; the nearest is  "
-        return verdict + ",  ".join(parts)
-
-    def __repr__(self) -> str:
-        return f"PlaneEquation({self})"
+        return parts + [f"held at {sum_of(term(LEVEL))}"] * bool(constants[LEVEL])
 
 
 def _factors(
@@ -140,6 +131,6 @@ def _(
 def _model(equation: PlaneEquation, size: int, rank: int) -> GreenModel:
     domain, order = equation.domain, equation.order
     constants = equation.constants * _factors(order, 1 / shape_of(domain).scale, 1.0, 1.0)
-    holds, resolution = forms.holds_of(order, equation.ends), space_of(domain).forcing_size
-    matrix = forms.response_matrix(reference_of(domain), order, holds, constants, size, resolution)
+    operator = forms.RegionOperator(reference_of(domain), order, equation.ends)
+    matrix = operator.response_matrix(constants, size)
     return model_of(matrix, domain, rank, False)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
+from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import Domain, spelled
 from ..chebyshev.piecewise import pieces_of
-from .ends import Ends
+from ..operators.ends import Ends
 
 _PRIMES = ("", "′", "″", "‴", "⁗")
 _POWERS = ("", "x", "x²", "x³")
@@ -30,7 +31,9 @@ def _real_number(value: float, deviation: float, most_digits: int = _MOST_DIGITS
     return digits + f"e{exponent}" * bool(exponent)
 
 
-def term_of(value: Any, errors: np.ndarray, symbol: str = "") -> list[Term]:
+def term_of(
+    value: np.ndarray | np.number | float, errors: np.ndarray, symbol: str = ""
+) -> list[Term]:
     """Nothing, if the term is absent."""
     deviation = float(
         np.abs(errors).max()
@@ -73,7 +76,7 @@ def _in_powers(both: np.ndarray, span: Domain, origin: float, name: str) -> list
     ]
 
 
-def _coefficient(k: int, piece: Any, errors: np.ndarray, domain: Domain) -> list[Term]:
+def _coefficient(k: int, piece: Chebfun, errors: np.ndarray, domain: Domain) -> list[Term]:
     symbol, both = f"u{_PRIMES[k]}", np.vstack([piece.coefficients, errors[:, : piece.size]])
     if piece.size > len(_POWERS):
         return [("+", f"a{'₀₁₂₃₄'[k]}(x) {symbol}")]
@@ -99,10 +102,10 @@ def _joint(joint: Any, spring_errors: np.ndarray, domain: Domain) -> str:
     )
 
 
-def spelled_out(equation: Any) -> str:
+def clauses(equation: Any) -> list[str]:
     errors = {name: np.asarray(value) for name, value in equation.errors.items()}
 
-    def term(name: str, index: Any, symbol: str = "") -> list[Term]:
+    def term(name: str, index: int | tuple, symbol: str = "") -> list[Term]:
         return term_of(np.asarray(getattr(equation, name))[index], errors[name].T[index], symbol)
 
     right = [("+", "f")]
@@ -131,5 +134,4 @@ def spelled_out(equation: Any) -> str:
             held, other = (f"u{_PRIMES[n]}({places[side]})" for n in (k, ends.order - 1 - k))
             condition = [("+", held), *term("springs", row, other)]
             parts.append(f"{sum_of(condition)} = {sum_of(term('end_values', row))}")
-    doubt = "" if equation.fits else "no equation fits to the noise; the nearest is  "
-    return doubt + ",  ".join(parts)
+    return parts

@@ -1,6 +1,6 @@
 """A fitted differential equation, in the user's units."""
 
-import functools
+import dataclasses
 import itertools
 from collections.abc import Iterable
 from typing import Any
@@ -15,18 +15,36 @@ from ..chebyshev.chebfun import Chebfun
 from ..chebyshev.domain import Domain, from_reference, half_length, points_within, to_reference
 from ..chebyshev.piecewise import Piecewise, pieces_of
 from ..chebyshev.transforms import clenshaw
-from ..model import GreenModel, model_of, size_and_rank
-from ..support.arrays import resized, safe_norm
-from ..support.checks import whole_number
-from . import galerkin, text
-from .ends import MAX_ORDER, Ends
-from .joints import Joint, hold_of, own_stiffness
-from .pieces import Piece
+from ..model import GreenModel, model_of
+from ..operators import slots
+from ..operators.ends import MAX_ORDER, Ends
+from ..operators.interval import IntervalOperator, chebyshev_table
+from ..operators.pieces import own_stiffness
+from ..operators.terms import Constants
+from ..response import ResponseMatrix
+from ..support.arrays import AnyArray, peak, resized, safe_norm
+from ..support.checks import Numbers, whole_number
+from ..support.namespace import namespace
+from . import text
+from .fitted import FittedEquation, in_units
 
-_LEAST_SIZE = 128
+
+class Joint(eqx.Module):
+    """A place where an equation's coefficients may jump, and a spring to the ground may act.
+
+    `deviation` is the position's. `spring` is the k of a term k δ(x − position) u on the left side:
+    zero if there is none, and infinite for a rigid support.
+    """
+
+    position: Float[Array, ""]
+    deviation: Float[Array, ""]
+    spring: Inexact[Array, ""]
+
+    def __repr__(self) -> str:
+        return f"Joint(position={self.position}, deviation={self.deviation}, spring={self.spring})"
 
 
-class DifferentialEquation(eqx.Module):
+class DifferentialEquation(FittedEquation):
     """Σ aₖ(x) u⁽ᵏ⁾ = Σ bⱼ f⁽ʲ⁾ + g, with its end conditions. Print it to read it.
 
     `coefficients[k]` is aₖ, `forcing_coefficients[j]` is bⱼ, with b₀ = 1, and `load` is g. `ends`
@@ -59,7 +77,7 @@ class DifferentialEquation(eqx.Module):
         """The interval (a, b)."""
         return self.coefficients[0].domain
 
-    def deviation(self, k: int, x: Any) -> Float[Array, "..."]:
+    def deviation(self, k: int, x: Numbers) -> Float[Array, "..."]:
         """The standard deviation of `coefficients[k](x)`, given these terms."""
         k, x = whole_number("k", k, 0, self.order), points_within("x", x, self.domain)
         series = self.errors["coefficients"][..., k, :]
@@ -70,21 +88,11 @@ class DifferentialEquation(eqx.Module):
         )
         return safe_norm(errors(x), -1)
 
-    def model(self, *, size: int | None = None, rank: int | None = None) -> GreenModel:
-        """Its solution operator, differentiable in every number of the equation."""
-        return _model(self, *size_and_rank(size, rank, self.domain))
+    def _solved(self, size: int, rank: int) -> GreenModel:
+        return _model(self, size, rank)
 
-    def __str__(self) -> str:
-        return text.spelled_out(self)
-
-    def __repr__(self) -> str:
-        return f"DifferentialEquation({self})"
-
-
-@functools.singledispatch
-def in_units(equation: Any, domain: Any, response: float, forcing: float, fits: bool) -> Any:
-    """One on a reference space, moved to a domain, for u and f so many times as large."""
-    raise TypeError(f"{type(equation).__name__} is no equation")
+    def _clauses(self) -> list[str]:
+        return text.clauses(self)
 
 
 @in_units.register(DifferentialEquation)
@@ -135,46 +143,63 @@ def coefficient_of(series: Iterable[Any], edges: Iterable[float]) -> Chebfun | P
     return Piecewise(pieces) if len(pieces) > 1 else pieces[0]
 
 
-def _moved(a: Chebfun | Piecewise, factor: Any, domain: Domain) -> Chebfun | Piecewise:
+def _moved(a: Chebfun | Piecewise, factor: np.ndarray, domain: Domain) -> Chebfun | Piecewise:
     edges = np.array([-1.0, *(piece.domain[1] for piece in pieces_of(a))])
     series = [np.asarray(piece.coefficients) * factor for piece in pieces_of(a)]
     return coefficient_of(series, from_reference(edges, domain))
 
 
-def _values(a: Chebfun | Piecewise, t: Float[Array, "pieces n"]) -> Inexact[Array, "pieces n"]:
-    """At each piece's own points of [−1, 1], which may lie beyond it if a joint was moved."""
-    values = []
-    for piece, points in zip(pieces_of(a), t, strict=True):
-        span = tuple(to_reference(np.array(piece.domain), a.domain).tolist())
-        values.append(clenshaw(piece.coefficients, to_reference(points, span)))
-    return jnp.stack(values)
+@dataclasses.dataclass(frozen=True)
+class _PieceByPiece(IntervalOperator):
+    """After the usual constants come each piece's own Chebyshev series of each aₖ."""
+
+    spans: tuple[Domain, ...] = ()  # on which they are given; a joint may have been moved since
+    terms: int = 1  # of a series
+
+    def joint_slots(self, constants: Constants) -> np.ndarray:
+        return super().joint_slots(constants)[: len(self.spans) - 1]
+
+    def shapes(
+        self, constants: Constants, x: Float[AnyArray, " n"]
+    ) -> Float[AnyArray, "count derivatives n"]:
+        piece = (x > self.cuts(constants)[:, None]).sum(axis=0)
+        tables = [
+            chebyshev_table(to_reference(x, span), self.terms) * (piece == index)
+            for index, span in enumerate(self.spans)
+        ]
+        xp = namespace(*tables)
+        own = xp.kron(np.eye(self.order + 1)[..., None], xp.concatenate(tables)[:, None])
+        return xp.pad(own, [(len(constants) - len(own), 0), (0, 0), (0, 0)])
 
 
 @jax.jit(static_argnames=("size", "rank"))
 def _model(equation: DifferentialEquation, size: int, rank: int) -> GreenModel:
-    ends, half = Ends(equation.order, equation.ends), half_length(equation.domain)
-    resolution, steps = max(size + 16, _LEAST_SIZE), half ** -np.arange(MAX_ORDER + 1.0)
-    places = to_reference(jnp.array([joint.position for joint in equation.joints]), equation.domain)
-    pieces = Piece.between(places)
-    t = pieces.points(galerkin.points(resolution))
-    values = jnp.stack([_values(a, t) for a in equation.coefficients])
-    plain, springs = ends.rows()
-    rows = plain + springs * resized(equation.springs, MAX_ORDER)[:, None, None]
-    # Every row of the system is brought near one, whatever the units.
-    unit = jax.lax.stop_gradient(jnp.abs(values[-1]).max()) * steps[equation.order]
-    row_units = resized(np.array([1 / steps[k] for _, k in ends.held]), MAX_ORDER)
-    values = resized(values, MAX_ORDER + 1).swapaxes(0, 1) * steps[:, None] / unit
-    leading = galerkin.near_ends(values, pieces)[:-1, equation.order, 1, 0]
-    stiffness = own_stiffness(equation.order, leading) * (unit * half)
-    terms = galerkin.Terms(
-        values,
-        equation.forcing_coefficients * steps[: len(equation.forcing_coefficients)] / unit,
-        equation.load / unit,
-        rows * steps[:-1] * row_units[:, None, None],
-        resized(equation.end_values, MAX_ORDER) * row_units,
-        jnp.asarray(ends.name == "rest"),
-        places,
-        hold_of(jnp.array([joint.spring for joint in equation.joints]), stiffness),
+    ends, domain = Ends(equation.order, equation.ends), equation.domain
+    order, half = ends.order, half_length(domain)
+    steps, held = half ** -np.arange(order + 1.0), np.array([k for _, k in ends.held])
+    terms, pieces = max(a.size for a in equation.coefficients), pieces_of(equation.coefficients[-1])
+    series = jnp.array(
+        [[resized(p.coefficients, terms) for p in pieces_of(a)] for a in equation.coefficients]
     )
-    basis = galerkin.make_basis(jnp.asarray(equation.order), resolution)
-    return model_of(galerkin.response_matrix(basis, terms, size), equation.domain, rank, False)
+    # Every row of the system is brought near one, whatever the units.
+    unit = peak(series[-1]) * steps[-1]
+    factors, joints = equation.forcing_coefficients, []
+    for joint, piece in zip(equation.joints, pieces, strict=False):
+        leading = clenshaw(piece.coefficients, to_reference(joint.position, piece.domain))
+        stiffness = own_stiffness(order, leading) * steps[-1] * half
+        rigid = jnp.isinf(joint.spring)
+        spring = jnp.where(rigid, 0, joint.spring)
+        place, hold = to_reference(joint.position, domain), spring / (spring + stiffness)
+        joints.append(resized(jnp.array([place, jnp.where(rigid, 1, hold)]), slots.PER_JOINT))
+    numbers = (
+        jnp.zeros(slots.LOAD),
+        equation.load[None] / unit,
+        resized(equation.end_values / steps[held], MAX_ORDER),
+        resized(equation.springs * steps[order - 1 - held] / steps[held], MAX_ORDER),
+        resized((factors * steps[: len(factors)])[1:] / factors[0], slots.MAX_FORCING_ORDER),
+    )
+    constants = jnp.concatenate([*numbers, *joints, (series * steps[:, None, None] / unit).ravel()])
+    spans = tuple(tuple(to_reference(np.array(p.domain), domain).tolist()) for p in pieces)
+    matrix = _PieceByPiece(ends, len(factors) - 1, spans, terms).response_matrix(constants, size)
+    matrix = ResponseMatrix(matrix.kernel * factors[0] / unit, matrix.homogeneous)
+    return model_of(matrix, domain, rank, False)

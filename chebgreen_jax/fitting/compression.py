@@ -1,17 +1,17 @@
 """The way out: from the learned maps to a model. Only here are units put back."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
+import numpy as np
 
-from ..chebyshev.sve import kernel_blocks
+from ..chebyshev.domain import AnyDomain
+from ..chebyshev.series import series_on
 from ..learners.units import Units
-from ..model import GreenModel, model_of, moved
+from ..model import GreenModel, model_of
 from ..response import ResponseMatrix
-from ..spaces import space_of
-from ..support.checks import on_host
-from ..support.stages import stage
+from ..support.arrays import adjoint
+from ..support.namespace import to_host
 
 
 class Compressed(NamedTuple):
@@ -25,24 +25,26 @@ class Compressed(NamedTuple):
 def compress(
     outputs: Sequence[ResponseMatrix],
     units: Units,
-    domain: Any,
+    domain: AnyDomain,
     system: bool,
     size: int,
     rank: int,
 ) -> Compressed:
     """The outputs' matrices may be larger than the model, to show what it lost."""
-    whole = ResponseMatrix.of_outputs(jax.tree.map(on_host, outputs))
-    reference = space_of(domain).reference.domain
-    model, kept = _cut(whole.resized(size), units, domain=reference, rank=rank, system=system)
-    return Compressed(moved(model, domain), whole, jax.tree.map(on_host, kept))
+    whole = ResponseMatrix.of_outputs(to_host(outputs))
+    cut = whole.resized(size)
+    model = model_of(cut.in_units(*to_host(units)), domain, rank, system)
+    return Compressed(model, whole, _kept(model, cut, units))
 
 
-@stage(effort="least", static_argnames=("domain", "rank", "system"))
-def _cut(
-    matrix: ResponseMatrix, units: Units, *, domain: Any, rank: int, system: bool
-) -> tuple[GreenModel, ResponseMatrix]:
-    model = model_of(matrix.in_units(*units), domain, rank, system)
-    kernel = kernel_blocks(model.kernel, matrix.size) * (
-        units.inputs / units.outputs[:, None, None]
+def _kept(model: GreenModel, matrix: ResponseMatrix, units: Units) -> ResponseMatrix:
+    """What the model holds of the matrix."""
+    kernel, on = to_host(model.kernel), series_on(model.domain)
+    outputs, inputs = to_host(kernel.units) or (np.ones(1), np.ones(1))
+    left, right = (
+        on.coordinates(side.coefficients)[: matrix.size].reshape(-1, kernel.rank)
+        for side in (kernel.left, kernel.right)
     )
-    return model, ResponseMatrix(kernel, matrix.homogeneous)
+    blocks = (left * (kernel.values * on.stretch) @ adjoint(right)).reshape(matrix.kernel.shape)
+    outputs, inputs = outputs / to_host(units.outputs), inputs * to_host(units.inputs)
+    return ResponseMatrix(blocks * outputs[:, None, None] * inputs, matrix.homogeneous)

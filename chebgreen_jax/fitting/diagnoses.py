@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
+from ..chebyshev.domain import AnyDomain
 from ..dataset import Dataset
 from ..noise.probing import probed_shapes, unloaded_part
-from ..spaces import space_of
+from ..spaces import layout_of, space_of
+from ..support.arrays import AnyArray
 from ..support.diagnosis import Concern, Diagnosis, diagnose
 from .bars import Bars
 from .edges import moving_edges
@@ -50,8 +52,8 @@ def _equation_misfits(_: Evidence, output: Assessment) -> Cases:
         yield {"sign": remarks.doubt}
 
 
-def _uncovered(sensors: Any, domain: Any) -> Cases:
-    if (part := space_of(domain).covered_part(np.asarray(sensors))) is not None:
+def _uncovered(sensors: AnyArray, domain: AnyDomain) -> Cases:
+    if (part := layout_of(domain, np.asarray(sensors)).covered_part()) is not None:
         yield {"part": part.described(), "domain": space_of(domain).described()}
 
 
@@ -93,7 +95,7 @@ def _claims(bars: Bars) -> dict[str, Any]:
 
 def _part_unprobed(evidence: Evidence) -> Cases:
     if evidence.bars and (part := unloaded_part(evidence.data, evidence.training)):
-        yield _claims(evidence.bars) | {"part": part.described(roughly=True)}
+        yield _claims(evidence.bars) | {"part": part}
 
 
 def _few_shapes(evidence: Evidence) -> Cases:
@@ -174,6 +176,6 @@ def warnings_from(evidence: Evidence) -> tuple[Concern, ...]:
     return (*diagnose(table, evidence), *(own for each in remarks for own in each.warnings))
 
 
-def forcing_coverage(s: Any, domain: Any) -> tuple[Concern, ...]:
+def forcing_coverage(s: AnyArray, domain: AnyDomain) -> tuple[Concern, ...]:
     """That one row, for forcings that are given to a model later."""
     return diagnose([_FORCING_COVERAGE._replace(test=_uncovered)], s, domain)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..noise.screening import median
+from ..spaces import layout_of
 from ..support.arrays import squared
 from .quality import Assessment
 
@@ -19,7 +20,7 @@ def moving_edges(assessment: Assessment) -> list[str]:
     fit, compressed = assessment.fit, assessment.compressed
     space, (pairs, sensors) = fit.task.forcing.space, fit.response.shape
     x, edge = np.asarray(fit.task.x)[:sensors], np.array(list(space.edge.values()))
-    nearby = space.neighbours(x, edge, count := max(1, sensors // 100))
+    nearby = layout_of(space.domain, x).neighbours(edge, count := max(1, sensors // 100))
     varying = fit.predicted + fit.residual - fit.noise.errors
     # What a held-out pair shares was not estimated, so it is left out.
     residual = np.where(fit.weights > 0, fit.residual - fit.noise.errors, 0)

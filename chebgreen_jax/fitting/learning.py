@@ -8,19 +8,18 @@ import jax
 import numpy as np
 from jaxtyping import Inexact
 
-from ..learners.learner import Lack, Learned, Learner
+from ..learners.learner import Earlier, Learned, Learner
 from ..learners.map import response_matrix, responses
 from ..learners.task import Task
 from ..noise.comparison import Comparison, Noise
+from ..noise.decomposition import jacobian_on
 from ..noise.digest import Digest
-from ..noise.estimate import after_mending, revised
-from ..noise.joint import jacobian_on
+from ..noise.estimate import after_correction, revised
 from ..noise.screening import Mask
 from ..noise.weights import filled
-from ..spaces import Space, space_of
+from ..spaces import Space, layout_of, space_of
 from ..support.arrays import resized
 from ..support.checks import TrainingError, on_device
-from ..support.overlap import overlapped
 from .prepare import Prepared, prepare
 from .request import Request
 
@@ -65,33 +64,33 @@ class Learning:
     def settled(self, output: int, first: Learned | None = None) -> Comparison:
         """`first` is what the output's first task teaches, if that is at hand."""
         task, noise = self.prepared.tasks[output], Noise(self.request.suspects[output])
-        learner, left = self.learner, _MOST_REFITS
-        fit = self._compared(learner, output, task, noise, first)
+        fit, left = self._compared(output, task, noise, None, first), _MOST_REFITS
         beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)
         while True:
             allowed_for = fit.noise.names
             fit, again = revised(fit, self.hidden, beside_loads, known)
             # A map that allowed for errors which are not there has learned them, and cannot stand.
-            misled = allowed_for and not fit.noise.names
-            lack = Lack(fit.lacks_something, fit.noise.foreign)
-            learner, insists = learner.successor(fit.learned, lack)
-            if not (insists or (again and (left > 0 or misled))):
+            stale = allowed_for and not fit.noise.names
+            earlier = Earlier(fit.learned, fit.lacks_something, fit.noise.foreign)
+            search = fit.learned.remarks.search
+            insists = search is not None and search.has_more_to_try(*earlier[1:])
+            if not (insists or (again and (left > 0 or stale))):
                 break
             left -= not insists
             task = self.prepared.task(output, fit.noise, self.hidden) if again else task
-            fit = self._compared(learner, output, task, fit.noise)
-        mended = self._mended(output, fit)
-        return fit if mended is None else after_mending(mended, self.hidden, known)
+            fit = self._compared(output, task, fit.noise, earlier)
+        corrected = self._corrected(output, fit)
+        return fit if corrected is None else after_correction(corrected, self.hidden, known)
 
-    def _mended(self, output: int, fit: Comparison) -> Comparison | None:
+    def _corrected(self, output: int, fit: Comparison) -> Comparison | None:
         task = fit.task
         if (fit.believed & ~self.hidden & (fit.weights == 0)).any():  # some suspects were cleared
             task = self.prepared.task(output, fit.noise, self.hidden)
         predicted = on_device(resized(fit.predicted, *task.response.shape))
-        mending = self.learner.mending(task, predicted)
-        if mending is None or not np.asarray(mending[1]).any():
+        correction = self.learner.correction(task, predicted)
+        if correction is None or not np.asarray(correction[1]).any():
             return None
-        (matrix, unseen), sensors = jax.device_get(mending), fit.response.shape[1]
+        (matrix, unseen), sensors = jax.device_get(correction), fit.response.shape[1]
         basis = task.forcing.space.basis(np.asarray(task.x)[:sensors], matrix.size)
         added = matrix(fit.forcing)[:, 0].T @ basis
         return dataclasses.replace(
@@ -99,8 +98,8 @@ class Learning:
             task=task,
             predicted=fit.predicted + added,
             matrix=fit.matrix + matrix.resized(fit.matrix.size),
-            mending=added,
-            flattery=added - resized(unseen, *added.shape),
+            correction=added,
+            optimism=added - resized(unseen, *added.shape),
         )
 
     def _report(self, losses: np.ndarray, work: str) -> None:
@@ -108,22 +107,22 @@ class Learning:
         self.progress(f"{self.learner.name}: {work}, loss {losses.mean():.1e}")
 
     def _compared(
-        self, learner: Learner, output: int, task: Task, noise: Noise, given: Learned | None = None
+        self,
+        output: int,
+        task: Task,
+        noise: Noise,
+        earlier: Earlier | None,
+        given: Learned | None = None,
     ) -> Comparison:
         response = self.prepared.table(self.request.data.response, output)
         weights = filled(resized(np.asarray(task.weights), *response.shape))
         weights *= ~(self.hidden | np.isnan(response))
         digest = Digest.of(np.asarray(task.x)[: response.shape[1]], self._coordinates, weights)
-
-        def stages() -> tuple:
-            learned = given or learner.learn(task, self.request.key, self._report)
-            jacobian = jacobian_on(digest, task, learned)
-            predicted = responses(learned.map, self.prepared.forcing, task.x)
-            matrix = response_matrix(learned.map, self._whole_size)
-            return learned, predicted, matrix, jacobian
-
-        learned, *parts = overlapped(stages)
-        predicted, matrix, jacobian = jax.device_get(parts)
+        learned = given or self.learner.learn(task, self.request.key, self._report, earlier)
+        jacobian = jacobian_on(digest, task, learned)
+        predicted = responses(learned.map, self.prepared.forcing, task.x)
+        matrix = response_matrix(learned.map, self._whole_size)
+        predicted, matrix, jacobian = jax.device_get((predicted, matrix, jacobian))
         predicted = resized(predicted, *response.shape)
         _require_finite(self.learner, predicted)
         return Comparison(
@@ -135,7 +134,7 @@ class Learning:
         data, near = self.request.data, np.zeros_like(self.hidden)
         if data.loads == "point":
             pairs, places = np.nonzero(np.atleast_3d(np.asarray(data.forcing)).any(axis=2))
-            near[pairs[:, None], self._space.neighbours(data.x, data.s)[places]] = True
+            near[pairs[:, None], layout_of(data.domain, data.x).neighbours(data.s)[places]] = True
         return near
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dataset import Dataset, by_output
 from ..noise.comparison import Comparison
-from ..spaces import space_of
+from ..spaces import layout_of
 from .sensors import instrument_notes
 
 _LISTED = 4
@@ -22,7 +22,7 @@ def _some(phrases: list[str], count: int) -> str:
 
 def notes_on(data: Dataset, fits: Sequence[Comparison], units: np.ndarray) -> Iterator[str]:
     def place(sensor: int | np.integer) -> str:
-        return space_of(data.domain).spelled(np.asarray(data.x)[sensor], data.x)
+        return layout_of(data.domain, data.x).spelled(np.asarray(data.x)[sensor])
 
     def fault(readings: np.ndarray) -> str:
         values = readings[~np.isnan(readings)]

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..equation.value import in_units
+from ..equation.fitted import in_units
 from ..learners.learner import Learned, Learner
 from ..noise.comparison import Comparison
 from ..support.diagnosis import Concern

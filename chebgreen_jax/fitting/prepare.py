@@ -6,22 +6,24 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Float, Inexact
 
 from ..dataset import Dataset, by_output
 from ..forcing import Forcing
 from ..instrument import ERRORS
 from ..learners.condensing import worth_condensing
 from ..learners.effects import Effects
+from ..learners.homogeneous import totals_differ
 from ..learners.learner import Learner
-from ..learners.task import Task
+from ..learners.task import LeftOut, Task
 from ..learners.units import Units, units_of
 from ..noise.comparison import Noise
 from ..noise.weights import weights_of
-from ..spaces import space_of
-from ..support.arrays import resized, roomy, squared
+from ..spaces import Layout, Space, layout_of, space_of
+from ..spaces.space import Points
+from ..support.arrays import AnyArray, resized, roomy, squared
 from ..support.checks import is_traced, on_device, on_host
-from ..support.stages import stage
+from ..support.namespace import to_host
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Prepared:
     forcing: Forcing
     tasks: list[Task]
 
-    def table(self, values: Any, output: int) -> Inexact[np.ndarray, "samples x"]:
+    def table(self, values: AnyArray, output: int) -> Inexact[np.ndarray, "samples x"]:
         """One output of the dataset's responses or deviations."""
         return by_output(values)[output] / self.units.outputs[output]
 
@@ -42,13 +44,13 @@ class Prepared:
         """Of the forcings, as a model of this size would take them."""
         forcing = self.forcing
         if forcing.positions is None and size > forcing.space.forcing_size:
-            forcing = _divided(_forcing_of(self.data, size), self.units.inputs)
-        return np.asarray(_coordinates(forcing, size))[: len(self.data)]
+            forcing = _forcing_of(self.data, size).scaled(1 / self.units.inputs)
+        return np.asarray(to_host(forcing).coordinates(size))[: len(self.data)]
 
     def stated_deviations(self, output: int) -> Float[np.ndarray, "samples x"] | None:
         return None if self.data.sigma is None else self.table(self.data.sigma, output)
 
-    def task(self, output: int, noise: Noise, hidden: Any) -> Task:
+    def task(self, output: int, noise: Noise, hidden: LeftOut) -> Task:
         """With what is now believed, and without the readings that are `hidden`."""
         left_out, boundary = hidden | noise.set_aside.readings, self.tasks[output].boundary
         readings = self.table(self.data.response, output), left_out, noise.deviations
@@ -66,12 +68,18 @@ class Prepared:
             "count": np.asarray(task.count) - noise.shared.freedom,
             "mean_noise": np.sqrt(1 + offsets / weights.any(axis=0).sum()),
         }
-        task = dataclasses.replace(task, **on_device(changes))
-        return self.learner.allowing_for(task, Effects(*padded), _padded(noise.errors))
+        if (
+            self.learner.parametric
+        ):  # corrected readings would bear out any term that they came from
+            return dataclasses.replace(task, **on_device(changes), effects=Effects(*padded))
+        changes["response"] = (weights > 0) * (
+            np.asarray(task.response) - _padded(np.asarray(noise.errors))
+        )
+        return dataclasses.replace(task, **on_device(changes))
 
 
 def prepare(
-    data: Dataset, learner: Learner, boundary: str, hidden: Any, suspects: Sequence[Any]
+    data: Dataset, learner: Learner, boundary: str, hidden: LeftOut, suspects: Sequence[Any]
 ) -> Prepared:
     """Pure. `hidden`, and each output's `suspects`, mark readings to leave out."""
     forcing = _forcing_of(data, space_of(data.domain).forcing_size)
@@ -82,23 +90,29 @@ def prepare(
         for response, suspect, sigma in zip(responses, suspects, sigmas, strict=True)
     ]
     units = jax.tree.map(on_host, units_of(tasks))
-    forcing = _divided(forcing, units.inputs)
+    forcing = on_device(forcing.scaled(1 / units.inputs))
     for output, (task, unit) in enumerate(zip(tasks, units.outputs, strict=True)):
-        response, noise = _divided((task.response, task.noise), unit)
+        response, noise = on_device([on_host(part) / unit for part in (task.response, task.noise)])
         task = dataclasses.replace(task, forcing=forcing, response=response, noise=noise)
         tasks[output] = learner.adapted(task, data, units, hidden)
     return Prepared(data, learner, units, forcing, tasks)
 
 
-def _padded(table: Any) -> Any:
+def _padded(table: AnyArray) -> Any:
     return resized(table, roomy(len(table)), roomy(table.shape[1]))
+
+
+def _on_reference(space: Space, points: Points) -> Layout:
+    """With padding."""
+    plain = layout_of(space.reference.domain, space.to_reference(points))
+    return layout_of(space.reference.domain, plain.padded(roomy(len(points))))
 
 
 def _forcing_of(data: Dataset, size: int) -> Forcing:
     space, table = space_of(data.domain), on_host(data.forcing)
-    t = space.padded(space.to_reference(data.s), roomy(len(data.s)))
+    t = _on_reference(space, data.s).points
     table = _padded(table.reshape(*table.shape[:2], -1))
-    return Forcing.of(table, t, space, data.loads, size, np.int64(len(data.s)))
+    return Forcing.of(table, t, space, data.loads, size, np.array(len(data.s)))
 
 
 def _task(
@@ -106,13 +120,13 @@ def _task(
     learner: Learner,
     boundary: str,
     forcing: Forcing,
-    response: Any,
-    left_out: Any,
-    sigma: Any,
+    response: AnyArray,
+    left_out: LeftOut,
+    sigma: AnyArray | None,
 ) -> Task:
     space, sensors = space_of(data.domain), len(data.x)
-    x = space.padded(space.to_reference(data.x), roomy(sensors))
-    x_weights = space.reference.sensor_weights(x, data.quadrature, sensors)
+    layout = _on_reference(space, data.x)
+    x_weights = layout.weights(data.quadrature, sensors)
     kept = _padded((response == response) & ~np.asarray(left_out))
     response = _padded(response).astype(np.result_type(response.dtype, forcing.values.dtype))
     response = response.__array_namespace__().where(kept, response, 0)
@@ -121,33 +135,22 @@ def _task(
     condensable = (
         sigma is None and not is_traced((data, forcing)) and worth_condensing(forcing, kept)
     )
+    told_apart = learner.parametric or forcing.positions is None  # the kernel and the unforced part
     arrays = {
-        "x": x,
+        "x": layout.points,
         "x_weights": x_weights,
         "sensors": np.int64(sensors),
-        "origin": space.to_reference(np.zeros(x.shape[1:])),
         "response": response,
         "mean_noise": np.float64(1),
         "count": kept.sum() * np.float64(1),
-        "homogeneous": learner.finds_homogeneous(forcing, kept.any(axis=1)),
+        "homogeneous": np.float64(1) if told_apart else totals_differ(forcing, kept.any(axis=1)),
     }
-    weights = weights_of(space.along(x), x_weights, sensors, response, kept, sigma)
+    weights = weights_of(layout.along(), x_weights, sensors, response, kept, sigma)
     return Task(
         **on_device(arrays),
-        **weights._asdict(),
+        **on_device(weights._asdict()),
         forcing=forcing,
         boundary=boundary,
         condensable=condensable,
+        space=space if learner.parametric else space.reference,
     )
-
-
-@stage(effort="least")
-def _divided(arrays: Any, unit: Array) -> Any:
-    if isinstance(arrays, Forcing):
-        return arrays.scaled(1 / unit)
-    return jax.tree.map(lambda array: array / unit, arrays)
-
-
-@stage(effort="least", static_argnames="size")
-def _coordinates(forcing: Forcing, size: int) -> Array:
-    return forcing.coordinates(size)

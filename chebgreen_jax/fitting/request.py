@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from ..chebyshev.domain import DomainLike
 from ..dataset import Dataset, by_output, with_changes
 from ..learners.learner import Learner
 from ..learners.task import BOUNDARIES
 from ..model import size_and_rank
 from ..noise.screening import Suspects, suspects
 from ..plane.regions import Region
-from ..spaces import space_of
+from ..spaces import layout_of, space_of
 from ..support.arrays import roomy
 from ..support.checks import one_of, require_double_precision, whole_number
 from ..support.stages import stage
@@ -36,11 +37,10 @@ class Request:
 
     def held_out(self, learner: Learner) -> Int[np.ndarray, " held"]:
         share = self.validation * len(self.data)
-        # Each point load tells what no other does, so none is spared from a handful.
-        rounded_down = self.data.loads == "point" or not share
-        return np.sort(
-            self.shuffled[: int(share + 1e-9) if rounded_down else learner.spares(share)]
-        )
+        # A point load tells what no other does, and so may any pair to a parametric learner. So
+        # none is spared from a handful.
+        rounded_down = self.data.loads == "point" or learner.parametric or not share
+        return np.sort(self.shuffled[: int(share + 1e-9) if rounded_down else max(1, round(share))])
 
     def training(self, learner: Learner) -> Int[np.ndarray, " pairs"]:
         return np.delete(np.arange(len(self.data)), self.held_out(learner))
@@ -96,7 +96,7 @@ def _check_sigma(data: Dataset) -> None:
 
 
 def _along_path(data: Dataset) -> tuple[Dataset, Any]:
-    if isinstance(path := space_of(data.domain).path(data.x), slice):
+    if isinstance(path := layout_of(data.domain, data.x).path(), slice):
         return data, path
     tables = {"response": data.response, "sigma": data.sigma}
     tables = jax.tree.map(lambda table: np.asarray(table)[:, path], tables)
@@ -104,10 +104,10 @@ def _along_path(data: Dataset) -> tuple[Dataset, Any]:
 
 
 def checked_request(
-    data: Any,
+    data: object,
     boundary: str,
-    domain: Any,
-    key: Any,
+    domain: DomainLike,
+    key: object,
     validation: float,
     size: int | None,
     rank: int | None,
@@ -125,12 +125,12 @@ def checked_request(
         raise TypeError(f"key must be a JAX key, such as jax.random.key(0); got {key!r}")
     if not 0 <= validation < 1:
         raise ValueError(f"validation must be a fraction in [0, 1), got {validation}")
-    space = space_of(data.domain)
     data, given_order = _along_path(data)
     responses = by_output(data.response)
     order = np.argsort(np.asarray(_uniform(key, roomy(len(data))))[: len(data)])
     # A pair with no reading could not judge the fit, so it is the last to be held out.
     order = order[np.argsort(np.isnan(responses).all(axis=(0, 2))[order], kind="stable")]
-    places = space.along(np.asarray(data.x)), space.near_edge(data.x)
-    screened = tuple(suspects(places[0], response, places[1]) for response in responses)
+    sensors = layout_of(data.domain, np.asarray(data.x))
+    along = np.asarray(sensors.along())
+    screened = tuple(suspects(along, each, sensors.near_edge()) for each in responses)
     return Request(data, given_order, boundary, key, validation, size, rank, order, screened)

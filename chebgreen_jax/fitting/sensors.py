@@ -1,7 +1,6 @@
 """What a fit found out about the instrument, in the user's units and in words."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -12,6 +11,7 @@ from ..instrument import ERRORS, Instrument
 from ..noise.comparison import Comparison
 from ..noise.levels import Levels
 from ..spaces import space_of
+from ..spaces.layout import Order
 from ..support.arrays import squared
 
 Place = Callable[[np.integer], str]  # spells a sensor's position
@@ -38,7 +38,7 @@ def _sensors(data: Dataset, fit: Comparison, unit: float) -> dict[str, np.ndarra
 
 
 def instrument_of(
-    data: Dataset, fits: Sequence[Comparison], units: Float[np.ndarray, " outputs"], order: Any
+    data: Dataset, fits: Sequence[Comparison], units: Float[np.ndarray, " outputs"], order: Order
 ) -> Instrument:
     outputs = [_sensors(data, fit, float(unit)) for fit, unit in zip(fits, units, strict=True)]
     arrays = jax.tree.map(

@@ -12,13 +12,14 @@ from ..dataset import Dataset
 from ..forcing import Forcing
 from ..learners.auto import Auto
 from ..learners.learner import Learner
-from ..learners.map import Map, Points, response_matrix
+from ..learners.map import Map, response_matrix
 from ..learners.network.network import Network
 from ..learners.task import Task
 from ..learners.units import Units
 from ..model import GreenModel, apply_to_forcing, size_and_rank
 from ..spaces import space_of
-from ..support.checks import number_array, on_device
+from ..support.arrays import AnyArray
+from ..support.checks import Numbers, number_array, on_device
 from .compression import compress
 from .prepare import prepare
 from .request import check_domain
@@ -33,12 +34,12 @@ class Trained(eqx.Module):
     domain: Any = eqx.field(static=True)
     components: tuple[int, ...] = eqx.field(static=True)
 
-    def __call__(self, x: Any, s: Any) -> Inexact[Array, "..."]:
+    def __call__(self, x: Numbers, s: Numbers) -> Inexact[Array, "..."]:
         """The kernel, broadcasting like NumPy."""
         points, shape = space_of(self.domain).locate(x=x, s=s)
         return self._in_units(_kernels(self.maps, *points)).reshape(shape + self.components)
 
-    def continued(self, x: Any, s: Any) -> Complex[Array, "..."]:
+    def continued(self, x: Numbers, s: Numbers) -> Complex[Array, "..."]:
         """A network's kernel at complex points, on the side of the diagonal of their real parts."""
         points = number_array("x", x) + 0j, number_array("s", s) + 0j
         x, s = jnp.broadcast_arrays(*map(space_of(self.domain).to_reference, points))
@@ -50,7 +51,7 @@ class Trained(eqx.Module):
         return kernel * (outputs[:, None] / inputs / space_of(self.domain).stretch)
 
     def predict(
-        self, forcing: Any, *, s: Any, x: Any = None, loads: str | None = None
+        self, forcing: Numbers, *, s: Numbers, x: Numbers | None = None, loads: str | None = None
     ) -> Inexact[Array, "..."]:
         """As `GreenModel.predict`."""
         respond = partial(_respond, self.maps, self.units)
@@ -71,37 +72,34 @@ class Trained(eqx.Module):
 
 
 @jax.jit
-def _kernels(
-    maps: tuple[Map, ...], x: Points, s: Points
-) -> Inexact[Array, "points outputs inputs"]:
+def _kernels(maps: tuple[Map, ...], x: Array, s: Array) -> Inexact[Array, "points outputs inputs"]:
     return jnp.stack([each.kernel(x, s) for each in maps], axis=1)
 
 
 @jax.jit
 def _respond(
-    maps: tuple[Map, ...], units: Units, forcing: Forcing, x: Points
+    maps: tuple[Map, ...], units: Units, forcing: Forcing, x: Array
 ) -> Inexact[Array, "samples x outputs"]:
     scaled = forcing.scaled(1 / units.inputs)
     return jnp.stack([each.respond(scaled, x) for each in maps], axis=-1) * units.outputs
 
 
-def checked_learner(learner: Any, data: Any, domain: Any = None) -> Learner:
-    """For a dataset, or a `domain` that is given in place of its own. None stands for `Auto()`."""
-    space = space_of(getattr(data, "domain", None) if domain is None else domain)
+def checked_learner(learner: object) -> Learner:
+    """None stands for `Auto()`."""
     learner = Auto() if learner is None else learner
     if not isinstance(learner, Learner):
         raise TypeError(
             "learner must be Network(), Network.paper(), Spectral(), Equation() or, for fit, "
             f"Auto(); got {learner!r}"
         )
-    return learner.on(space)
+    return learner
 
 
 @jax.jit
-def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Map, Array]:
+def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Map, AnyArray]:
     map, _, history, _ = learner.train(task, key)
-    mending = learner.mending(task, map.respond(task.forcing, task.x))
-    return map if mending is None else map.plus(mending[0]), history
+    correction = learner.correction(task, map.respond(task.forcing, jnp.asarray(task.x)))
+    return map if correction is None else map.plus(correction[0]), history
 
 
 def train(
@@ -112,7 +110,7 @@ def train(
     The learner is `Network()` unless another is named. It does not split, screen, report or check
     the outcome. For ordinary use call `fit`.
     """
-    learner = checked_learner(Network() if learner is None else learner, data)
+    learner = checked_learner(Network() if learner is None else learner)
     check_domain(data, boundary)
     learner.check(data, boundary)
     prepared = prepare(data, learner, boundary, False, [False] * (data.components or (1,))[0])

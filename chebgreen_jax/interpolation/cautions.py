@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
+from ..support.checks import Numbers
 from ..support.diagnosis import Concern, Diagnosis, diagnose, warn
 from .nodes import Nodes
 
@@ -24,7 +25,7 @@ class Query(NamedTuple):
     weights: Float[np.ndarray, " used"] | None  # if the scheme passes through the nodes
 
 
-def spelled_theta(theta: Any) -> str:
+def spelled_theta(theta: Numbers) -> str:
     values = ", ".join(f"{value:.7g}" for value in np.ravel(theta))
     return values if np.size(theta) == 1 else f"({values})"
 
@@ -107,11 +108,11 @@ def warn_when_run(
 
     # Under `vmap` JAX would make a call for each θ, and compile each one.
     @jax.custom_batching.custom_vmap
-    def call(*arguments: Any) -> None:
+    def call(*arguments: PyTree) -> None:
         jax.debug.callback(report, *arguments)
 
     @call.def_vmap
-    def whole_batch(size: int, batched: list, *arguments: Any) -> tuple[None, None]:
+    def whole_batch(size: int, batched: list, *arguments: PyTree) -> tuple[None, None]:
         def spread(has_axis: bool, array: Array) -> Array:
             return array if has_axis else jnp.broadcast_to(array, (size, *array.shape))
 

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from ..chebyshev.domain import describe, require_same_domain
 from ..chebyshev.function import require_same_components
 from ..model import GreenModel
-from ..support.checks import on_host, real_array, whole_number
+from ..support.checks import Numbers, on_host, real_array, whole_number
 from ..support.limits import MAX_MODELS
 from ..support.memory import remembered
 from ..uncertainty.thinning import thinned
@@ -17,7 +17,7 @@ from ..uncertainty.value import Uncertainty
 from .nodes import Nodes, Sites, snapped
 
 
-def checked_thetas(thetas: Any, count: int, what: str) -> Float[Array, " n *d"]:
+def checked_thetas(thetas: Numbers, count: int, what: str) -> Float[Array, " n *d"]:
     whole_number(f"the number of {what}", count, 2, MAX_MODELS)
     thetas = real_array("thetas", thetas)
     if thetas.ndim not in (1, 2) or len(thetas) != count or not thetas.size:
@@ -38,7 +38,7 @@ class Collection(eqx.Module):
     _sites: Sites = eqx.field(static=True)
 
     def __init__(
-        self, thetas: Any, models: Sequence[Any], uncertainties: Sequence[Any] | None = None
+        self, thetas: Numbers, models: Sequence[Any], uncertainties: Sequence[Any] | None = None
     ) -> None:
         self.models = tuple(models)
         self.thetas = checked_thetas(thetas, len(self.models), "models")
@@ -90,7 +90,7 @@ class Collection(eqx.Module):
     def __len__(self) -> int:
         return len(self.models)
 
-    def covers(self, theta: Any) -> bool:
+    def covers(self, theta: Numbers) -> bool:
         """Whether θ is in the convex hull of the nodes, so that reaching it is no extrapolation."""
         return nodes_of(self).covers(theta)
 

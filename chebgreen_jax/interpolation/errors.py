@@ -7,7 +7,6 @@ Both work on models cut to the few polynomials that an `Uncertainty` samples, wh
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -16,7 +15,7 @@ from jaxtyping import Float
 from ..model import matrix_of
 from ..response import ResponseMatrix
 from ..support.arrays import joined, stacked
-from ..support.checks import require_eager
+from ..support.checks import Numbers, require_eager
 from ..support.diagnosis import Concern, warn
 from ..support.stages import quick_compilation, stage
 from ..uncertainty.errors import Errors, Grain
@@ -96,7 +95,7 @@ def _samples(terms: ResponseMatrix) -> ResponseMatrix:
 
 @quick_compilation()
 def with_error_bars(
-    library: Library, theta: Any, scheme: Scheme | None
+    library: Library, theta: Numbers, scheme: Scheme | None
 ) -> tuple[Uncertainty, tuple[Concern, ...]]:
     scheme = checked_scheme(library, scheme)
     model, concerns = interpolated(library, theta, scheme)
@@ -122,7 +121,7 @@ def with_error_bars(
 
 def interpolate_uncertainty(
     library: Library,
-    theta: Any,
+    theta: Numbers,
     scheme: Scheme | None = None,
     *,
     uncertainties: Sequence[Uncertainty | None] | None = None,

@@ -64,7 +64,7 @@ def stack_of(library: Collection) -> Expansion:
 
 
 @partial(jax.jit, static_argnames="size")
-def _expansion(model: GreenModel, units: Any, size: int) -> Expansion:
+def _expansion(model: GreenModel, units: Units, size: int) -> Expansion:
     kernel = sve_of_factors(*model.kernel.factors(), units) if model.components else model.kernel
     left, right = (side.to_legendre(size).T for side in (kernel.left, kernel.right))
     return Expansion(left, kernel.values, right, matrix_of(model, size).homogeneous / units[0])

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from ..model import GreenModel
 from ..spaces import space_of
-from ..support.checks import is_traced, real_array
+from ..support.checks import Numbers, is_traced, real_array
 from ..support.diagnosis import Concern, warn
 from ..support.memory import remembered
 from .cautions import Query, cautions, warn_when_run
@@ -21,7 +21,7 @@ from .scheme import Scheme
 from .weights import Rule
 
 
-def checked_scheme(library: Any, scheme: Any) -> Scheme:
+def checked_scheme(library: object, scheme: object) -> Scheme:
     if not isinstance(library, Library):
         raise TypeError(f"library must be a Library, got {type(library).__name__}")
     if not isinstance(scheme, Scheme | None):
@@ -29,7 +29,7 @@ def checked_scheme(library: Any, scheme: Any) -> Scheme:
     return (scheme or library.scheme).on(space_of(library.domain))
 
 
-def checked_theta(library: Library, theta: Any) -> Float[Array, " d"]:
+def checked_theta(library: Library, theta: Numbers) -> Float[Array, " d"]:
     point, count = real_array("theta", theta), library.thetas.size // len(library)
     if point.ndim > 1 or point.size != count:
         raise ValueError(
@@ -70,7 +70,7 @@ def _weights(rule: Rule, theta: Float[Array, " d"]) -> Array:
 
 
 def interpolated(
-    library: Library, theta: Any, scheme: Scheme | None
+    library: Library, theta: Numbers, scheme: Scheme | None
 ) -> tuple[GreenModel, tuple[Concern, ...]]:
     """The model, and the reasons to distrust it. Under a transformation they are warnings."""
     scheme, point = checked_scheme(library, scheme), checked_theta(library, theta)
@@ -82,13 +82,13 @@ def interpolated(
         warn_when_run(nodes_of(library), point, traced)
         return model, ()
     if not np.isfinite(np.asarray(model.kernel.values)).all():
-        raise ValueError(f"the interpolated operator is singular at theta = {theta}: a resonance")
+        raise ValueError(f"the interpolated operator is singular at theta = {theta!s}: a resonance")
     known = np.asarray(point)
     weights = np.asarray(rule.weighed(known).weights) if scheme.interpolates else None
     return model, cautions(Query(nodes_of(library), known, weights))
 
 
-def interpolate(library: Library, theta: Any, scheme: Scheme | None = None) -> GreenModel:
+def interpolate(library: Library, theta: Numbers, scheme: Scheme | None = None) -> GreenModel:
     """The model at θ, by `Stiefel()`, `Operator()` or `Kriging()`; by default `library.scheme`.
 
     It is pure, and differentiable in θ and in the library. For a sweep, `jax.vmap` it over θ.

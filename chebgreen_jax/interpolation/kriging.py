@@ -1,12 +1,12 @@
 """Regression across the nodes, for models that are noisy or specimens that scatter."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from ..response import ResponseMatrix
 from ..support.arrays import AnyArray, nonzero, peak, safe_norm, safe_sqrt, squared, stacked
@@ -65,7 +65,7 @@ class Kriging(Scheme):
     def terms(self, stack: Expansion) -> ResponseMatrix:
         return stack.matrix()
 
-    def combine(self, terms: Any, stencil: Stencil, rank: int) -> Expansion:
+    def combine(self, terms: PyTree, stencil: Stencil, rank: int) -> Expansion:
         return Expansion.of(self.mixed(terms, stencil, rank), rank)
 
     def mixed(self, matrices: ResponseMatrix, stencil: Stencil, rank: int) -> ResponseMatrix:
@@ -83,7 +83,7 @@ class Kriging(Scheme):
         )
 
 
-def _positive(sizes: Float[Array, " n"]) -> Float[Array, " n"]:
+def _positive(sizes: Float[AnyArray, " n"]) -> Array:
     """What vanishes has no logarithm, so it takes the least of the other sizes."""
     vanishes = sizes <= _VANISHING * jnp.median(jax.lax.stop_gradient(sizes))
     return nonzero(jnp.where(vanishes, jnp.where(vanishes, sizes.max(), sizes).min(), sizes))

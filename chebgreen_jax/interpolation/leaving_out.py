@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from ..response import ResponseMatrix
 from ..support.arrays import resized, stacked
@@ -43,12 +44,12 @@ def of_one_shape(stencils: Sequence[Stencil]) -> Stencil:
 
 
 @stage(static_argnames="rank")
-def _batch(scheme: Scheme, terms: Any, stencils: Stencil, rank: int) -> ResponseMatrix:
+def _batch(scheme: Scheme, terms: PyTree, stencils: Stencil, rank: int) -> ResponseMatrix:
     return jax.vmap(lambda stencil: scheme.combine(terms, stencil, rank).matrix())(stencils)
 
 
 def predictions(
-    scheme: Scheme, terms: Any, stencils: Sequence[Stencil], rank: int
+    scheme: Scheme, terms: PyTree, stencils: Sequence[Stencil], rank: int
 ) -> Iterator[ResponseMatrix]:
     every, step = of_one_shape(stencils), min(_BATCH, len(stencils))
     for first in range(0, len(stencils), step):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from ..support.checks import is_traced
+from ..support.checks import Numbers, is_traced
 from ..support.deferred import Deferred
 from ..support.diagnosis import Concern, warn
 from .choice import SCHEMES, favoured, typical_misses
@@ -26,7 +26,7 @@ class Library(Collection):
     _choice: Deferred
 
     def __init__(
-        self, thetas: Any, models: Sequence[Any], uncertainties: Sequence[Any] | None = None
+        self, thetas: Numbers, models: Sequence[Any], uncertainties: Sequence[Any] | None = None
     ) -> None:
         plain = Collection(thetas, models, uncertainties)
         # Equinox would flatten whatever is assigned in the usual way, and so make the choice now.

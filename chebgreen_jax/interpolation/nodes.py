@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..support.arrays import AnyArray, resized
-from ..support.checks import concrete
+from ..support.checks import Numbers, concrete
 from .weights import Rule, Stencil, through
 
 Sites = tuple[tuple[int, ...], ...]
@@ -110,19 +110,19 @@ class Nodes(Rule):
         stencil = Nodes.of(np.asarray(self.thetas)[rest]).weighed(theta)
         return stencil._replace(nodes=rest[stencil.nodes])
 
-    def offsets(self, theta: Any) -> Float[np.ndarray, "n d"]:
+    def offsets(self, theta: Numbers) -> Float[np.ndarray, "n d"]:
         """From θ to each node, with each parameter in units of its range. It is eager."""
         thetas = np.asarray(self.thetas)
         offsets = (thetas - np.ravel(theta)) / spans(thetas)
         return offsets * ((np.ptp(thetas, axis=0) > 0) | (np.abs(offsets) > _SINGLE))
 
-    def covers(self, theta: Any) -> bool:
+    def covers(self, theta: Numbers) -> bool:
         from scipy.optimize import nnls  # slow to import
 
         system = np.vstack([self.offsets(theta).T, np.ones(len(self.thetas))])
         return bool(nnls(system, np.eye(len(system))[-1])[1] < 1e-9)
 
-    def reaches(self, theta: Any) -> bool:
+    def reaches(self, theta: Numbers) -> bool:
         """Whether the nodes vary in every direction that leads from them to θ."""
         offsets = self.offsets(theta)
         centre = offsets.mean(axis=0)

@@ -1,11 +1,9 @@
 """Interpolate the inverses of the kernels: the operators themselves."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from ..response import ResponseMatrix
 from ..support import lapack
@@ -40,7 +38,7 @@ class Operator(Scheme):
         scale = jnp.where(jnp.isfinite(weakest), weakest, 1.0)
         return jnp.asarray(stack.matrix().augmented()), self.floor * scale
 
-    def combine(self, terms: Any, stencil: Stencil, rank: int) -> Expansion:
+    def combine(self, terms: PyTree, stencil: Stencil, rank: int) -> Expansion:
         """Each Gⱼ is inverted safely, as Aⱼ = [[−ε, Gⱼ*], [Gⱼ, ε]]⁻¹, which has no value under ε.
 
         Then [·; G] = (Σ wⱼAⱼ)⁻¹ [I; 0], which reproduces the nodes, and errs by O(ε²) between.

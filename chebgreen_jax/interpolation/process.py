@@ -5,15 +5,16 @@ a length for each parameter. All features share the variances, so only their Gra
 Variances are sums over the features, which are relative: 0.01 is a change of 10 %.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ..support import lapack
-from ..support.arrays import AnyArray, nonzero, safe_sqrt
+from ..inference.minimiser import Quadratic, minimise
+from ..inference.process import Conditioned, cauchy, matern_5, squared_distances
+from ..support.arrays import AnyArray, nonzero
 from ..support.stages import stage
 from .weights import Rule, Stencil, in_range
 
@@ -33,35 +34,32 @@ class Covariance(NamedTuple):
     scatter: Float[AnyArray, ""]
     rough: Float[AnyArray, ""]  # one for Matérn's 5/2, and zero for Cauchy's, which is analytic
 
-    def variogram(self, a: Float[AnyArray, "*m d"], b: Float[AnyArray, "n d"]) -> Any:
+    def variogram(
+        self, a: Float[AnyArray, "*m d"], b: Float[AnyArray, "n d"]
+    ) -> Float[AnyArray, "*m n"]:
         """Half the variance of the trend's change from each a to each b."""
-        squares = jnp.sum(((a[..., None, :] - b) / self.lengths) ** 2, axis=-1)
-        r = safe_sqrt(5 * squares)
-        matern = -jnp.expm1(jnp.log1p(r + r**2 / 3) - r)
-        matern = jnp.where(squares < 1e-12, 5 * squares / 6, matern)
-        return self.trend * jnp.where(self.rough, matern, squares / (2 + squares))
+        squares = squared_distances(a / self.lengths, b / self.lengths)
+        return self.trend * jnp.where(self.rough, matern_5(squares), cauchy(squares))
 
-    def among(self, points: Float[Array, "n d"], noise: Float[Array, " n"]) -> Float[Array, "n n"]:
+    def among(
+        self, points: Float[AnyArray, "n d"], noise: Float[AnyArray, " n"]
+    ) -> Float[AnyArray, "n n"]:
         own = self.scatter + _JITTER * self.trend + noise
         return self.trend - self.variogram(points, points) + jnp.diag(own)
 
 
-def _whitening(covariance: Float[Array, "n n"]) -> tuple[Array, Array, Array]:
+def _whitening(covariance: Float[AnyArray, "n n"]) -> tuple[AnyArray, ...]:
     """With the constant unknown: a B for which BᵀB is the precision; the weights that estimate the
     constant; and the log determinant. On exact nodes the precision itself would lose every digit.
     """
-    lower = lapack.cholesky(covariance)
-    inverse = lapack.invert_lower(lower)
-    ones = inverse.sum(axis=1)
-    mean, total = ones @ inverse, ones @ ones
-    volume = 2 * jnp.log(lower.diagonal()).sum() + jnp.log(total)
-    return inverse - jnp.outer(ones, mean) / total, mean / total, volume
+    process = Conditioned.of(covariance, free_constant=True)
+    return *process.whitened(jnp.eye(len(covariance))), process.volume
 
 
 def _likeliest(
     points: Float[Array, "n d"], gram: Float[Array, "n n"], noise: Float[Array, " n"]
 ) -> Covariance:
-    """By Fisher's scoring, with damping, in the logarithms of the lengths and variances."""
+    """By Fisher's scoring, in the logarithms of the lengths and variances."""
     d, unit = points.shape[1], jnp.trace(gram) / len(gram) + 1e-30
     # The features vary together, and are worth about this many independent ones.
     worth = jnp.maximum(jnp.trace(gram) ** 2 / nonzero(jnp.sum(gram**2)), 1.0)
@@ -73,30 +71,26 @@ def _likeliest(
             jnp.exp(logs[:d]), unit * jnp.exp(logs[d]), unit * jnp.exp(logs[-1]), rough
         )
 
-    def descend(start: Array) -> tuple[Array, Array]:
-        def matrix(logs: Array) -> Array:
+    def descend(start: Array) -> tuple[AnyArray, AnyArray]:
+        def matrix(logs: Array) -> AnyArray:
             return covariance(logs, start[0]).among(points, noise)
 
-        def step(state: tuple, _: Any) -> tuple[tuple, None]:
-            best, trial, damping = state
-            whitening, _, volume = _whitening(matrix(trial))
-            turns = whitening @ jnp.moveaxis(jax.jacfwd(matrix)(trial), 2, 0) @ whitening.T
+        def model(trial: AnyArray) -> Quadratic:
+            logs = jnp.maximum(trial, _LEAST_SCATTER)
+            whitening, _, volume = _whitening(matrix(logs))
+            turns = whitening @ jnp.moveaxis(jax.jacfwd(matrix)(logs), 2, 0) @ whitening.T
             misfit = whitening @ gram @ whitening.T
-            loss = (
-                worth * (volume + jnp.trace(misfit)) / 2 + (stiffness * trial / 2 + price) @ trial
-            )
+            loss = worth * (volume + jnp.trace(misfit)) + (stiffness * logs + 2 * price) @ logs
             slope = jnp.einsum("pij,ji->p", turns, jnp.eye(len(gram)) - misfit)
-            slope = worth * slope / 2 + stiffness * trial + price
-            curvature = worth * jnp.einsum("pij,qji->pq", turns, turns) / 2 + np.diag(stiffness)
-            better, found = loss < best[0], (loss, trial, slope, curvature)
-            best = jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
-            damping *= jnp.where(better, 0.3, 10.0)
-            move = lapack.solve(best[3] + (damping + 1e-2) * jnp.eye(d + 2), -best[2])
-            return (best, jnp.maximum(best[1] + move.clip(-2, 2), _LEAST_SCATTER), damping), None
+            curvature = worth * jnp.einsum("pij,qji->pq", turns, turns) / 2
+            # A scatter that has vanished has no curvature, so every direction is given a little.
+            curvature += np.diag(stiffness + 1e-2)
+            loss = jnp.nan_to_num(loss, nan=np.inf)
+            return Quadratic(logs, loss, worth * slope / 2 + stiffness * logs + price, curvature)
 
-        logs = jnp.zeros(d + 2).at[-1].set(start[1])
-        nothing = jnp.array(np.inf), logs, 0 * logs, jnp.eye(d + 2)
-        return jax.lax.scan(step, (nothing, logs, jnp.ones(())), length=_STEPS)[0][0][:2]
+        first = jnp.zeros(d + 2).at[-1].set(start[1])
+        found = minimise(model, first, np.eye(d + 2), _STEPS, 0.0, longest=2.0)
+        return found.loss, found.point
 
     losses, logs = jax.lax.map(descend, _STARTS)
     return covariance(logs[losses.argmin()], jnp.asarray(_STARTS)[losses.argmin(), 0])
@@ -109,8 +103,8 @@ class Process(Rule):
     gram: Float[Array, "n n"]  # of the features, less their mean
     noise: Float[Array, " n"]  # the variance of each node's own error
     covariance: Covariance
-    whitening: Float[Array, "n n"]
-    constant: Float[Array, " n"]  # the weights that estimate it
+    whitening: Float[AnyArray, "n n"]
+    constant: Float[AnyArray, " n"]  # the weights that estimate it
 
     def stencil(self, theta: Float[Array, " d"]) -> Stencil:
         points, point = in_range(self.thetas, self.thetas), in_range(self.thetas, theta)
@@ -129,7 +123,9 @@ class Process(Rule):
         weights[out] = 0
         return stencil._replace(weights=weights / weights.sum())
 
-    def doubt(self, stencil: Stencil, theta: Float[Array, " d"], new: Any) -> Float[Array, ""]:
+    def doubt(
+        self, stencil: Stencil, theta: Float[Array, " d"], new: Bool[AnyArray, ""] | bool
+    ) -> Float[AnyArray, ""]:
         """The variance by which any stencil misses the specimen at θ, if the nodes are exact.
 
         Unless that specimen is `new`, it is the node itself where there is one.

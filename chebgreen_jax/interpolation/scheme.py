@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
+from jaxtyping import PyTree
 
 from ..response import ResponseMatrix
 from ..spaces import Space
@@ -33,7 +34,7 @@ class Scheme(eqx.Module):
         return stack
 
     @abc.abstractmethod
-    def combine(self, terms: Any, stencil: Stencil, rank: int) -> Expansion:
+    def combine(self, terms: PyTree, stencil: Stencil, rank: int) -> Expansion:
         """The model, from the `terms` and the weights."""
 
     def mixed(self, matrices: ResponseMatrix, stencil: Stencil, rank: int) -> ResponseMatrix:

@@ -6,7 +6,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Inexact, Int
+from jaxtyping import Array, Float, Inexact, Int, PyTree
 
 from ..chebyshev import factorizations
 from ..manifold.matching import greedy_match
@@ -54,7 +54,7 @@ class Stiefel(Scheme):
         usual = _REPEATED_ON_A_REGION * bool(space.point_shape)
         return dataclasses.replace(self, repeated=usual if self.repeated is None else self.repeated)
 
-    def combine(self, terms: Any, stencil: Stencil, rank: int) -> Expansion:
+    def combine(self, terms: PyTree, stencil: Stencil, rank: int) -> Expansion:
         modes = jax.tree.map(lambda stack: stack[stencil.nodes], terms)
         weights = jnp.asarray(stencil.weights)
         if not self.smooth:
@@ -64,7 +64,7 @@ class Stiefel(Scheme):
             )  # weights can be negative, and so can an interpolated value
             return Expansion(left, values * signs, right * signs[:, None], rest)
 
-        def add(total: Any, base: Any) -> tuple[Any, None]:
+        def add(total: PyTree, base: PyTree) -> tuple[Any, None]:
             matrix = self._about(base[0], modes, weights).matrix()
             return total + jax.tree.map(lambda part: base[1] * part, matrix), None
 

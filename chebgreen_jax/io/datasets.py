@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..chebyshev.domain import DomainLike
 from ..dataset import Dataset
 from ..plane.regions import Region, numbers_of, region_of
-from ..support.checks import one_of
+from ..support.arrays import AnyArray
+from ..support.checks import Numbers, one_of
 from .arrays import container_kind, npz_entries
 from .columns import Table, monotonic, positioned, require_positions_first, with_points
 from .fields import COMPONENTS, DOMAIN, FORCING, RESPONSE, SAMPLE_AXIS, Side, read_fields
@@ -83,7 +85,7 @@ def _read_sigma(path: PathLike, x: np.ndarray, decimal: str | None, like: Table 
     return in_order_of(like or table, table).samples[own[np.argsort(wanted)]].T
 
 
-def _described(name: str, sensors: Any, values: Any, place: str) -> str:
+def _described(name: str, sensors: AnyArray, values: AnyArray, place: str) -> str:
     kind = "complex" if np.iscomplexobj(values) else "real"
     parts = f" of {values.shape[2]} components" if values.ndim == 3 else ""
     ends = [", ".join(f"{n:.10g}" for n in np.ravel(end(sensors, 0))) for end in (np.min, np.max)]
@@ -96,11 +98,11 @@ def read_dataset(
     *,
     forcing: PathLike | None = None,
     response: PathLike | None = None,
-    domain: Any = None,
+    domain: DomainLike | None = None,
     quadrature: str = "trapezoid",
     decimal: str | None = None,
     loads: str | None = None,
-    sigma: Any = None,
+    sigma: Numbers | PathLike | None = None,
     complex_columns: str | None = None,
 ) -> Dataset:
     """Read one .mat or .npz file, or a pair of CSV or TSV tables, `forcing` and `response`.
@@ -126,11 +128,11 @@ def read_described(
     path: PathLike | None,
     forcing: PathLike | None,
     response: PathLike | None,
-    domain: Any = None,
+    domain: DomainLike | None = None,
     quadrature: str = "trapezoid",
     decimal: str | None = None,
     loads: str | None = None,
-    sigma: Any = None,
+    sigma: Numbers | PathLike | None = None,
     complex_columns: str | None = None,
     usual_loads: str | None = None,
 ) -> tuple[Dataset, str]:
@@ -151,7 +153,12 @@ def read_described(
         sigma = _read_sigma(sigma, fields["x"], decimal, table)
         sigma = sigma[..., None] if fields["response"].ndim == 3 else sigma
     loads = loads or fields.get("loads", usual_loads)
-    given = {"domain": domain, "loads": loads, "sigma": sigma, "quadrature": quadrature}
+    given: dict[str, Any] = {
+        "domain": domain,
+        "loads": loads,
+        "sigma": sigma,
+        "quadrature": quadrature,
+    }
     with checking(path or f"{forcing} and {response}"):
         data = Dataset(**fields | {name: v for name, v in given.items() if v is not None})
     sides = ("forcing", "response"), (data.s, data.x), (data.forcing, data.response), places
@@ -161,7 +168,7 @@ def read_described(
 
 def read_forcing(
     path: PathLike,
-    domain: Any = None,
+    domain: DomainLike | None = None,
     decimal: str | None = None,
     complex_columns: str | None = None,
 ) -> dict[str, Any]:

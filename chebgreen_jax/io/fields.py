@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..plane.regions import KINDS, region_of
-from ..spaces.space import LOADS
+from ..spaces.layout import LOADS
 from ..support.checks import number_array, one_of, real_array
 from ..support.limits import MAX_SENSORS, check_extent
 from .arrays import Entry

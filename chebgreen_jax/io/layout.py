@@ -12,17 +12,17 @@ from ..chebyshev.piecewise import pieces_of
 from ..chebyshev.quasimatrix import Quasimatrix
 from ..chebyshev.series import series_on
 from ..chebyshev.sve import SVE
-from ..equation import ends, weak_forms
-from ..equation.joints import MAX_JOINTS, Joint
 from ..equation.plane import PlaneEquation
-from ..equation.value import DifferentialEquation, coefficient_of
+from ..equation.value import DifferentialEquation, Joint, coefficient_of
 from ..instrument import ERRORS, Instrument
 from ..interpolation.library import Library
 from ..model import GreenModel
+from ..operators import ends, region
+from ..operators.pieces import MAX_JOINTS
 from ..plane.regions import KINDS, Region, numbers_of, polygon_with, region_of
 from ..plane.shapes import shape_of
 from ..support.arrays import resized
-from ..support.checks import number_array, real_array
+from ..support.checks import Numbers, number_array, real_array
 from ..support.limits import (
     MAX_CHEBFUN_SIZE,
     MAX_COMPONENTS,
@@ -34,6 +34,7 @@ from ..support.limits import (
 )
 from ..uncertainty.value import Uncertainty
 from .arrays import Entry
+from .record import Record
 
 Entries = dict[str, Entry]
 Shape = tuple[int | range, ...]
@@ -64,7 +65,7 @@ def _require_shape(name: str, shape: tuple[int, ...], wanted: Shape) -> None:
         raise ValueError(f"{name} has shape {shape}; the limit is {tuple(n[-1] for n in allowed)}")
 
 
-def _converted(name: str, value: Any) -> Array:
+def _converted(name: str, value: Numbers) -> Array:
     return (real_array if name.rpartition("/")[2] in _REAL else number_array)(name, value)
 
 
@@ -179,7 +180,7 @@ def read_instrument(entries: Entries, model: Any) -> Instrument | None:
     return Instrument(x, *(_read(entries, f"instrument/{n}", shape) for n, shape in shapes.items()))
 
 
-def equation_record(equation: Any) -> dict[str, Any]:
+def equation_record(equation: Any) -> Record:
     joints = [
         {
             "position": float(joint.position),
@@ -224,19 +225,19 @@ def _read_joints(entries: Entries, described: Any) -> tuple[Joint, ...]:
     return tuple(map(Joint, positions, deviations, jnp.where(rigid, np.inf, springs)))
 
 
-def _read_plane_equation(entries: Entries, region: Region, described: dict) -> PlaneEquation:
+def _read_plane_equation(entries: Entries, domain: Region, described: dict) -> PlaneEquation:
     order, names = described.get("order"), described.get("ends")
-    supports = list(weak_forms.SUPPORTS[order]) if order in (2, 4) else []
-    whole = isinstance(names, list) and len(names) == len(shape_of(region).edges)
+    supports = list(region.SUPPORTS[order]) if order in (2, 4) else []
+    whole = isinstance(names, list) and len(names) == len(shape_of(domain).edges)
     if not whole or any(name not in supports for name in described["ends"]):
         raise ValueError("corrupt metadata: the equation's order and ends do not go together")
-    constants = _read(entries, "equation/constants", (weak_forms.COUNT,))
-    errors = _read(entries, "equation/errors", (_up_to(1000), weak_forms.COUNT))
+    constants = _read(entries, "equation/constants", (region.COUNT,))
+    errors = _read(entries, "equation/errors", (_up_to(1000), region.COUNT))
     statics = int(described["order"]), tuple(described["ends"]), bool(described.get("fits"))
-    return PlaneEquation(constants, errors, region, *statics)
+    return PlaneEquation(constants, errors, domain, *statics)
 
 
-def read_equation(entries: Entries, model: Any, record: dict[str, Any]) -> Any:
+def read_equation(entries: Entries, model: Any, record: Record) -> Any:
     described = record.get("equation")
     if not isinstance(model, GreenModel) or described is None:
         return None

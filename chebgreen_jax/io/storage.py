@@ -14,31 +14,32 @@ from ..fitting.result import FitResult
 from ..instrument import Instrument
 from ..interpolation.library import Library
 from ..model import GreenModel
-from ..support.checks import real_array, require_double_precision
+from ..support.checks import Numbers, real_array, require_double_precision
 from ..uncertainty.value import Uncertainty
 from ..version import package_version
 from . import layout
 from .arrays import Entry, npz_entries
 from .files import FileFormatError, PathLike, atomic_write, checking, opened
+from .record import Record
 
 FORMAT_VERSION = 3  # a file of an older version is one of this, without the additions
 
 
 class Saved(NamedTuple):
     item: Any
-    record: dict[str, Any]
+    record: Record
     uncertainty: Uncertainty | None
     equation: Any
     instrument: Instrument | None
 
 
-def _errors_record(errors: dict[str, float | None]) -> dict[str, Any]:
+def _errors_record(errors: dict[str, float | None]) -> Record:
     """JSON has no infinity, so an expected error without a bound is null."""
     bounded = errors["expected_error"] != math.inf
     return {"errors": errors if bounded else errors | {"expected_error": None}, "bounded": bounded}
 
 
-def fit_record(result: FitResult) -> dict[str, Any]:
+def fit_record(result: FitResult) -> Record:
     settings = dict(result.settings)
     errors = (
         "training_error",
@@ -61,7 +62,7 @@ def fit_record(result: FitResult) -> dict[str, Any]:
     }
 
 
-def _jsonable(value: Any) -> Any:
+def _jsonable(value: object) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"metadata must be JSON, but holds a {type(value).__name__}")
@@ -71,7 +72,7 @@ def save(
     path: PathLike,
     item: GreenModel | Library | FitResult | Uncertainty,
     *,
-    theta: Any = None,
+    theta: Numbers | None = None,
     metadata: Mapping[str, Any] | None = None,
 ) -> None:
     """Write a model or a library, atomically.
@@ -85,10 +86,10 @@ def save(
     save_with(path, item, theta, {"notes": dict(metadata or {})})
 
 
-def save_with(path: PathLike, item: Any, theta: Any, more: dict[str, Any]) -> None:
+def save_with(path: PathLike, item: object, theta: Numbers | None, more: Record) -> None:
     """`save`, with `more` in the file's record."""
-    record: dict[str, Any] = {"package_version": package_version(), "notes": {}} | more
-    arrays: dict[str, Any] = {}
+    record: Record = {"package_version": package_version(), "notes": {}} | more
+    arrays: Record = {}
     if isinstance(item, FitResult):
         record |= fit_record(item)
         arrays |= layout.equation_arrays(item.equation) if item.equation else {}
@@ -114,7 +115,7 @@ def save_with(path: PathLike, item: Any, theta: Any, more: dict[str, Any]) -> No
 
 
 @contextlib.contextmanager
-def _contents(path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, Entry]]]:
+def _contents(path: PathLike) -> Iterator[tuple[Record, dict[str, Entry]]]:
     with opened(path) as file, npz_entries(path, file) as entries, checking(path):
         version = layout.entry(entries, "format_version").load()
         if version.size != 1 or version.dtype.kind not in "iu" or version.item() < 1:
@@ -133,7 +134,7 @@ def _contents(path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, Entry]
         yield record | {"format_version": version.item()}, entries
 
 
-def _read_item(record: dict[str, Any], entries: dict[str, Entry]) -> Any:
+def _read_item(record: Record, entries: dict[str, Entry]) -> Any:
     is_model = record["kind"] == "model"
     return layout.read_model(entries, "") if is_model else layout.read_library(entries)
 
@@ -174,7 +175,7 @@ def read_instrument(path: PathLike) -> Instrument | None:
     return read_saved(path).instrument
 
 
-def read_metadata(path: PathLike) -> dict[str, Any]:
+def read_metadata(path: PathLike) -> Record:
     """What a saved file says about itself, without reading its models."""
     with _contents(path) as (record, _):
         return record

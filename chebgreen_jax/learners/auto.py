@@ -1,17 +1,14 @@
 """Choosing a learner by trying them."""
 
-import contextlib
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
-from jax.sharding import Mesh
 from jaxtyping import PRNGKeyArray
 
 from ..dataset import Dataset
-from ..spaces import Space
 from ..support.checks import TrainingError
 from ..uncertainty.value import guessed_error
 from .equation.equation import Equation
@@ -43,14 +40,6 @@ class Auto(Learner):
             raise TypeError(
                 f"learners must be a tuple of one or more learners, got {self.learners!r}"
             )
-
-    def on(self, space: Space) -> Learner:
-        """A learner that refuses the space is left out, unless all do."""
-        suited = []
-        for learner in self.learners:
-            with contextlib.suppress(ValueError):
-                suited.append(learner.on(space))
-        return Auto(learners=tuple(suited or [self.learners[0].on(space)]))
 
     def select(self, attempt: Callable[[Learner], Any]) -> Any:
         """Each attempt is a `FitResult`."""
@@ -87,10 +76,6 @@ class Auto(Learner):
     @property
     def rounds(self) -> None:
         return None
-
-    def learn_on_mesh(self, datasets: Iterable, key: PRNGKeyArray, mesh: Mesh) -> Iterator:
-        """None, since choosing is eager."""
-        return iter(())
 
 
 def _name(result: Any) -> str:

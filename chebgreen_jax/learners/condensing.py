@@ -2,27 +2,27 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Float, Inexact
 
 from ..chebyshev.factorizations import qr
 from ..forcing import Forcing
-from ..support.arrays import adjoint, resized, safe_sqrt, squared
+from ..support.arrays import AnyArray, adjoint, resized, safe_sqrt, squared
 from .task import Task
 
 
 class Pairs(NamedTuple):
     forcing: Forcing
-    constant: Inexact[Array, " samples"]  # what h(x) is multiplied by
-    response: Inexact[Array, "samples x"]
-    weights: Float[Array, "#samples x"]
+    constant: Inexact[AnyArray, " samples"]  # what h(x) is multiplied by
+    response: Inexact[AnyArray, "samples x"]
+    weights: Float[AnyArray, "#samples x"]
     subsets: Sequence[slice]
 
 
-def worth_condensing(forcing: Forcing, kept: Any) -> bool:
+def worth_condensing(forcing: Forcing, kept: AnyArray) -> bool:
     """If the pairs are many, and every one that is read at all is read by the same sensors."""
     many = len(kept) >= 2 * max(
         forcing.values.shape[1] * forcing.inputs, forcing.space.forcing_size

@@ -3,13 +3,13 @@
 error[p, j] = sensors[p, j]·a[j] + scales[p]·shapes[j]·c[p],   a and c standard normal
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Inexact
 
+from ..inference.gaussian import JITTER
 from ..support.arrays import AnyArray, adjoint
-from .evidence import JITTER
 
 Table = Inexact[np.ndarray, "samples x"]
 Weights = Float[np.ndarray, "samples x"]
@@ -74,20 +74,33 @@ class Whitening(NamedTuple):
     """
 
     roots: Float[AnyArray, "#samples #x"]  # of the weights
-    effects: Any = None
+    effects: Effects | None = None
     by_sensor: Inexact[AnyArray, "x e e"] | None = None
     by_pair: Inexact[AnyArray, "samples k k"] | None = None
 
-    def __call__(self, tables: Inexact[AnyArray, "*batch samples x"]) -> Any:
+    def __call__(
+        self, tables: Inexact[AnyArray, "*batch samples x"]
+    ) -> Inexact[AnyArray, "*batch samples x"]:
         tables = self.roots * tables
-        if self.effects is None:
-            return tables
-        sensors, shapes, scales = self.effects
-        einsum = tables.__array_namespace__().einsum
-        columns, roots = self.roots[..., None] * sensors, self.roots * scales[:, None]
-        seen = einsum("pje,...pj->...je", columns.conj(), tables)
-        tables -= einsum(
-            "pje,...je->...pj", columns, einsum("jef,...jf->...je", self.by_sensor, seen)
+        return tables if self.effects is None else self._of_pairs(self._of_sensors(tables))
+
+    def adjoint(self, table: Inexact[AnyArray, "samples x"]) -> Inexact[AnyArray, "samples x"]:
+        return self.roots * (
+            table if self.effects is None else self._of_sensors(self._of_pairs(table))
         )
-        seen = roots * tables @ shapes.conj()
-        return tables - roots * (einsum("pkl,...pl->...pk", self.by_pair, seen) @ shapes.T)
+
+    def _of_sensors(self, tables: AnyArray) -> AnyArray:
+        assert self.effects is not None and self.by_sensor is not None
+        columns = (self.roots[..., None] * self.effects.sensors).swapaxes(0, 1)
+        by_sensor = tables.reshape(-1, *tables.shape[-2:]).T
+        shrunk = columns @ (self.by_sensor @ (adjoint(columns) @ by_sensor))
+        return tables - shrunk.T.reshape(tables.shape)
+
+    def _of_pairs(self, tables: AnyArray) -> AnyArray:
+        assert self.effects is not None and self.by_pair is not None
+        _, shapes, scales = self.effects
+        if not shapes.any():
+            return tables
+        roots = self.roots * scales[:, None]
+        seen = (roots * tables @ shapes.conj())[..., None]
+        return tables - roots * ((self.by_pair @ seen)[..., 0] @ shapes.T)

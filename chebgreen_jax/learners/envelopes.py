@@ -1,12 +1,11 @@
 """Factors that make a kernel vanish on the edges of its square."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..chebyshev.domain import REFERENCE, as_domain
+from ..chebyshev.domain import REFERENCE, DomainLike, as_domain
 from ..support.arrays import nonzero, safe_sqrt
+from ..support.checks import Numbers
 
 
 def tent(x: Float[Array, "*#shape"], s: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
@@ -14,7 +13,9 @@ def tent(x: Float[Array, "*#shape"], s: Float[Array, "*#shape"]) -> Float[Array,
     return (1 + jnp.minimum(x, s)) * (1 - jnp.maximum(x, s))
 
 
-def distance_function(x: Any, s: Any, domain: Any = REFERENCE) -> Float[Array, "..."]:
+def distance_function(
+    x: Numbers, s: Numbers, domain: DomainLike = REFERENCE
+) -> Float[Array, "..."]:
     """The paper's approximate distance to the edges of the square domain × domain.
 
     For an edge at height h, with t positive alongside it:  β² = h² + (√(t² + h⁴) − t)²/4.

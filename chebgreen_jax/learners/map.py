@@ -1,17 +1,23 @@
 """What a learner learns: the map from a forcing to one output, in a `Task`'s units."""
 
 import abc
-from typing import ClassVar
+from collections.abc import Callable
+from typing import ClassVar, TypeVar
 
 import equinox as eqx
-from jaxtyping import Array, Complex, Float, Inexact
+from jaxtyping import Array, Complex, Inexact
 
 from ..forcing import Forcing
 from ..response import ResponseMatrix
+from ..spaces.space import Points
+from ..support.arrays import AnyArray
+from ..support.checks import is_traced
+from ..support.namespace import to_host
 from ..support.stages import stage
 from .task import Task
 
-Points = Float[Array, "_ ..."]  # of the reference space
+Result = TypeVar("Result")
+
 NOT_RATIONAL = "only a rational network extends to the complex plane; train a Network()"
 
 
@@ -20,9 +26,10 @@ class Map(eqx.Module):
 
     # Whether it can take any shape, so that its modes follow the errors of the readings.
     free_form: ClassVar[bool] = True
+    compiled: ClassVar[bool] = True  # if not, its methods take NumPy's arrays too, and run at once
 
     @abc.abstractmethod
-    def kernel(self, x: Points, s: Points) -> Inexact[Array, "points inputs"]: ...
+    def kernel(self, x: Array, s: Array) -> Inexact[AnyArray, "points inputs"]: ...
 
     def continued(
         self, x: Complex[Array, " points"], s: Complex[Array, " points"]
@@ -30,19 +37,19 @@ class Map(eqx.Module):
         raise ValueError(NOT_RATIONAL)
 
     @abc.abstractmethod
-    def respond(self, forcing: Forcing, x: Points) -> Inexact[Array, "samples x"]: ...
+    def respond(self, forcing: Forcing, x: Array) -> Inexact[AnyArray, "samples x"]: ...
 
     @abc.abstractmethod
     def matrix(self, size: int) -> ResponseMatrix: ...
 
     def plus(self, matrix: ResponseMatrix) -> "Map":
-        """With its learner's `mending`."""
+        """With its learner's `correction`."""
         raise NotImplementedError
 
     @abc.abstractmethod
     def jacobian(
-        self, task: Task, forcing: Forcing, x: Points, unknowns: int
-    ) -> Inexact[Array, "x samples unknowns"]:
+        self, task: Task, forcing: Forcing, x: Array, unknowns: int
+    ) -> Inexact[AnyArray, "x samples unknowns"]:
         """Of `respond`."""
 
     @abc.abstractmethod
@@ -50,11 +57,27 @@ class Map(eqx.Module):
         """What each step in the unknowns does to `matrix`."""
 
 
-@stage
-def responses(map: Map, forcing: Forcing, x: Points) -> Inexact[Array, "samples x"]:
-    return map.respond(forcing, x)
+def on_map(**options: str) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """A `stage` whose first argument is a map, unless that needs no compiling."""
+
+    def decorate(fn: Callable[..., Result]) -> Callable[..., Result]:
+        staged = stage(fn, **options)
+
+        def call(map: Map, *arguments: object) -> Result:
+            if map.compiled or is_traced((map, arguments)):
+                return staged(map, *arguments)
+            return fn(*to_host((map, *arguments)))
+
+        return call
+
+    return decorate
 
 
-@stage(effort="least", static_argnames="size")
+@on_map()
+def responses(map: Map, forcing: Forcing, x: Points) -> Inexact[AnyArray, "samples x"]:
+    return map.respond(forcing, x)  # type: ignore[arg-type]
+
+
+@on_map(effort="least", static_argnames="size")
 def response_matrix(map: Map, size: int) -> ResponseMatrix:
     return map.matrix(size)

@@ -83,7 +83,9 @@ class NodalMap(Map):
 
     def matrix(self, size: int) -> ResponseMatrix:
         parts = self._rows(split.projection_rows(size), size)
-        own = ResponseMatrix(*(split.project_rows(part, size)[:, None] for part in parts))
+        own = ResponseMatrix(
+            *(split.project_rows(jnp.asarray(part), size)[:, None] for part in parts)
+        )
         return own + self.added.resized(size)
 
     def plus(self, matrix: ResponseMatrix) -> Map:
@@ -108,5 +110,8 @@ class NodalMap(Map):
             task.homogeneous * homogeneous.T,
         )
         return ResponseMatrix(
-            *(split.project_rows(part, size).swapaxes(0, 1)[:, :, None] for part in parts)
+            *(
+                split.project_rows(jnp.asarray(part), size).swapaxes(0, 1)[:, :, None]
+                for part in parts
+            )
         )

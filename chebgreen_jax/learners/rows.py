@@ -47,12 +47,14 @@ def design(
     """A, for every pair."""
     samples, length, inputs = forcing.values.shape
     if forcing.positions is not None:
-        weights = split.point_weights(x, NODES_A_SIDE, forcing.positions)
+        weights = split.point_weights(x, NODES_A_SIDE, jnp.asarray(forcing.positions))
         return jnp.einsum("psi,srn->rpin", forcing.values, weights)
     functions = forcing.values.mT.reshape(-1, length)
 
     def exactly(x: Array) -> Array:
-        return split.node_weights(x, NODES_A_SIDE, functions).reshape(len(x), samples, inputs, -1)
+        return split.node_weights(x, NODES_A_SIDE, jnp.asarray(functions)).reshape(
+            len(x), samples, inputs, -1
+        )
 
     if len(x) < _CROWD:
         return exactly(x)

@@ -8,17 +8,19 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
+from ..support.arrays import AnyArray
+from .learner import Learner
 from .task import Task
 
 
 @functools.cache
-def _sharded_training(mesh: Mesh, generator: Any) -> Callable[..., Any]:
+def _sharded_training(mesh: Mesh, generator: str) -> Callable[..., Any]:
     """Trains one task on each device of a flat mesh."""
     spread, shared = PartitionSpec(*mesh.axis_names), PartitionSpec()
 
-    def on_device(learner: Any, tasks: Any, key_data: Any) -> Any:
+    def on_device(learner: Learner, tasks: Task, key_data: Array) -> Any:
         task = jax.tree.map(lambda leaf: leaf[0], tasks)
         learned = learner.train(task, jax.random.wrap_key_data(key_data, impl=generator))
         return jax.tree.map(lambda leaf: jax.numpy.asarray(leaf)[None], learned)
@@ -29,12 +31,12 @@ def _sharded_training(mesh: Mesh, generator: Any) -> Callable[..., Any]:
     return jax.jit(mapped)
 
 
-def _train_together(learner: Any, tasks: Sequence[Task], key: PRNGKeyArray, mesh: Mesh) -> list:
+def _train_together(learner: Learner, tasks: Sequence[Task], key: PRNGKeyArray, mesh: Mesh) -> list:
     from jax.experimental import multihost_utils
 
     sharding = NamedSharding(mesh, PartitionSpec(*mesh.axis_names))
 
-    def spread(*leaves: Any) -> Any:
+    def spread(*leaves: AnyArray) -> Any:
         # Idle devices repeat the last task, so that every wave has the same shape.
         stack = np.stack([*leaves, *leaves[-1:] * (mesh.size - len(leaves))])
         return jax.make_array_from_callback(stack.shape, sharding, lambda index: stack[index])
@@ -46,7 +48,7 @@ def _train_together(learner: Any, tasks: Sequence[Task], key: PRNGKeyArray, mesh
 
 
 def train_on_mesh(
-    learner: Any, datasets: Iterable[list[Task]], key: PRNGKeyArray, mesh: Mesh
+    learner: Learner, datasets: Iterable[list[Task]], key: PRNGKeyArray, mesh: Mesh
 ) -> Iterator[tuple[int, list]]:
     """Each dataset's index and what its tasks teach, in any order. Every process gets them all."""
     flat, by_shape = Mesh(mesh.devices.ravel(), ("fits",)), defaultdict(list)

@@ -7,12 +7,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
-from ..spaces import Space
-from ..support.overlap import later
+from ..dataset import Dataset
+from ..plane.regions import Region
 from ..support.stages import stage
-from .learner import Learned, Learner, Report
+from .learner import Earlier, Learned, Learner, Report
 from .task import Task
 
 _MOST_ROUNDS = 50
@@ -24,13 +24,12 @@ class SteppedLearner(Learner):
     remedy: ClassVar[str] = "a lower learning_rate or another key"
     steps: eqx.AbstractVar[int]
 
-    def on(self, space: Space) -> Learner:
-        if space.point_shape:
+    def check(self, data: Dataset, boundary: str) -> None:
+        if isinstance(data.domain, Region):
             raise ValueError(
                 "Network() is built for the kink of a kernel on an interval, and cannot take a "
                 "region; use Auto(), Equation() or Spectral()"
             )
-        return self
 
     @abc.abstractmethod
     def start(self, task: Task, key: PRNGKeyArray) -> tuple[Any, Any]:
@@ -38,12 +37,12 @@ class SteppedLearner(Learner):
 
     @abc.abstractmethod
     def step(
-        self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
+        self, task: Task, fixed: PyTree, state: PyTree, index: Int[Array, ""]
     ) -> tuple[Any, Float[Array, ""]]:
         """The next state, and the loss."""
 
     @abc.abstractmethod
-    def finish(self, task: Task, fixed: Any, state: Any, history: Array) -> Learned:
+    def finish(self, task: Task, fixed: PyTree, state: PyTree, history: Array) -> Learned:
         """What was learned, from the state after the last step."""
 
     @property
@@ -57,23 +56,17 @@ class SteppedLearner(Learner):
         )
         return self.finish(task, fixed, state, history)
 
-    def learn(self, task: Task, key: PRNGKeyArray, report: Report) -> Learned:
+    def learn(
+        self, task: Task, key: PRNGKeyArray, report: Report, earlier: Earlier | None = None
+    ) -> Learned:
         """A round at a time, so that it can be watched and interrupted."""
         fixed, state = _start(self, task, key)
-        first, *rest = np.array_split(np.arange(self.steps), self.rounds)
-        opening = _round(self, task, fixed, state, first[0], len(first))
-
-        def trained() -> tuple[Any, np.ndarray]:
-            state, losses = opening
-            history: list[np.ndarray] = []
-            for indices in (first, *rest):
-                if history:
-                    state, losses = _round(self, task, fixed, state, indices[0], len(indices))
-                history.append(np.asarray(losses)[: len(indices)])
-                report(history[-1], "training")
-            return state, np.concatenate(history)
-
-        return _finish(self, task, fixed, *later(trained, (opening[0], np.zeros(self.steps))))
+        history = []
+        for indices in np.array_split(np.arange(self.steps), self.rounds):
+            state, losses = _round(self, task, fixed, state, indices[0], len(indices))
+            history.append(np.asarray(losses)[: len(indices)])
+            report(history[-1], "training")
+        return _finish(self, task, fixed, state, np.concatenate(history))
 
 
 @stage
@@ -83,7 +76,7 @@ def _start(learner: SteppedLearner, task: Task, key: PRNGKeyArray) -> Any:
 
 @stage(effort="full")
 def _round(
-    learner: SteppedLearner, task: Task, fixed: Any, state: Any, first: Array, count: Array
+    learner: SteppedLearner, task: Task, fixed: PyTree, state: PyTree, first: Array, count: Array
 ) -> Any:
     """The count is traced, so that rounds of unequal length share one compilation."""
 
@@ -97,5 +90,7 @@ def _round(
 
 
 @stage(effort="least")
-def _finish(learner: SteppedLearner, task: Task, fixed: Any, state: Any, history: Array) -> Learned:
+def _finish(
+    learner: SteppedLearner, task: Task, fixed: PyTree, state: PyTree, history: Array
+) -> Learned:
     return learner.finish(task, fixed, state, history)

@@ -35,7 +35,7 @@ def candidates(fit: Comparison) -> Candidates:
     for axis in np.eye(space.dimension):
         nudge = np.where(x.reshape(len(x), -1) @ axis > 0, -_NUDGE, _NUDGE)  # inwards
         moved = x + np.outer(nudge, axis).reshape(x.shape)
-        beside = np.asarray(responses(map, task.forcing, moved))[:pairs, :sensors] + fit.mending
+        beside = np.asarray(responses(map, task.forcing, moved))[:pairs, :sensors] + fit.correction
         columns.append((beside - predicted) / nudge[:sensors])
 
     basis = space.basis(x[:sensors], space.spread_size).T

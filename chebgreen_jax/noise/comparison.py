@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Inexact
 
+from ..inference.table import Posterior
 from ..learners.effects import Effects
 from ..learners.learner import Learned
 from ..learners.task import Task
@@ -14,7 +15,6 @@ from ..response import ResponseMatrix
 from ..support.arrays import squared
 from .digest import Digest
 from .levels import Levels
-from .likelihood import Posterior
 from .misfit import Misfit, analyse, strong_modes
 from .screening import Mask, Suspects, Table
 
@@ -42,8 +42,8 @@ class Noise(NamedTuple):
     set_aside: Suspects
     deviations: Any = None  # a table: of each reading's own noise
     shared: Shared | None = None
-    posterior: Posterior | None = None  # of a `Joint`'s entries, if the residual was examined
-    explained: Any = 0.0  # the part of the residual that the posterior puts down to the map
+    posterior: Posterior | None = None  # of a `Decomposition`, if the residual was examined
+    explained: Table | float = 0.0  # the part of the residual that it puts down to the map
     lacking: bool = False  # whether the map needs `perturbations`
     foreign: bool = False  # and only the dispersion, as if the operator were of another kind
     levels: Levels | None = None  # what the deviations are made of, if they were estimated
@@ -53,11 +53,11 @@ class Noise(NamedTuple):
         return set(self.shared.spreads if self.shared else ())
 
     @property
-    def sensor_errors(self) -> Any:
+    def sensor_errors(self) -> Table | float:
         return self.shared.by_sensor if self.shared else 0.0
 
     @property
-    def errors(self) -> Any:
+    def errors(self) -> Table | float:
         return self.shared.by_sensor + self.shared.by_pair if self.shared else 0.0
 
 
@@ -73,9 +73,9 @@ class Comparison:
     predicted: Table
     matrix: ResponseMatrix
     digest: Digest
-    jacobian: Any  # see `joint.jacobian_on`
-    mending: Any = 0.0  # the part of the predictions that is not the map's; the matrix has it too
-    flattery: Any = 0.0  # what that owes to a prediction's own pair
+    jacobian: Inexact[np.ndarray, "pools rows unknowns"] | None  # see `jacobian_on`
+    correction: Table | float = 0.0  # the part of the predictions and the matrix that is no map's
+    optimism: Table | float = 0.0  # what that owes to a prediction's own pair
 
     @functools.cached_property
     def believed(self) -> Mask:
@@ -117,7 +117,7 @@ class Comparison:
     @functools.cached_property
     def misfit(self) -> Misfit:
         """Of all that the sensors' own errors do not explain."""
-        residual = self.residual + self.flattery - self.noise.sensor_errors
+        residual = self.residual + self.optimism - self.noise.sensor_errors
         if self.noise.shared and not self.noise.lacking:
             # What all sensors' errors have in common is traded with the map's own unknowns.
             residual = residual - self.noise.explained
@@ -130,5 +130,5 @@ class Comparison:
     @functools.cached_property
     def unexplained(self) -> Misfit:
         """Of what the posterior cannot put down to the map either."""
-        rest = self.residual + self.flattery - self.noise.errors - self.noise.explained
+        rest = self.residual + self.optimism - self.noise.errors - self.noise.explained
         return self.analysed(rest, self.weights * self.believed)

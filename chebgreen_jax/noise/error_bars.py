@@ -10,13 +10,11 @@ import dataclasses
 
 import jax
 import numpy as np
-from jaxtyping import Array
 
-from ..learners.map import Map
+from ..learners.map import Map, on_map
 from ..learners.task import Task
 from ..response import ResponseMatrix
-from ..support.arrays import resized, squared
-from ..support.stages import stage
+from ..support.arrays import AnyArray, resized, squared
 from ..uncertainty.errors import SPREAD_SAMPLES, Errors, Grain
 from ..uncertainty.expected import Forcings, likely_errors
 from .comparison import Comparison
@@ -24,9 +22,9 @@ from .estimate import posterior_of
 from .perturbations import Perturbations
 
 
-@stage(effort="least")
-def _changes(map: Map, task: Task, steps: Array) -> ResponseMatrix:
-    return map.changes(task, steps, task.forcing.space.spread_size)
+@on_map(effort="least")
+def _changes(map: Map, task: Task, steps: AnyArray) -> ResponseMatrix:
+    return map.changes(task, steps, task.forcing.space.spread_size)  # type: ignore[arg-type]
 
 
 def sampled_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:

@@ -8,12 +8,12 @@ import dataclasses
 
 import numpy as np
 
+from ..inference.table import Posterior
 from ..support.arrays import squared
 from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
 from .comparison import NEGLIGIBLE, Comparison, Noise
-from .joint import Joint, Linearised
+from .decomposition import Decomposition, Linearised
 from .levels import levels_of
-from .likelihood import Posterior
 from .misfit import mostly_smooth
 from .perturbations import OF_STRUCTURE, PERTURBATIONS
 from .screening import Mask, Suspects, Table, verdict
@@ -57,12 +57,14 @@ def posterior_of(fit: Comparison) -> Posterior:
     """Where the residual was too small to examine, it rests on the learner's own prior."""
     if fit.noise.posterior:
         return fit.noise.posterior
-    nothing, residual = Candidates.none(*fit.response.shape), fit.residual + fit.flattery
-    return Joint(Linearised.of(fit), nothing, residual, fit.weights * fit.believed).opening()
+    nothing, residual = Candidates.none(*fit.response.shape), fit.residual + fit.optimism
+    return Decomposition(
+        Linearised.of(fit), nothing, residual, fit.weights * fit.believed
+    ).opening()
 
 
-def after_mending(fit: Comparison, hidden: Mask, known: Table | None) -> Comparison:
-    """The posterior of a map that was mended, with the same readings and the same effects."""
+def after_correction(fit: Comparison, hidden: Mask, known: Table | None) -> Comparison:
+    """The posterior of a map that was corrected, with the same readings and the same effects."""
     return _estimated(fit, fit.believed & ~hidden, known, set(EFFECTS) - fit.noise.names)
 
 
@@ -83,25 +85,25 @@ def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Com
 
 
 def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str]) -> Comparison:
-    """The joint model and the levels of the noise, in turn."""
-    weights, residual = filled(fit.weights) * used, fit.residual + fit.flattery
+    """The decomposition and the levels of the noise, in turn."""
+    weights, residual = filled(fit.weights) * used, fit.residual + fit.optimism
     if np.sum(weights * squared(residual)) < NEGLIGIBLE**2:
         return _with_white_noise(fit, Noise(fit.noise.set_aside), known)
     map, set_aside = Linearised.of(fit), fit.noise.set_aside
     possible = Candidates.none(*used.shape) if absent == set(EFFECTS) else candidates(fit)
     for _ in range(_MOST_ROUNDS):
-        joint = Joint(map, possible, residual, weights)
-        posterior = joint.opening(absent)
+        parts = Decomposition(map, possible, residual, weights)
+        posterior = parts.opening(absent)
         while True:
-            posterior = joint.likeliest(posterior)
-            explained, shared, leverages = joint.on_table(posterior)
-            lacking = joint.needs(posterior, *PERTURBATIONS)
-            foreign = lacking and not joint.needs(posterior, *OF_STRUCTURE)
+            posterior = parts.likeliest(posterior)
+            explained, shared, leverages = parts.on_table(posterior)
+            lacking = parts.needs(posterior, *PERTURBATIONS)
+            foreign = lacking and not parts.needs(posterior, *OF_STRUCTURE)
             noise = Noise(set_aside, None, shared, posterior, explained, lacking, foreign)
             leftover = residual - explained - noise.errors
             if not (false := _impostors(fit, noise, leftover, weights)):
                 break
-            posterior, absent = joint.without(posterior, *false), absent | false
+            posterior, absent = parts.without(posterior, *false), absent | false
         left = fit.analysed(leftover, weights)
         if known is not None or max(left.smooth, left.forced) > left.total / 4:
             return _with_white_noise(fit, noise, known)
@@ -119,12 +121,12 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
         return set()
     # What explains the pools of sensors may leave the sensors themselves worse explained.
     before, after = (
-        np.sum(weights * squared(each)) for each in (fit.residual + fit.flattery, leftover)
+        np.sum(weights * squared(each)) for each in (fit.residual + fit.optimism, leftover)
     )
     if fit.digest.pooled and after > before:
         return set(shared.spreads)
     found, read = set(), weights.any(axis=0)
-    misfit = np.sum(weights * squared(noise.explained))
+    misfit = np.sum(weights * np.abs(noise.explained) ** 2)
     for name in set(shared.kinds.tolist()):
         own = shared.kinds == name
         along = shared.sensors[read][:, own].T

@@ -5,7 +5,7 @@ from jaxtyping import Inexact, Int
 
 from ..dataset import Dataset
 from ..response import ResponseMatrix
-from ..spaces import Space, space_of
+from ..spaces import layout_of
 from ..support.arrays import adjoint
 from .comparison import Comparison
 
@@ -14,11 +14,11 @@ _PROBED = 1e-4  # of the strongest shape's mean square
 _WEAKENED = 0.5  # of the strongest gain
 
 
-def unloaded_part(data: Dataset, pairs: Int[np.ndarray, " pairs"]) -> Space | None:
+def unloaded_part(data: Dataset, pairs: Int[np.ndarray, " pairs"]) -> str | None:
     """A large part of the domain on which these pairs never drove some input."""
     strengths = np.abs(np.atleast_3d(np.asarray(data.forcing))[pairs]).max(axis=0)
-    driven, space = strengths > _DRIVEN * strengths.max(axis=0), space_of(data.domain)
-    return next(filter(None, (space.unloaded_part(data.s, d, data.loads) for d in driven.T)), None)
+    driven, places = strengths > _DRIVEN * strengths.max(axis=0), layout_of(data.domain, data.s)
+    return next(filter(None, (places.unloaded_part(d, data.loads) for d in driven.T)), None)
 
 
 def probed_shapes(fit: Comparison, inputs: slice = slice(None)) -> Inexact[np.ndarray, "n shapes"]:

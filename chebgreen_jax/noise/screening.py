@@ -135,7 +135,7 @@ def _held(
 
 
 def _dead_sensors(
-    x: Float[np.ndarray, " x"], response: Table, near_edge: Any
+    x: Float[np.ndarray, " x"], response: Table, near_edge: np.ndarray | bool
 ) -> Bool[np.ndarray, " x"]:
     """Those that hardly vary with the forcing, where the sensors around them say they should."""
     read = (~np.isnan(response)).sum(axis=0) >= 3
@@ -169,7 +169,9 @@ def _dead_sensors(
     return dead
 
 
-def suspects(x: Float[np.ndarray, " x"], response: Table, near_edge: Any = False) -> Suspects:
+def suspects(
+    x: Float[np.ndarray, " x"], response: Table, near_edge: np.ndarray | bool = False
+) -> Suspects:
     """`x` is each sensor's distance along the path."""
     dead = _dead_sensors(x, response, near_edge)
     clipped = clipping.at_limits(alive := np.where(dead, np.nan, response))

@@ -4,16 +4,15 @@ The paper divides a pair's squared error by ‖u‖², which is right for noise 
 response. A sensor's own noise is the same for every pair, and then that favours the worst pairs.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
 from ..learners.task import pair_sizes
-from ..support.arrays import median_of, peak, safe_sqrt, squared
-from ..support.stages import stage
+from ..spaces.layout import Count
+from ..support.arrays import AnyArray, median_of, peak, safe_sqrt, squared
+from ..support.namespace import held, namespace, portable
 from .differences import noise_deviations
 
 NOISE_FLOORS = np.append(0.0, np.logspace(-3, 3, 13))  # the c that are tried in ‖u‖² + c
@@ -25,13 +24,18 @@ _USUAL_ROUGHNESS = 5.0  # a pair's mean square, over the median pair's
 class Weights(NamedTuple):
     """As in a `Task`."""
 
-    weights: Float[Array, "samples x"]
-    pair_weights: Float[Array, " samples"]
-    noise: Float[Array, ""]
+    weights: Float[AnyArray, "samples x"]
+    pair_weights: Float[AnyArray, " samples"]
+    noise: Float[AnyArray, ""]
 
 
 def weights_of(
-    x: Any, x_weights: Any, sensors: Any, response: Any, kept: Any, sigma: Any
+    x: AnyArray,
+    x_weights: AnyArray,
+    sensors: Count,
+    response: AnyArray,
+    kept: AnyArray,
+    sigma: AnyArray | None,
 ) -> Weights:
     """From the known deviations `sigma`, or if that is None from the readings."""
     return _weights(x_weights, sensors, response, kept, sigma, noise_deviations(x, response, kept))
@@ -48,39 +52,46 @@ def filled(weights: Float[np.ndarray, "samples x"]) -> Float[np.ndarray, "sample
     return np.where(has, weights, by_pair[:, None] * by_sensor / usual)
 
 
-@stage(effort="least")
+@portable()
 def _weights(
-    x_weights: Array, sensors: Array, response: Array, kept: Array, sigma: Any, deviations: tuple
+    x_weights: AnyArray,
+    sensors: Count,
+    response: AnyArray,
+    kept: AnyArray,
+    sigma: AnyArray | None,
+    deviations: tuple,
 ) -> Weights:
+    xp = namespace(response)
     unit = peak(response)  # so that no square overflows
     sizes, typical = pair_sizes(response / unit, kept, x_weights)
     noise, roughness = (squared(deviation / unit) for deviation in deviations)
     if sigma is None:
         scale = x_weights.sum() / typical
-        variances = _pair_variances(scale * noise, scale * roughness, sizes, kept.any(axis=1))
+        variances = _pair_variances(scale * noise, scale * roughness, sizes, xp.any(kept, axis=1))
         weights = kept / variances[:, None]
     else:
-        known = jnp.where(kept, sigma, 0.0) / unit
-        weights = kept / jnp.where(kept, squared(known / peak(known)), 1.0)
-    shares = weights.sum(axis=1) / jnp.maximum(kept.sum(axis=1), 1)
+        known = xp.where(kept, sigma, 0.0) / unit
+        weights = kept / xp.where(kept, squared(known / peak(known)), 1.0)
+    shares = weights.sum(axis=1) / xp.maximum(kept.sum(axis=1), 1)
     weights, shares = weights / shares.sum(), shares / shares.sum()
-    variance = shares @ noise if sigma is None else jnp.sum(weights * known**2) / weights.sum()
+    variance = shares @ noise if sigma is None else xp.sum(weights * known**2) / weights.sum()
     return Weights(weights * x_weights.sum() / sensors, shares, unit * safe_sqrt(variance))
 
 
 def _pair_variances(
-    noise: Float[Array, " samples"],
-    roughness: Float[Array, " samples"],
-    sizes: Float[Array, " samples"],
-    used: Bool[Array, " samples"],
-) -> Float[Array, " samples"]:
+    noise: Float[AnyArray, " samples"],
+    roughness: Float[AnyArray, " samples"],
+    sizes: Float[AnyArray, " samples"],
+    used: Bool[AnyArray, " samples"],
+) -> Float[AnyArray, " samples"]:
     """Up to a factor, sizes + c, and more for a pair with a glitch.
 
     The arguments are mean squares, in units that make the median size one. The constant c is the
     one that best fits the noise, so it is zero or small for the paper's data.
     """
+    xp = namespace(noise)
     least = _LEAST_MISFIT**2 * sizes
-    ratios = jnp.log(jax.lax.stop_gradient(noise + least) / (sizes + NOISE_FLOORS[:, None]))
-    variances = sizes + jnp.asarray(NOISE_FLOORS)[jnp.argmin(jnp.var(ratios, axis=1, where=used))]
+    ratios = xp.log(held(noise + least) / (sizes + NOISE_FLOORS[:, None]))
+    variances = sizes + xp.asarray(NOISE_FLOORS)[xp.argmin(xp.var(ratios, axis=1, where=used))]
     excess = (roughness + least) / variances
-    return variances * jnp.maximum(1, excess / (_USUAL_ROUGHNESS * median_of(excess, used)))
+    return variances * xp.maximum(1, excess / (_USUAL_ROUGHNESS * median_of(excess, used)))

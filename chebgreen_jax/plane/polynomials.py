@@ -12,12 +12,13 @@ The same three-term recurrence evaluates them anywhere.
 
 import functools
 import math
+from types import ModuleType
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, PyTree
 
 from ..support.arrays import AnyArray, resized
 from ..support.limits import MAX_PLANE_DEGREE
@@ -73,7 +74,7 @@ def basis(reference: Region, t: Float[AnyArray, "points 2"], size: int) -> Any:
     steps = steps[:top, : top + 1, :, : top + 1].reshape(top, top + 1, 4 * top + 4)
     xi, eta = rounding @ t.T
 
-    def advance(blocks: tuple, step: Any) -> tuple[tuple, Any]:
+    def advance(blocks: tuple, step: PyTree) -> tuple[tuple, Any]:
         following = step @ xp.concatenate([xi * blocks[0], eta * blocks[0], *blocks])
         return (following, blocks[0]), following
 
@@ -89,7 +90,7 @@ def basis(reference: Region, t: Float[AnyArray, "points 2"], size: int) -> Any:
     return table[degrees(size), np.arange(size) - size_of(degrees(size) - 1)]
 
 
-def derivatives(reference: Region, size: int, xp: Any = np) -> Any:
+def derivatives(reference: Region, size: int, xp: ModuleType = np) -> Any:
     """D with ∂pᵢ = Σⱼ D[axis, i, j] pⱼ. By parts, each entry is an integral along the edges."""
     points, weights, normals, _ = shape_of(reference).edge_rule(2 * degree_of(size) + 1)
     table, each = basis(reference, xp.asarray(points), size), xp.asarray(degrees(size))

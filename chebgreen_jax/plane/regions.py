@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ..support.checks import concrete
+from ..support.checks import Numbers, concrete
 from ..support.limits import MAX_CORNERS
 
 Pair = tuple[float, float]
@@ -22,7 +22,7 @@ class Region:
     """A convex part of the plane. Points in it have a last axis of (x, y)."""
 
 
-def _numbers(name: str, value: Any, shape: tuple[int, ...], wanted: str) -> np.ndarray:
+def _numbers(name: str, value: Numbers, shape: tuple[int, ...], wanted: str) -> np.ndarray:
     """An axis of length zero in `shape` may have any length."""
     try:
         array = concrete(value)
@@ -49,7 +49,7 @@ class Rectangle(Region):
     x: Pair
     y: Pair
 
-    def __init__(self, x: Any, y: Any) -> None:
+    def __init__(self, x: Numbers, y: Numbers) -> None:
         for name, given in (("x", x), ("y", y)):
             low, high = _numbers(name, given, (2,), "two finite numbers (from, to)").tolist()
             if not low < high:
@@ -69,12 +69,12 @@ class Disk(Region):
     centre: Pair
     radius: float
 
-    def __init__(self, centre: Any, radius: Any) -> None:
+    def __init__(self, centre: Numbers, radius: Numbers) -> None:
         point = _numbers("centre", centre, (2,), "two finite numbers (x, y)")
         if not _numbers("radius", radius, (), "a finite number") > 0:
             raise ValueError(f"a disk's radius must be positive, got {radius!r}")
         object.__setattr__(self, "centre", tuple(point.tolist()))
-        object.__setattr__(self, "radius", float(radius))
+        object.__setattr__(self, "radius", float(np.asarray(radius)))
 
     def __repr__(self) -> str:
         return f"Disk({_spelled(self.centre)}, {_spelled(self.radius)})"
@@ -91,7 +91,7 @@ class Polygon(Region):
 
     corners: tuple[Pair, ...]
 
-    def __init__(self, corners: Any) -> None:
+    def __init__(self, corners: Numbers) -> None:
         points = _corner_points(corners)
         gaps = np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=1)
         repeated = gaps <= _SAME * np.ptp(points, axis=0).max()
@@ -107,14 +107,14 @@ class Polygon(Region):
         return f"Polygon({_spelled(self.corners)})"
 
 
-def _corner_points(corners: Any) -> Float[np.ndarray, "n 2"]:
+def _corner_points(corners: Numbers) -> Float[np.ndarray, "n 2"]:
     points = _numbers("corners", corners, (0, 2), "finite points, of shape (n, 2)")
     if not 3 <= len(points) <= MAX_CORNERS + 1:  # the last may close it
         raise ValueError(_COUNT.format(len(points)))
     return points
 
 
-def polygon_with(corners: Any) -> Polygon:
+def polygon_with(corners: Numbers) -> Polygon:
     """With just these corners, however close: a saved model's basis and edges depend on each."""
     points, polygon = _corner_points(corners), object.__new__(Polygon)
     points = points[:-1] if (points[0] == points[-1]).all() else points

@@ -4,23 +4,13 @@ Each forcing gets the covariance, of a few on offer, under which its own values 
 smooth one is interpolated to many digits, and a rough or noisy one without ringing.
 """
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Inexact, Int
+from jaxtyping import Bool, Float, Inexact, Int
 
+from ..inference.process import Conditioned, bell, matern_3, squared_distances
 from ..support import lapack
-from ..support.arrays import (
-    AnyArray,
-    across_batch,
-    map_blocks,
-    nonzero,
-    peak,
-    safe_sqrt,
-    squared,
-    sum_blocks,
-)
-from ..support.stages import stage
+from ..support.arrays import AnyArray, across_batch, map_blocks, nonzero, peak, squared, sum_blocks
+from ..support.namespace import added, either, folded, held, mapped, namespace, portable
 from . import polynomials
 from .regions import Region
 from .shapes import REFERENCE_AREA, shape_of
@@ -34,38 +24,45 @@ _COVARIANCES = np.array(
 )
 
 
-def _covariance(a: Float[AnyArray, "m 2"], b: Float[AnyArray, "n 2"], chosen: Array) -> Array:
-    squares = sum((a[:, None, axis] - b[:, axis]) ** 2 for axis in (0, 1)) / chosen[0] ** 2
-    r = safe_sqrt(3 * jnp.asarray(squares))
-    return 1 + jnp.where(chosen[1], 1 + r, 1) * jnp.exp(-jnp.where(chosen[1], r, squares / 2))
+def _covariance(
+    a: Float[AnyArray, "m 2"], b: Float[AnyArray, "n 2"], option: Float[AnyArray, " 3"]
+) -> Float[AnyArray, "m n"]:
+    """The correlation, plus one for a constant."""
+    squares = squared_distances(a, b) / option[0] ** 2
+    return 2 - either(option[1] > 0, lambda: matern_3(squares), lambda: bell(squares))
 
 
-def _among(t: Float[Array, "n 2"], used: Bool[Array, " n"], chosen: Array) -> Float[Array, "n n"]:
-    return _covariance(t, t, chosen) * used * used[:, None] + jnp.diag(
-        jnp.where(used, chosen[2], 1)
+def _process(
+    t: Float[AnyArray, "n 2"], used: Bool[AnyArray, " n"], option: Float[AnyArray, " 3"]
+) -> Conditioned:
+    rows = map_blocks(
+        lambda a, on: _covariance(a, t, option) * used * on[:, None], t, used, block=512
     )
+    noise = namespace(t).where(used, option[2], 1)
+    return Conditioned.of(added(rows, np.diag_indices(len(t)), noise), free_constant=False)
 
 
 def _likeliest(
-    t: Float[Array, "n 2"],
-    used: Bool[Array, " n"],
-    values: Inexact[Array, "loads n"],
-    options: Float[Array, "options 3"],
-) -> Int[Array, " loads"]:
+    t: Float[AnyArray, "n 2"],
+    used: Bool[AnyArray, " n"],
+    values: Inexact[AnyArray, "loads n"],
+    options: Float[AnyArray, "options 3"],
+) -> Int[AnyArray, " loads"]:
     """It is judged on a patch in the middle, which keeps the points' spacing."""
-    patch = jnp.argsort(jnp.where(used, (t**2).sum(axis=1), jnp.inf))[:_JUDGED_POINTS]
+    xp = namespace(t)
+    patch = xp.argsort(xp.where(used, (t**2).sum(axis=1), xp.inf))[:_JUDGED_POINTS]
     t, used, values = t[patch], used[patch], (values / peak(values, 1))[:, patch] * used[patch]
 
-    def deviances(option: Array) -> Array:
-        lower = lapack.cholesky(_among(t, used, option))
-        squares = squared(lapack.solve_lower(lower, values.T)).sum(axis=0)
-        each = used.sum() * jnp.log(nonzero(squares)) + 2 * jnp.log(lower.diagonal()).sum()
+    def deviances(option: AnyArray) -> AnyArray:
+        process = _process(t, used, option)
+        squares = squared(process.whitened(values.T)[0]).sum(axis=0)
+        each = used.sum() * xp.log(nonzero(squares)) + process.volume
         return each * (squares > 0)
 
-    return jnp.argmin(jnp.nan_to_num(jax.lax.map(deviances, options), nan=jnp.inf), axis=0)
+    return xp.argmin(xp.nan_to_num(mapped(deviances, options), nan=xp.inf), axis=0)
 
 
-@stage(static_argnames=("reference", "size"))
+@portable("reference", "size")
 def scattered_coordinates(
     t: Float[AnyArray, "n 2"],
     values: Inexact[AnyArray, "loads n"],
@@ -73,27 +70,30 @@ def scattered_coordinates(
     *,
     reference: Region,
     size: int,
-) -> Inexact[Array, "loads {size}"]:
+) -> Inexact[AnyArray, "loads {size}"]:
     """Of each row's interpolant at the first `count` points. No row depends on another."""
-    t, used = jnp.asarray(t), jnp.arange(len(t)) < count
-    options = _COVARIANCES * jnp.array([jnp.sqrt(REFERENCE_AREA / used.sum()), 1, 1])
-    chosen = _likeliest(*jax.lax.stop_gradient((t, used, jnp.asarray(values), options)))
-    takers = chosen == jnp.arange(len(options))[:, None]
+    xp = namespace(t)
+    t, used = xp.asarray(t), xp.arange(len(t)) < count
+    options = _COVARIANCES * xp.array([xp.sqrt(REFERENCE_AREA / used.sum()), 1, 1])
+    chosen = _likeliest(*held((t, used, xp.asarray(values), options)))
+    takers = chosen == xp.arange(len(options))[:, None]
     points, weights = shape_of(reference).rule(2 * polynomials.degree_of(size) + 24)
 
-    def interpolated(option: Array, takers: Array) -> Array:
-        amounts = lapack.solve_positive(_among(t, used, option), (used * values).T) * takers
+    def interpolated(option: AnyArray, takers: AnyArray) -> AnyArray:
+        process = _process(t, used, option)
+        white, _ = process.whitened((used * values).T * takers)
+        amounts = lapack.solve_lower(process.lower, white, transposed=True)
         return map_blocks(
-            lambda block: _covariance(block, t, option) @ amounts, jnp.asarray(points), block=512
+            lambda block: _covariance(block, t, option) @ amounts, xp.asarray(points), block=512
         )
 
-    def add(total: Array, each: tuple[Array, ...]) -> tuple[Array, None]:
-        needed, *arguments = each
-        return jax.lax.cond(needed, lambda: total + interpolated(*arguments), lambda: total), None
+    def add(total: AnyArray, needed: AnyArray, *option: AnyArray) -> AnyArray:
+        return either(needed, lambda: total + interpolated(*option), lambda: total)
 
-    def moments(points: Array, weighted: Array) -> Array:
+    def moments(points: AnyArray, weighted: AnyArray) -> AnyArray:
         return polynomials.basis(reference, points, size) @ weighted
 
-    zero = jnp.zeros((len(points), len(values)), values.dtype)
-    total = jax.lax.scan(add, zero, (across_batch(takers.any(axis=1)), options, takers))[0]
-    return sum_blocks(moments, jnp.asarray(points), total * weights[:, None], block=512).T
+    zero = xp.zeros((len(points), len(values)), values.dtype)
+    needed = takers.any(axis=1)
+    total = folded(add, zero, needed if xp is np else across_batch(needed), options, takers)
+    return sum_blocks(moments, xp.asarray(points), total * weights[:, None], block=512).T

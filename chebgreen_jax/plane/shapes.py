@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from numpy.polynomial.legendre import leggauss
 
 from ..support.arrays import AnyArray
-from ..support.checks import concrete, on_host, real_array
+from ..support.checks import Numbers, concrete, on_host, real_array
 from .regions import Disk, Polygon, Rectangle, Region, polygon_with
 
 REFERENCE_AREA = 4.0  # that of [−1, 1]²
@@ -45,13 +45,13 @@ class Shape(abc.ABC):
         """A length of one on the reference."""
         return (self.area / REFERENCE_AREA) ** 0.5
 
-    def to_reference(self, points: Any) -> Any:
+    def to_reference(self, points: AnyArray) -> Any:
         return (on_host(points) - self.centre) / self.scale
 
-    def from_reference(self, t: Any) -> Any:
+    def from_reference(self, t: AnyArray) -> Any:
         return self.centre + self.scale * t
 
-    def _rounded(self, points: Any) -> np.ndarray:
+    def _rounded(self, points: AnyArray) -> np.ndarray:
         """So that regions of one shape have one reference, and share compilations."""
         return self.to_reference(np.array(points)).round(13) + 0.0
 
@@ -101,7 +101,7 @@ class _Round(Shape):
     def moved_to_reference(self) -> Region:
         return Disk((0, 0), (REFERENCE_AREA / np.pi) ** 0.5)
 
-    def depths(self, points: Any) -> Any:
+    def depths(self, points: AnyArray) -> Any:
         squares = (((points - self.centre) / self.radius) ** 2).sum(axis=-1, keepdims=True)
         return self.radius * (1 - squares) / 2
 
@@ -153,7 +153,7 @@ class _Straight(Shape):
             return Rectangle(*self._rounded(self.bounds).T)
         return polygon_with(self._rounded(self.corners))
 
-    def depths(self, points: Any) -> Any:
+    def depths(self, points: AnyArray) -> Any:
         return ((self.starts - points[..., None, :]) * self.normals).sum(axis=-1)
 
     def rule(self, degree: int) -> Rule:
@@ -199,7 +199,7 @@ def alike(first: Region, second: Region) -> bool:
     return same_kind and bool(abs(a - b).max() < 1e-6 * shape_of(first).scale)
 
 
-def points_inside(name: str, points: Any, region: Region) -> Any:
+def points_inside(name: str, points: Numbers, region: Region) -> Any:
     """The points as an array. A long series is meaningless outside its region, so refuse those."""
     array, shape = real_array(name, points), shape_of(region)
     if array.shape[-1:] != (2,):

@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 from numpy.polynomial.legendre import leggauss
 
 from ..support.arrays import AnyArray, safe_norm
+from ..support.checks import Formula
 from . import polynomials
 from .regions import Region
 from .shapes import Rule, reference_of, shape_of
@@ -44,7 +45,7 @@ def projected(
     region: Region,
     kernel: Callable[..., Array],
     size: int,
-    integrals: Callable[..., Any] | None = None,
+    integrals: Formula | None = None,
 ) -> tuple[Array, Array]:
     """As `Space.projected`. `integrals(x)` is ∫ kernel(x, s) ds, if that is known."""
     (x, across), (s, weights), shape = *rules_for(region, size), shape_of(region)

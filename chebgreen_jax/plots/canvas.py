@@ -12,6 +12,7 @@ from ..plane.regions import Region
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Drawing = TypeVar("Drawing", bound=Callable[..., Any])
 
@@ -43,7 +44,7 @@ def axes_for(ax: "Axes | None") -> "Axes":
     return plt.subplots(layout="constrained")[1]
 
 
-def figure_for(figure: Any) -> Any:
+def figure_for(figure: "Figure | None") -> Any:
     if figure is not None:
         return figure
     import matplotlib.pyplot as plt
@@ -51,7 +52,7 @@ def figure_for(figure: Any) -> Any:
     return plt.figure(figsize=(14, 7.5), layout="constrained")
 
 
-def _is_planar(item: Any) -> bool:
+def _is_planar(item: object) -> bool:
     """Of a model, a function, an expansion, an equation, error bars or an instrument."""
     owner = getattr(item, "model", item) if not hasattr(item, "domain") else item
     owner = getattr(owner, "left", owner)

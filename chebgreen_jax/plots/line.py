@@ -1,13 +1,12 @@
 """Pictures on an interval. Each names its counterpart on a region."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..chebyshev.chebfun import Chebfun
-from ..chebyshev.domain import Domain, as_domain
-from ..chebyshev.piecewise import pieces_of
+from ..chebyshev.domain import Domain, DomainLike, as_domain
+from ..chebyshev.piecewise import Piecewise, pieces_of
 from ..chebyshev.quasimatrix import Quasimatrix
 from ..chebyshev.separable import Separable
 from ..dataset import Dataset
@@ -16,7 +15,8 @@ from ..fitting.result import FitResult
 from ..fitting.training import Trained
 from ..instrument import ERRORS, Instrument
 from ..model import GreenModel
-from ..support.checks import one_of
+from ..support.arrays import AnyArray
+from ..support.checks import Formula, one_of
 from ..uncertainty.value import Uncertainty
 from . import plane
 from .canvas import (
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 _POINTS = 301
 
 
-def _across(domain: Any, count: int) -> np.ndarray:
+def _across(domain: Domain, count: int) -> np.ndarray:
     return np.linspace(domain[0], domain[1], count)
 
 
@@ -57,10 +57,10 @@ def _image(
 
 @or_on_a_region(plane.kernel)
 def kernel(
-    model: Callable[..., Any],
+    model: Formula,
     *,
     ax: "Axes | None" = None,
-    domain: Any = None,
+    domain: DomainLike | None = None,
     colorbar: str | None = "G(x, s)",
     part: str | None = None,
     **style: Any,
@@ -117,7 +117,12 @@ def blocks(
 
 
 def _curves(
-    ax: "Axes", x: Any, values: Any, *form: str, deviations: Any = None, **style: Any
+    ax: "Axes",
+    x: AnyArray,
+    values: AnyArray,
+    *form: str,
+    deviations: Any = None,
+    **style: Any,
 ) -> None:
     """One for each column; a complex one as its real part and, dashed, its imaginary part."""
     values = np.asarray(values).reshape(len(x), -1)
@@ -163,7 +168,7 @@ def coefficient(equation: DifferentialEquation, k: int, *, ax: "Axes | None" = N
     return ax
 
 
-def _varies(a: Any) -> bool:
+def _varies(a: Chebfun | Piecewise) -> bool:
     return a.size > 1 or len({piece.coefficients.item() for piece in pieces_of(a)}) > 1
 
 
@@ -173,7 +178,7 @@ def instrument(found: Instrument, *, figure: "Figure | None" = None) -> "Figure"
     return _sensors(found, figure_for(figure))
 
 
-def _sensors(found: Instrument, figure: Any) -> Any:
+def _sensors(found: Instrument, figure: "Figure") -> "Figure":
     names = ["noise", *(n for n in ERRORS if getattr(found, n).any())]
     axes = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for ax, name in zip(axes, names, strict=True):

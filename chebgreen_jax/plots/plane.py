@@ -2,15 +2,25 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..instrument import ERRORS
+from ..chebyshev.domain import DomainLike
+from ..chebyshev.field import Field
+from ..dataset import Dataset
+from ..equation.plane import PlaneEquation
+from ..instrument import ERRORS, Instrument
+from ..model import GreenModel
 from ..plane.regions import Region
 from ..plane.shapes import shape_of
-from ..support.checks import one_of
+from ..support.checks import Formula, Numbers, one_of
+from ..uncertainty.value import Uncertainty
 from .canvas import PARTS, PHASE_STYLE, SENSOR_LABELS, axes_for, figure_for, singular_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _POINTS = 2500
 
@@ -30,15 +40,15 @@ def _colours(values: np.ndarray) -> dict[str, Any]:
 
 
 def field(
-    f: Callable[..., Any],
+    f: Formula,
     *,
-    ax: Any = None,
-    domain: Any = None,
-    sensors: Any = None,
+    ax: "Axes | None" = None,
+    domain: DomainLike | None = None,
+    sensors: Numbers | None = None,
     colorbar: str | None = "u",
     part: str | None = None,
     **style: Any,
-) -> Any:
+) -> "Axes":
     """A `Field`, or any function of points on the region `domain`, with dots at the `sensors`.
 
     `colorbar` is its label, or None for no bar. `part` is "real", "imag", "magnitude" (the default
@@ -58,7 +68,9 @@ def field(
         if part == "phase"
         else _colours(values)
     )
-    image = ax.tripcolor(*points.T, values, shading="gouraud", rasterized=True, **usual | style)
+    image = ax.tripcolor(
+        points[:, 0], points[:, 1], values, shading="gouraud", rasterized=True, **usual | style
+    )
     ax.fill(*shape_of(region).outline().T, fill=False, edgecolor="0.2", linewidth=0.8)
     if sensors is not None:
         ax.plot(*np.asarray(sensors).T, ".", color="0.1", markersize=2)
@@ -68,11 +80,11 @@ def field(
     return ax
 
 
-def function(f: Any, **options: Any) -> Any:
+def function(f: Field, **options: Any) -> "Axes":
     return field(f, **options)
 
 
-def _under_load(kernel: Any, region: Region, s: Any, **options: Any) -> Any:
+def _under_load(kernel: Formula, region: Region, s: Numbers | None, **options: Any) -> "Axes":
     shape = shape_of(region)
     s = shape.centre + 0.3 * (shape.outline()[0] - shape.centre) if s is None else np.asarray(s)
     ax = field(lambda x: kernel(x, s), domain=region, **options)
@@ -80,25 +92,29 @@ def _under_load(kernel: Any, region: Region, s: Any, **options: Any) -> Any:
     return ax
 
 
-def kernel(model: Any, *, s: Any = None, domain: Any = None, **options: Any) -> Any:
+def kernel(model: Any, *, s: Numbers | None = None, domain: Any = None, **options: Any) -> "Axes":
     region = domain or getattr(model, "left", model).domain
     return _under_load(model, region, s, **{"colorbar": "G(x, s)"} | options)
 
 
-def deviation(uncertainty: Any, *, s: Any = None, **options: Any) -> Any:
+def deviation(uncertainty: Uncertainty, *, s: Numbers | None = None, **options: Any) -> "Axes":
     style = {"colorbar": "deviation of G(x, s)", "cmap": "magma", "vmin": 0}
     ax = _under_load(uncertainty, uncertainty.model.domain, s, **style | options)
     if "vmax" not in options:  # a series is far less sure on the very edge
-        ax.collections[-1].set_clim(vmax=np.quantile(ax.collections[-1].get_array().data, 0.9))
+        ax.collections[-1].set_clim(
+            vmax=np.quantile(np.asarray(ax.collections[-1].get_array()), 0.9)
+        )
     return ax
 
 
-def coefficient(equation: Any, k: int, *, ax: Any = None) -> Any:
+def coefficient(equation: PlaneEquation, k: int, *, ax: "Axes | None" = None) -> "Axes":
     name = {0: "c", 1: "|b|", 2: "a", 4: "D"}.get(k, "")
     return field(equation.coefficients[k], ax=ax, colorbar=f"coefficient {name}")
 
 
-def modes(model: Any, *, ax: Any = None, side: str = "left", count: int = 5) -> Any:
+def modes(
+    model: GreenModel, *, ax: "Axes | None" = None, side: str = "left", count: int = 5
+) -> "Axes":
     functions = getattr(model.kernel.truncate(count), one_of("side", side, ("left", "right")))
     ax, across = axes_for(ax), int(np.ceil(len(functions) ** 0.5))
     down = -(-len(functions) // across)
@@ -113,35 +129,48 @@ def modes(model: Any, *, ax: Any = None, side: str = "left", count: int = 5) -> 
 
 
 def prediction(
-    model: Any, data: Any, *, ax: Any = None, sample: int = 0, uncertainty: Any = None
-) -> Any:
+    model: GreenModel,
+    data: Dataset,
+    *,
+    ax: "Axes | None" = None,
+    sample: int = 0,
+    uncertainty: Uncertainty | None = None,
+) -> "Axes":
     pair = data[sample]
 
     def predicted(x: np.ndarray) -> Any:
         return np.real(model.predict(pair.forcing[0], s=data.s, x=x, loads=data.loads))
 
     ax = field(predicted, ax=ax, domain=model.domain, colorbar="response u")
-    colours = {"cmap": ax.collections[-1].cmap, "norm": ax.collections[-1].norm}
+    colours: dict[str, Any] = {"cmap": ax.collections[-1].cmap, "norm": ax.collections[-1].norm}
     size = min(40, 6000 / len(data.x))
     ax.scatter(
-        *data.x.T, size, np.real(pair.response[0]), edgecolors="0.2", linewidths=0.3, **colours
+        data.x[:, 0],
+        data.x[:, 1],
+        size,
+        np.real(pair.response[0]),
+        edgecolors="0.2",
+        linewidths=0.3,
+        **colours,
     )
     return ax
 
 
-def _sensors(found: Any, name: str, ax: Any) -> None:
+def _sensors(found: Instrument, name: str, ax: "Axes") -> None:
     values = np.asarray(getattr(found, name)).real * (100 if name == "gain" else 1)
     values = np.linalg.norm(values, axis=1) if values.ndim > 1 else values
-    dots = ax.scatter(*found.x.T, min(40, 6000 / len(values)), values, **_colours(values))
+    dots = ax.scatter(
+        found.x[:, 0], found.x[:, 1], min(40, 6000 / len(values)), values, **_colours(values)
+    )
     ax.figure.colorbar(dots, ax=ax, label=SENSOR_LABELS[name], shrink=0.85)
     ax.set(xlabel="x", ylabel="y", aspect="equal")
 
 
-def _errors_found(found: Any) -> list[str]:
+def _errors_found(found: Instrument) -> list[str]:
     return ["noise", *(name for name in ERRORS if getattr(found, name).any())]
 
 
-def instrument(found: Any, *, figure: Any = None) -> Any:
+def instrument(found: Instrument, *, figure: "Figure | None" = None) -> "Figure":
     figure, names = figure_for(figure), _errors_found(found)
     for ax, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         _sensors(found, name, ax)
@@ -149,13 +178,13 @@ def instrument(found: Any, *, figure: Any = None) -> Any:
 
 
 def overview(
-    model: Any,
+    model: GreenModel,
     *,
-    figure: Any = None,
-    uncertainty: Any = None,
-    equation: Any = None,
+    figure: "Figure | None" = None,
+    uncertainty: Uncertainty | None = None,
+    equation: PlaneEquation | None = None,
     instrument: Any = None,
-) -> Any:
+) -> "Figure":
     panels: list[Callable[[Any], Any]] = [
         lambda ax: kernel(model, ax=ax).set_title("the response to a load"),
         lambda ax: modes(model, ax=ax, count=6),

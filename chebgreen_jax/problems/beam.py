@@ -1,21 +1,21 @@
 """A bending beam."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ..chebyshev import resolution, transforms
-from ..chebyshev.domain import Domain, as_domain, half_length, points_within
+from ..chebyshev.domain import Domain, DomainLike, as_domain, half_length, points_within
 from ..chebyshev.legendre import gauss
 from ..chebyshev.quasimatrix import Quasimatrix
 from ..chebyshev.sampling import sample
 from ..support import lapack
-from ..support.checks import concrete, one_of, real_array
+from ..support.checks import Formula, Numbers, concrete, one_of, real_array
 from .forcing import Waves
 from .problem import Problem
 
@@ -37,7 +37,11 @@ class Beam(Problem):
     boundary: ClassVar[str] = "unknown"
 
     def __init__(
-        self, stiffness: Any = 1.0, *, ends: Any = "pinned", domain: Any = (0.0, 1.0)
+        self,
+        stiffness: Formula | Numbers = 1.0,
+        *,
+        ends: str | Sequence[str] = "pinned",
+        domain: DomainLike = (0.0, 1.0),
     ) -> None:
         self.stiffness = stiffness if callable(stiffness) else real_array("stiffness", stiffness)
         self._domain = as_domain(domain)
@@ -60,7 +64,7 @@ class Beam(Problem):
     def _stiffness(self, x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         return sample(self.stiffness if callable(self.stiffness) else lambda _: self.stiffness, x)
 
-    def _bending(self, moment: Callable[..., Array], start: Any, x: Array) -> list[Array]:
+    def _bending(self, moment: Callable[..., Array], start: ArrayLike, x: Array) -> list[Array]:
         """The deflection and slope at x from a moment that acts past `start`."""
         nodes, weights = gauss(_NODES)
         half = jnp.maximum(x - start, 0)[..., None] / 2
@@ -90,7 +94,7 @@ class Beam(Problem):
             self._unloaded(x)[0][..., free] * reactions.reshape(*at_end.shape[1:], 2), -1
         )
 
-    def kernel(self, x: Any, s: Any) -> Float[Array, "..."]:
+    def kernel(self, x: Numbers, s: Numbers) -> Float[Array, "..."]:
         x, s = points_within("x", x, self.domain), points_within("s", s, self.domain)
         end = jnp.full_like(s, self.domain[1])
 

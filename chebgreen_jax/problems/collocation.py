@@ -1,12 +1,11 @@
 """A Chebyshev spectral solver for a u″ + b u′ + c u = f with Dirichlet values."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Inexact
+from jaxtyping import Array, ArrayLike, Inexact
 
 from ..chebyshev import resolution
 from ..chebyshev.domain import Domain, half_length
@@ -53,7 +52,7 @@ def solve(
     coefficients: Callable[..., Inexact[Array, "3 points"]],
     forcing: Callable[..., Inexact[Array, "samples points"]],
     domain: Domain,
-    ends: Any,
+    ends: ArrayLike | tuple,
     size: int,
 ) -> Quasimatrix:
     """One column a forcing. On concrete input the size doubles until the solution is resolved."""

@@ -1,12 +1,13 @@
 """A system of two equations."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from ..chebyshev.domain import points_within
+from ..support.checks import Numbers
 from .forcing import Waves
 from .problem import Problem, parameter
 from .second_order import Poisson, SecondOrder, mean_decay
@@ -26,10 +27,10 @@ class CoupledStrings(Problem):
     domain = (0.0, 1.0)
     components: ClassVar[tuple[int, ...]] = (2, 2)
 
-    def __init__(self, theta: Any) -> None:
+    def __init__(self, theta: Numbers) -> None:
         self.theta = parameter(theta)
 
-    def kernel(self, x: Any, s: Any) -> Float[Array, "... 2 2"]:
+    def kernel(self, x: Numbers, s: Numbers) -> Float[Array, "... 2 2"]:
         x, s = points_within("x", x, self.domain), points_within("s", s, self.domain)
         rate, low, high = 3**0.5 * jnp.abs(self.theta), jnp.minimum(x, s), 1 - jnp.maximum(x, s)
         # sinh(k low) sinh(k high) / (k sinh k), in a form that cannot overflow.

@@ -1,7 +1,7 @@
 """Gaussian-process forcings as random Fourier series, which can be evaluated anywhere."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -12,6 +12,7 @@ from jaxtyping import Array, Complex, Float, PRNGKeyArray
 from ..chebyshev.domain import Domain
 from ..plane.regions import Region
 from ..plane.shapes import shape_of
+from ..support.arrays import AnyArray
 
 # Amplitudes fall as exp(−(ωl)²/4): past ωl = 11 they are below 1e-13.
 _BANDWIDTH = 11.0
@@ -30,8 +31,8 @@ class Waves(eqx.Module):
         return self.spacing * np.arange(self.cosines.shape[1])
 
     @jax.jit
-    def __call__(self, x: Float[Array, " points"]) -> Float[Array, "samples points"]:
-        phases = jnp.outer(self.frequencies, x - self.origin)
+    def __call__(self, x: AnyArray) -> Float[Array, "samples points"]:
+        phases = jnp.outer(self.frequencies, jnp.asarray(x) - self.origin)
         return self.cosines @ jnp.cos(phases) + self.sines @ jnp.sin(phases)
 
 
@@ -78,7 +79,7 @@ class PlaneWaves(NamedTuple):
     frequencies: Float[np.ndarray, "waves 2"]
     origin: Float[np.ndarray, " 2"]
 
-    def __call__(self, x: Any) -> Float[np.ndarray, "samples points"]:
+    def __call__(self, x: AnyArray) -> Float[np.ndarray, "samples points"]:
         def block(x: np.ndarray) -> np.ndarray:
             phases = self.frequencies @ (x - self.origin).T
             return self.amplitudes.real @ np.cos(phases) - self.amplitudes.imag @ np.sin(phases)

@@ -1,7 +1,7 @@
 """The periodic fractional Laplacian."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..chebyshev.domain import points_within
-from ..support.checks import concrete
+from ..support.checks import Numbers, concrete
 from .forcing import Waves
 from .problem import Problem, parameter
 
@@ -54,13 +54,13 @@ class FractionalLaplacian(Problem):
     boundary: ClassVar[str] = "periodic"
     default_sensors: ClassVar[int] = 600
 
-    def __init__(self, theta: Any) -> None:
+    def __init__(self, theta: Numbers) -> None:
         self.theta = parameter(theta)
         known = concrete(self.theta)
         if known is not None and known <= 0:
             raise ValueError(f"theta, the fractional order, must be positive; got {known}")
 
-    def kernel(self, x: Any, s: Any) -> Float[Array, "..."]:
+    def kernel(self, x: Numbers, s: Numbers) -> Float[Array, "..."]:
         distance = points_within("x", x, self.domain) - points_within("s", s, self.domain)
         series = _cosine_series(2 * self.theta, jnp.sin(distance) ** 2)
         return (1 + 2 * 4.0**-self.theta * series) / jnp.pi

@@ -14,7 +14,7 @@ from ..plane import singular
 from ..plane.regions import Disk, Rectangle, Region
 from ..plane.shapes import points_inside, shape_of
 from ..response import ResponseMatrix
-from ..support.checks import positive_number, require_eager
+from ..support.checks import Formula, Numbers, positive_number, require_eager
 from .forcing import PlaneWaves
 from .problem import Problem, parameter
 
@@ -32,11 +32,11 @@ class _OnRegion(Problem):
     def domain(self) -> Any:
         return self.region
 
-    def homogeneous(self, x: Any) -> Inexact[Array, "..."]:
+    def homogeneous(self, x: Numbers) -> Inexact[Array, "..."]:
         """Zero."""
         return jnp.zeros(points_inside("x", x, self.region).shape[:-1])
 
-    def _points(self, **points: Any) -> list[np.ndarray]:
+    def _points(self, **points: Numbers) -> list[np.ndarray]:
         require_eager("a problem on a region is eager; under jit use its model()", self, points)
         return [np.asarray(points_inside(*named, self.region)) for named in points.items()]
 
@@ -65,7 +65,7 @@ class Membrane(_OnRegion):
     region: Region = eqx.field(static=True)
     wavenumber: Float[Array, ""]
 
-    def __init__(self, region: Any, wavenumber: Any = 0.0) -> None:
+    def __init__(self, region: object, wavenumber: Numbers = 0.0) -> None:
         if not isinstance(region, Region):
             raise TypeError(f"region must be a Rectangle, a Disk or a Polygon, got {region!r}")
         self.region, self.wavenumber = region, parameter(wavenumber, "wavenumber")
@@ -96,18 +96,18 @@ class Membrane(_OnRegion):
         tails = corners[:, None] + shape.scale * steps[:, None] * outwards[:, None]
         return np.vstack([ring, tails.reshape(-1, 2)])
 
-    def _cancelling(self, on_edge: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _cancelling(self, on_edge: Formula) -> tuple[np.ndarray, np.ndarray]:
         """The sources, and strengths that cancel the columns of `on_edge(points)`."""
         sources, points = self._sources(), shape_of(self.region).edge_rule(400).points
         return sources, np.linalg.lstsq(
             self._free(points[:, None], sources), -on_edge(points), 1e-13
         )[0]
 
-    def _held(self, free: Any, x: np.ndarray) -> np.ndarray:
+    def _held(self, free: Formula, x: np.ndarray) -> np.ndarray:
         sources, strengths = self._cancelling(free)
         return free(x) + self._free(x[:, None], sources) @ strengths
 
-    def kernel(self, x: Any, s: Any) -> Inexact[Array, "..."]:
+    def kernel(self, x: Numbers, s: Numbers) -> Inexact[Array, "..."]:
         """At points of shape (..., 2). Where x = s its logarithm is cut off."""
         x, s = self._points(x=x, s=s)
         images = shape_of(self.region).reflections(s.reshape(-1, 2))
@@ -132,7 +132,7 @@ class Membrane(_OnRegion):
 
         return self._held(free, x)
 
-    def _respond(self, forcing: Any, x: Float[Array, "x ..."]) -> Inexact[Array, "..."]:
+    def _respond(self, forcing: PlaneWaves, x: Float[Array, "x ..."]) -> Inexact[Array, "..."]:
         gains = 1 / (np.sum(forcing.frequencies**2, axis=1) - float(self.wavenumber) ** 2)
         free = PlaneWaves(forcing.amplitudes * gains, forcing.frequencies, forcing.origin)
         return jnp.asarray(self._held(lambda x: free(x).T, *self._points(x=x)).T)
@@ -144,7 +144,7 @@ class Plate(_OnRegion):
     region: Rectangle = eqx.field(static=True)
     stiffness: float = eqx.field(static=True)
 
-    def __init__(self, rectangle: Any, stiffness: float = 1.0) -> None:
+    def __init__(self, rectangle: object, stiffness: float = 1.0) -> None:
         if not isinstance(rectangle, Rectangle):
             raise TypeError(f"a Plate is on a Rectangle, got {rectangle!r}")
         self.region, self.stiffness = rectangle, positive_number("stiffness", stiffness)
@@ -166,12 +166,12 @@ class Plate(_OnRegion):
         )
         return np.ravel((a[:, None] ** 2 + b**2) ** -2 / self.stiffness)
 
-    def kernel(self, x: Any, s: Any) -> Inexact[Array, "..."]:
+    def kernel(self, x: Numbers, s: Numbers) -> Inexact[Array, "..."]:
         """At points of shape (..., 2)."""
         x, s = self._points(x=x, s=s)
         return _paired(self._modes(x), self._modes(s) * self._gains)
 
-    def _solved(self, forcing: Any, x: np.ndarray) -> np.ndarray:
+    def _solved(self, forcing: PlaneWaves | Formula, x: np.ndarray) -> np.ndarray:
         (nodes, weights), (low, high) = leggauss(2 * _SINES), shape_of(self.region).bounds
         axes = low + np.outer(nodes + 1, high - low) / 2
         across, up = (self._sines(a, axes[:, a]).T * weights * (high - low)[a] / 2 for a in (0, 1))
@@ -182,5 +182,5 @@ class Plate(_OnRegion):
     def _under_unit_load(self, x: np.ndarray) -> np.ndarray:
         return self._solved(lambda points: np.ones(len(points)), x)[0]
 
-    def _respond(self, forcing: Any, x: Float[Array, "x ..."]) -> Inexact[Array, "..."]:
+    def _respond(self, forcing: PlaneWaves, x: Float[Array, "x ..."]) -> Inexact[Array, "..."]:
         return jnp.asarray(self._solved(forcing, *self._points(x=x)))

@@ -9,10 +9,10 @@ from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev.domain import Domain, points_within
 from ..model import GreenModel
-from ..support.checks import real_array
+from ..support.checks import Numbers, real_array
 
 
-def parameter(theta: Any, name: str = "theta") -> Float[Array, ""]:
+def parameter(theta: Numbers, name: str = "theta") -> Float[Array, ""]:
     value = real_array(name, theta)
     if value.ndim:
         raise ValueError(f"{name} must be one number, got shape {value.shape}")
@@ -32,10 +32,10 @@ class Problem(eqx.Module):
         """The interval or region."""
 
     @abc.abstractmethod
-    def kernel(self, x: Any, s: Any) -> Inexact[Array, "..."]:
+    def kernel(self, x: Numbers, s: Numbers) -> Inexact[Array, "..."]:
         """The Green's function at response point x and source point s."""
 
-    def homogeneous(self, x: Any) -> Inexact[Array, "..."]:
+    def homogeneous(self, x: Numbers) -> Inexact[Array, "..."]:
         """The response to zero forcing."""
         return jnp.zeros(points_within("x", x, self.domain).shape + self.components[:1])
 

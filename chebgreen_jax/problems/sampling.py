@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from ..dataset import Dataset
 from ..spaces import Space, space_of
 from ..spaces.plane import VARIED_LENGTH
-from ..support.checks import concrete, positive_number, real_array, whole_number
+from ..support.checks import Numbers, concrete, positive_number, real_array, whole_number
 from ..support.limits import MAX_SENSORS, check_extent
 from . import forcing
 from .problem import Problem
@@ -21,7 +21,7 @@ _USUAL_LENGTH_SCALES = {1: 0.01, 2: VARIED_LENGTH}  # by dimension
 _SHORTEST_LENGTH_SCALES = {1: 0.002, 2: 0.03}
 
 
-def _positions(name: str, sensors: Any, space: Space) -> Float[Array, "sensors ..."]:
+def _positions(name: str, sensors: Numbers, space: Space) -> Float[Array, "sensors ..."]:
     if np.ndim(sensors) == 0:
         sensors = space.evenly(whole_number("sensors", sensors, 2, MAX_SENSORS))
     positions = space.within(name, sensors)
@@ -35,11 +35,11 @@ def sample(
     *,
     key: PRNGKeyArray,
     samples: int = 100,
-    sensors: Any = None,
-    noise: Any = 0.0,
+    sensors: Numbers | None = None,
+    noise: Numbers = 0.0,
     length_scale: float | None = None,
-    x: Any = None,
-    s: Any = None,
+    x: Numbers | None = None,
+    s: Numbers | None = None,
 ) -> Dataset:
     """Drive a problem with Gaussian-process forcings. The defaults are the paper's.
 
@@ -72,7 +72,7 @@ def sample(
     return add_noise(clean, noise, key=noise_key)
 
 
-def add_noise(data: Dataset, noise: Any, *, key: PRNGKeyArray) -> Dataset:
+def add_noise(data: Dataset, noise: Numbers, *, key: PRNGKeyArray) -> Dataset:
     """The paper's noise: each response gains white Gaussian noise of deviation ζ·mean|u|.
 
     Each output of a system has its own mean, and a complex response gets complex noise.
@@ -80,7 +80,7 @@ def add_noise(data: Dataset, noise: Any, *, key: PRNGKeyArray) -> Dataset:
     level = real_array("noise", noise)
     known = concrete(level)
     if level.ndim or (known is not None and known < 0):
-        raise ValueError(f"noise must be one number, zero or more; got {noise}")
+        raise ValueError(f"noise must be one number, zero or more; got {noise!s}")
     deviation = level * jnp.nanmean(jnp.abs(data.response), axis=1, keepdims=True)
     noisy = data.response + deviation * jax.random.normal(
         key, data.response.shape, data.response.dtype

@@ -2,7 +2,6 @@
 
 import abc
 import math
-from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -12,8 +11,8 @@ from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev import resolution
 from ..chebyshev.chebfun import Chebfun
-from ..chebyshev.domain import Domain, as_domain, half_length, points_within
-from ..support.checks import concrete, number_array, real_array
+from ..chebyshev.domain import Domain, DomainLike, as_domain, half_length, points_within
+from ..support.checks import Formula, Numbers, concrete, number_array, real_array
 from . import collocation, shooting
 from .forcing import Waves
 from .problem import Problem, parameter
@@ -36,14 +35,14 @@ class _Dirichlet(Problem):
         """a, b and c at x."""
         return jnp.stack([term + jnp.zeros_like(x) for term in self._terms(x)])
 
-    def kernel(self, x: Any, s: Any) -> Inexact[Array, "..."]:
+    def kernel(self, x: Numbers, s: Numbers) -> Inexact[Array, "..."]:
         x, s = points_within("x", x, self.domain), points_within("s", s, self.domain)
         return number_array("the reference kernel", self._kernel(x, s))
 
     def _kernel(self, x: Float[Array, "..."], s: Float[Array, "..."]) -> Inexact[Array, "..."]:
         return shooting.kernel(self, x, s)
 
-    def solve(self, f: Callable[..., Any]) -> Chebfun:
+    def solve(self, f: Formula) -> Chebfun:
         """The response to one forcing, by Chebyshev collocation."""
         if not isinstance(f, Chebfun):
             f = Chebfun.from_function(f, self.domain, size=_FORCING_SIZE)
@@ -51,7 +50,7 @@ class _Dirichlet(Problem):
         size = f.simplify(1e-10).size if concrete(f.coefficients) is not None else 0
         return self._collocate(lambda x: f(x)[None], max(size, 513))[0]
 
-    def _collocate(self, forcing: Callable[..., Any], size: int) -> Any:
+    def _collocate(self, forcing: Formula, size: int) -> Any:
         return collocation.solve(
             self.coefficients, forcing, self.domain, self.boundary_values, size
         )
@@ -76,7 +75,7 @@ class Poisson(_Dirichlet):
 class _OneParameter(_Dirichlet):
     theta: Float[Array, ""] | float
 
-    def __init__(self, theta: Any) -> None:
+    def __init__(self, theta: Numbers) -> None:
         self.theta = parameter(theta)
 
     def __repr__(self) -> str:
@@ -129,14 +128,14 @@ class Helmholtz(_OneParameter):
     damping: Float[Array, ""] | None
     domain = (0.0, 1.0)
 
-    def __init__(self, theta: Any, damping: Any = 0.0) -> None:
+    def __init__(self, theta: Numbers, damping: Numbers = 0.0) -> None:
         self.theta = parameter(theta)
         self.damping = None if concrete(damping) == 0 else parameter(damping, "damping")
         known = concrete(self.theta)
         if self.damping is None and known is not None and abs(np.sinc(known / np.pi)) < 1e-12:
             raise ValueError(f"theta = {known:.7g} is a resonance: there is no Green's function")
 
-    def _terms(self, x: Any) -> tuple[Any, Any, Any]:
+    def _terms(self, x: Numbers) -> tuple[Any, Any, Any]:
         loss = 0.0 if self.damping is None else 1j * self.damping * self.theta
         return 1.0, 0.0, self.theta**2 + loss
 
@@ -168,12 +167,12 @@ class SecondOrder(_Dirichlet):
 
     def __init__(
         self,
-        a: Any = 1.0,
-        b: Any = 0.0,
-        c: Any = 0.0,
+        a: Formula | Numbers = 1.0,
+        b: Formula | Numbers = 0.0,
+        c: Formula | Numbers = 0.0,
         *,
-        domain: Any = (0.0, 1.0),
-        boundary_values: Any = (0.0, 0.0),
+        domain: DomainLike = (0.0, 1.0),
+        boundary_values: Numbers = (0.0, 0.0),
     ) -> None:
         self.a, self.b, self.c = (
             term if callable(term) else real_array(name, term)
@@ -200,5 +199,5 @@ class SecondOrder(_Dirichlet):
         a, b, c = (term(x) if callable(term) else term for term in (self.a, self.b, self.c))
         return a, b, c
 
-    def homogeneous(self, x: Any) -> Float[Array, "..."]:
+    def homogeneous(self, x: Numbers) -> Float[Array, "..."]:
         return shooting.homogeneous(self, points_within("x", x, self.domain))

@@ -10,7 +10,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ..chebyshev.domain import from_reference, half_length, to_reference
 from ..chebyshev.sampled import stencils
@@ -31,7 +31,7 @@ def fundamental_solutions(problem: Any) -> Float[Array, "grid 2 2"]:
 
     half = half_length(problem.domain)
 
-    def field(t: Any, y: Array, _: Any) -> Array:
+    def field(t: ArrayLike, y: Array, _: None) -> Array:
         a, b, c = problem.coefficients(from_reference(jnp.clip(t, -1, 1), problem.domain))
         return jnp.array([[0.0, 1.0], [-c * half**2 / a, -b * half / a]]) @ y
 

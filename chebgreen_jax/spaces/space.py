@@ -2,18 +2,26 @@
 
 import abc
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Bool, Float, Inexact, Int
+from jaxtyping import Array, Float, Inexact, Int
 
+from ..chebyshev.domain import AnyDomain
 from ..support.arrays import AnyArray
+from ..support.checks import Formula, Numbers
 from ..support.limits import MAX_VALUES
 
-LOADS = ("sampled", "point", "steps")
-
 Points = Float[AnyArray, "_ ..."]  # one point a row
+
+
+class Sampled(NamedTuple):
+    """Points x, points s for each of them, weights and values, which all broadcast together."""
+
+    x: Points
+    s: Points
+    weights: Float[AnyArray, "x s"]
+    values: Inexact[Array, "x s ..."]
 
 
 class Space(abc.ABC):
@@ -21,10 +29,10 @@ class Space(abc.ABC):
 
     Computing is done on its `reference`, a copy of standard size and place, so that one compilation
     serves every domain of a kind. An argument named `t` holds points of the reference, and any
-    other holds points of the domain. Where there is a `count`, later points are padding.
+    other holds points of the domain.
     """
 
-    domain: Any  # as users give it
+    domain: AnyDomain  # as users give it
 
     point_shape: ClassVar[tuple[int, ...]]
     # Numbers of basis functions: in a model, by default and at most; in a load that is spread out;
@@ -33,6 +41,7 @@ class Space(abc.ABC):
     most_size: ClassVar[int]
     forcing_size: ClassVar[int]
     spread_size: ClassVar[int]
+    resolved_share: ClassVar[float]  # the modes that basis functions resolve, over their number
     most_readings: ClassVar[int] = MAX_VALUES  # in a fit
 
     @property
@@ -58,13 +67,13 @@ class Space(abc.ABC):
         return self.stretch ** (1 / self.dimension)
 
     @abc.abstractmethod
-    def to_reference(self, points: Any) -> Any: ...
+    def to_reference(self, points: AnyArray) -> Any: ...
 
     @abc.abstractmethod
-    def within(self, name: str, points: Any) -> Any:
+    def within(self, name: str, points: Numbers) -> Any:
         """A user's points as an array, if they are all in the domain."""
 
-    def locate(self, **points: Any) -> tuple[list[Points], tuple[int, ...]]:
+    def locate(self, **points: Numbers) -> tuple[list[Points], tuple[int, ...]]:
         """A user's points, checked, broadcast together and listed on the reference; and their
         shape. The keywords name them in an error.
         """
@@ -75,49 +84,20 @@ class Space(abc.ABC):
         return listed, shape[: len(shape) - len(self.point_shape)]
 
     @abc.abstractmethod
-    def arranged(self, name: str, sensors: Any) -> tuple[Any, Any]:
-        """A user's sensors as a dataset stores them, and the index that takes them there."""
-
-    @abc.abstractmethod
-    def path(self, sensors: Points) -> Any:
-        """An index that puts a dataset's sensors in an order where each is near the last."""
-
-    @abc.abstractmethod
-    def along(self, t: Points) -> Any:
-        """How far along their `path` each of the sensors is."""
-
-    @abc.abstractmethod
-    def near_edge(self, sensors: Points) -> Bool[np.ndarray, " points"]:
-        """Those that the edge may hold still, besides the first and last on their `path`."""
-
-    @abc.abstractmethod
-    def evenly(self, count: int) -> Any:
+    def evenly(self, count: int) -> Float[np.ndarray, "count ..."]:
         """So many points, spread over the domain."""
 
+    @property
     @abc.abstractmethod
-    def padded(self, t: Points, length: int) -> Points: ...
+    def edge(self) -> dict[str, Float[np.ndarray, "..."] | float]:
+        """Points of the domain's boundary, by name."""
 
     @abc.abstractmethod
-    def basis(self, t: Points, size: int) -> Any:
-        """The first `size` basis functions, one a row. NumPy's points give NumPy's table."""
+    def basis(self, t: Points, size: int) -> Float[AnyArray, "size points"]:
+        """The first `size` basis functions. NumPy's points give NumPy's table."""
 
     @abc.abstractmethod
     def degrees(self, size: int) -> Int[np.ndarray, " size"]: ...
-
-    @abc.abstractmethod
-    def usual_rank(self, size: int) -> int:
-        """How many modes so many basis functions resolve."""
-
-    @abc.abstractmethod
-    def load_coordinates(
-        self,
-        t: Points,
-        values: Inexact[AnyArray, "loads points"],
-        loads: str,
-        size: int,
-        count: Any,
-    ) -> Inexact[Array, "loads size"]:
-        """Of loads that are spread out, and given at the first `count` points of t."""
 
     @abc.abstractmethod
     def varied_loads(self) -> Float[np.ndarray, "loads size"]:
@@ -128,49 +108,14 @@ class Space(abc.ABC):
         """Points of the domain, and weights, that integrate products of `size` basis functions."""
 
     @abc.abstractmethod
-    def kernel_rule(self, size: int) -> tuple[Points, Any, Any]:
-        """For integrals over the square of the domain, of a kernel that is not smooth at x = s:
-        points x, points s for each of them, and weights, which all broadcast together.
-        """
+    def sampled(self, kernel: Formula, size: int) -> Sampled:
+        """A user's kernel, on a rule for the square of the domain that allows for x = s."""
 
     @abc.abstractmethod
-    def sampled(self, kernel: Callable[..., Any], x: Any, s: Any) -> Array:
-        """A user's kernel at points that broadcast, checked."""
-
-    @abc.abstractmethod
-    def projected(self, kernel: Callable[..., Any], size: int) -> tuple[Array, Array]:
+    def projected(self, kernel: Formula, size: int) -> tuple[Array, Array]:
         """A user's kernel(x, s), with the axes (size, size), or for a system (size, outputs, size,
         inputs); and its norm before it was projected.
         """
 
     @abc.abstractmethod
-    def sensor_weights(self, sensors: Points, rule: str, count: int) -> Any:
-        """The part of the domain that each sensor stands for."""
-
-    @abc.abstractmethod
-    def neighbours(
-        self, sensors: Points, points: Points, count: int | None = None
-    ) -> Int[np.ndarray, "places near"]:
-        """For each point, the `count` nearest sensors; or by default those that surround it."""
-
-    @property
-    @abc.abstractmethod
-    def edge(self) -> dict[str, Any]:
-        """Points of the domain's boundary, by name."""
-
-    @abc.abstractmethod
-    def covered_part(self, sensors: Points) -> "Space | None":
-        """The part that the sensors span, or None if that is nearly all."""
-
-    @abc.abstractmethod
-    def unloaded_part(
-        self, places: Points, driven: Bool[np.ndarray, " points"], loads: str
-    ) -> "Space | None":
-        """The largest part with no `driven` place in it, or None if it is small."""
-
-    @abc.abstractmethod
-    def spelled(self, point: Any, among: Points) -> str:
-        """With digits enough to tell it from the other points."""
-
-    @abc.abstractmethod
-    def described(self, *, roughly: bool = False) -> str: ...
+    def described(self) -> str: ...

@@ -1,14 +1,22 @@
 """Small array helpers shared by every layer."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Inexact, Shaped
+from jaxtyping import Array, Bool, Float, Inexact, PyTree, Shaped
 
-AnyArray = Array | np.ndarray
+from .namespace import held, namespace
+
+if TYPE_CHECKING:
+    AnyArray = Array | np.ndarray
+else:  # NumPy's sums are scalars, and not arrays
+    AnyArray = Array | np.ndarray | np.generic
+# The helpers that take this return the same library's array.
+Same = TypeVar("Same", bound=AnyArray)
+Axes = int | tuple[int, ...] | None
 
 
 def resized(array: Shaped[AnyArray, "..."], *lengths: int) -> Any:
@@ -47,41 +55,44 @@ def squared(values: Inexact[AnyArray, "*shape"]) -> Any:
     return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
 
 
-def safe_sqrt(square: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def safe_sqrt(square: Float[Same, "*shape"]) -> Float[Same, "*shape"]:
     """A square root whose derivative at zero is zero, not infinite."""
-    vanishes = square <= 0
-    return jnp.where(vanishes, 0.0, jnp.sqrt(jnp.where(vanishes, 1.0, square)))
+    xp, vanishes = namespace(square), square <= 0
+    return xp.where(vanishes, 0.0, xp.sqrt(xp.where(vanishes, 1.0, square)))
 
 
-def nonzero(divisor: Inexact[AnyArray, "*shape"]) -> Inexact[Array, "*shape"]:
+def nonzero(divisor: Inexact[Same, "*shape"]) -> Inexact[Same, "*shape"]:
     """The divisor, with one in place of zero."""
-    return jnp.where(divisor == 0, 1.0, divisor)
+    return namespace(divisor).where(divisor == 0, 1.0, divisor)
 
 
-def peak(values: Inexact[AnyArray, "..."], axis: Any = None) -> Float[Array, "..."]:
+def peak(values: Inexact[Same, "..."], axis: Axes = None) -> Float[Same, "..."]:
     """The largest magnitude, or one if all is zero: a unit in which squares cannot overflow.
 
     It is a constant to differentiation, so it must cancel in the result.
     """
-    return nonzero(jnp.max(jnp.abs(jax.lax.stop_gradient(values)), axis, keepdims=axis is not None))
+    xp = namespace(values)
+    return nonzero(xp.max(xp.abs(held(values)), axis, keepdims=axis is not None))
 
 
-def safe_norm(values: Inexact[AnyArray, "..."], axis: Any = None) -> Float[Array, "..."]:
+def safe_norm(values: Inexact[Same, "..."], axis: Axes = None) -> Float[Same, "..."]:
     """The 2-norm at any scale. Its gradient at zero is zero."""
-    unit = peak(values, axis)
-    return jnp.squeeze(unit, axis) * safe_sqrt(jnp.sum(squared(values / unit), axis))
+    xp, unit = namespace(values), peak(values, axis)
+    return xp.squeeze(unit, axis) * safe_sqrt(xp.sum(squared(values / unit), axis))
 
 
-def median_of(values: Float[Array, " n"], used: Bool[Array, " n"]) -> Float[Array, ""]:
-    ascending, count = jnp.sort(jnp.where(used, values, jnp.inf)), used.sum()
+def median_of(values: Float[Same, " n"], used: Bool[AnyArray, " n"]) -> Float[Same, ""]:
+    xp = namespace(values, used)
+    ascending, count = xp.sort(xp.where(used, values, np.inf)), used.sum()
     return (ascending[(count - 1) // 2] + ascending[count // 2]) / 2
 
 
-def phase(values: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:
+def phase(values: Inexact[Same, "*shape"]) -> Inexact[Same, "*shape"]:
     """z/|z|, and one at zero. For real numbers that is the sign."""
-    if jnp.iscomplexobj(values):
-        return nonzero(values) / jnp.abs(nonzero(values))
-    return jnp.where(values < 0, -1, 1).astype(values.dtype)
+    xp = namespace(values)
+    if np.iscomplexobj(values):
+        return nonzero(values) / xp.abs(nonzero(values))
+    return xp.where(values < 0, -1, 1).astype(values.dtype)
 
 
 @jax.custom_batching.custom_vmap
@@ -95,13 +106,17 @@ def _union(_: int, batched: Sequence[bool], flags: Array) -> tuple[Array, bool]:
     return across_batch(flags.any(axis=0) if batched[0] else flags), False
 
 
-def in_blocks(array: Array, block: int) -> Array:
+def in_blocks(array: Same, block: int) -> Same:
     """Split the first axis into equal blocks, padding the last with zeros."""
     count = -(-len(array) // block)
     return resized(array, count * block).reshape(count, block, *array.shape[1:])
 
 
-def map_blocks(fn: Callable[..., Any], *arrays: Array, block: int) -> Any:
+def _blocks(arrays: Sequence[AnyArray], block: int) -> Iterator[list[AnyArray]]:
+    return ([a[first : first + block] for a in arrays] for first in range(0, len(arrays[0]), block))
+
+
+def map_blocks(fn: Callable[..., Any], *arrays: AnyArray, block: int) -> Any:
     """Apply a row-wise function a block of rows at a time, so that temporaries stay in cache.
 
     Unlike `lax.map(batch_size=...)` it compiles `fn` once, with no second copy for the remainder.
@@ -109,18 +124,23 @@ def map_blocks(fn: Callable[..., Any], *arrays: Array, block: int) -> Any:
     rows = len(arrays[0])
     if rows <= block:
         return fn(*arrays)
+    if namespace(*arrays) is np:
+        results = (fn(*parts) for parts in _blocks(arrays, block))
+        return jax.tree.map(lambda *leaves: joined(list(leaves), 0), *results)
     blocks = [in_blocks(array, block) for array in arrays]
     results = jax.lax.map(jax.checkpoint(lambda parts: fn(*parts)), blocks)
     return jax.tree.map(lambda result: result.reshape(-1, *result.shape[2:])[:rows], results)
 
 
-def sum_blocks(fn: Callable[..., Any], *arrays: Array, block: int) -> Any:
+def sum_blocks(fn: Callable[..., Any], *arrays: AnyArray, block: int) -> Any:
     """Sum `fn` over blocks of rows. Rows of zeros must add nothing."""
+    if namespace(*arrays) is np:
+        return sum(fn(*parts) for parts in _blocks(arrays, block))
     blocks = [in_blocks(array, block) for array in arrays]
     once = jax.jit(fn)  # so that asking for its shape does not trace it a second time
     like = jax.eval_shape(once, *(part[0] for part in blocks))
 
-    def add(total: Any, parts: list[Array]) -> tuple[Any, None]:
+    def add(total: PyTree, parts: list[Array]) -> tuple[Any, None]:
         return jax.tree.map(jnp.add, total, once(*parts)), None
 
     return jax.lax.scan(jax.checkpoint(add), jax.tree.map(jnp.zeros_like, like), blocks)[0]

@@ -1,44 +1,51 @@
 """Input checks that run on concrete values and step aside for tracers."""
 
 import numbers
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact, Shaped
+from jaxtyping import Array, ArrayLike, Float, Inexact, PyTree, Shaped
 
 from .deferred import Deferred
+
+# What a user may give for an array: one of any library, a number, or nested lists of them.
+if TYPE_CHECKING:
+    Numbers = ArrayLike | np.typing.ArrayLike
+else:  # a run-time type checker would speak before `number_array`, which says what is wrong
+    Numbers = object
+Formula = Callable[..., Any]  # a user's function of position
 
 
 class TrainingError(RuntimeError):
     """Training diverged, and there is no model to return."""
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: PyTree) -> bool:
     leaves = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Deferred))
     return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
 
 
-def require_eager(message: str, *arguments: Any) -> None:
+def require_eager(message: str, *arguments: PyTree) -> None:
     """Refuse traced arguments, and any call under `jit`, where even a constant is traced."""
     if is_traced((arguments, jax.device_put(0.0))):
         raise ValueError(message)
 
 
-def concrete(value: Any) -> Shaped[np.ndarray, "..."] | None:
+def concrete(value: object) -> Shaped[np.ndarray, "..."] | None:
     """The value as a NumPy array, or None while JAX is tracing it."""
     return None if is_traced(value) else np.asarray(value)
 
 
-def on_host(value: Any) -> Any:
+def on_host(value: object) -> Any:
     """NumPy's version of a concrete array, on which a small operation compiles nothing."""
     known = concrete(value)
     return value if known is None else known
 
 
-def on_device(tree: Any) -> Any:
+def on_device(tree: PyTree) -> Any:
     """Leaf by leaf, since `vmap` fails on a `device_put` of several."""
     return jax.tree.map(jax.device_put, tree)
 
@@ -51,11 +58,11 @@ def require_double_precision() -> None:
         )
 
 
-def _is_gap(value: Any) -> bool:
+def _is_gap(value: object) -> bool:
     return value is np.ma.masked or type(value).__name__ == "NAType"  # the second is pandas'
 
 
-def _unmasked(value: Any, masked: list[bool]) -> Any:
+def _unmasked(value: object, masked: list[bool]) -> Any:
     """With NaN for each masked or null entry, however deep. Finding one adds to `masked`."""
     if isinstance(value, jax.Array | str | bytes | numbers.Number):
         return value
@@ -70,7 +77,7 @@ def _unmasked(value: Any, masked: list[bool]) -> Any:
     return _unmasked(array.tolist(), masked) if array.dtype == object and array.ndim else array
 
 
-def number_array(name: str, value: Any, *, gaps: bool = False) -> Inexact[Array, "..."]:
+def number_array(name: str, value: object, *, gaps: bool = False) -> Inexact[Array, "..."]:
     """Convert to float64 or complex128, refusing what is not a finite number.
 
     With `gaps`, NaN, masked and null entries are allowed, and come back as NaN.
@@ -104,14 +111,14 @@ def number_array(name: str, value: Any, *, gaps: bool = False) -> Inexact[Array,
         return jax.device_put(known)
 
 
-def real_array(name: str, value: Any) -> Float[Array, "..."]:
+def real_array(name: str, value: object) -> Float[Array, "..."]:
     array = number_array(name, value)
     if jnp.iscomplexobj(array):
         raise ValueError(f"{name} is complex, and must be real")
     return array
 
 
-def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
     """A static count within its limits."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ValueError(f"{name} must be a whole number (static under jit), got {value!r}")
@@ -123,13 +130,13 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
     return count
 
 
-def positive_number(name: str, value: Any) -> float:
+def positive_number(name: str, value: object) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
         raise ValueError(f"{name} must be a positive number, got {value!r}")
     return float(value)
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
     return value

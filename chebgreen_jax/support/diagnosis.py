@@ -42,7 +42,7 @@ class Diagnosis(NamedTuple):
     sentence: str
 
 
-def diagnose(table: Iterable[Diagnosis], *evidence: Any) -> tuple[Concern, ...]:
+def diagnose(table: Iterable[Diagnosis], *evidence: object) -> tuple[Concern, ...]:
     return tuple(
         Concern(row.sentence.format(**blanks), row.code)
         for row in table

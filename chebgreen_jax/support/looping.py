@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from .devices import on_cpu
 
@@ -35,7 +35,7 @@ def looped(fn: Function, jvp: Function | None = None) -> Function:
     flat_jvp = None if jvp is None else lambda *both: list(map(jax.tree.leaves, jvp(*both)))
 
     @functools.wraps(fn)
-    def call(*arrays: Any) -> Any:
+    def call(*arrays: ArrayLike) -> Any:
         results = _LOOPED.bind(*map(jnp.asarray, arrays), cpu=flat, accelerated=flat, jvp=flat_jvp)
         return tuple(results) if len(results) > 1 else results[0]
 
@@ -50,11 +50,11 @@ def _eagerly(*arrays: Array, **rules: Any) -> list:
     return _version("cpu" if on_cpu(arrays) else "accelerated", *arrays, **rules)
 
 
-def _shapes(*shapes: Any, **rules: Any) -> list:
+def _shapes(*shapes: object, **rules: Any) -> list:
     return jax.make_jaxpr(rules["cpu"])(*shapes).out_avals
 
 
-def _batch(_: Any, arrays: Sequence, axes: Sequence, **rules: Any) -> tuple:
+def _batch(_: object, arrays: Sequence, axes: Sequence, **rules: Any) -> tuple:
     axes = tuple(axes)
     if all(axis is None for axis in axes):
         results = _LOOPED.bind(*arrays, **rules)

@@ -2,7 +2,7 @@
 
 import functools
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, ParamSpec, TypeVar, cast
 
 import jax
@@ -21,7 +21,7 @@ def remembered(fn: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     results: dict[int, dict[tuple, Any]] = {}
 
     @functools.wraps(fn)
-    def call(owner: Any, *rest: Any) -> Any:
+    def call(owner: object, *rest: Hashable) -> Any:
         if rest in results.get(id(owner), {}):
             return results[id(owner)][rest]
         if is_traced(owner):

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+from jaxtyping import PyTree
 
 from .checks import is_traced
 from .devices import on_cpu
-from .overlap import called
 
 _SOME: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
@@ -62,11 +62,9 @@ def stage(fn: Callable[..., Any] | None = None, *, effort: str = "some", **optio
         return jax.jit(fn, compiler_options=known, **options)
 
     @functools.wraps(fn)
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def call(*arguments: PyTree, **keywords: PyTree) -> Any:
         eager = _QUICK.get() and not is_traced(arguments)
         with quick_compilation(False):
-            if not eager:
-                return usual(*arguments, **keywords)
-            return called(quick() if on_cpu(arguments) else usual, *arguments, **keywords)
+            return (quick() if eager and on_cpu(arguments) else usual)(*arguments, **keywords)
 
     return call

@@ -1,7 +1,7 @@
 """A Gaussian error in a response matrix, and the deviations that it implies."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -78,7 +78,7 @@ class Errors(NamedTuple):
         return Errors(self.spread.in_units(outputs, inputs), grain)
 
 
-def _root_sum_of_squares(product: str, first: Any, second: Any) -> Array:
+def _root_sum_of_squares(product: str, first: AnyArray, second: AnyArray) -> Array:
     """An einsum in which terms add in quadrature, safe at any scale."""
     a, b = peak(first), peak(second)
     return a * b * safe_sqrt(jnp.einsum(product, squared(first / a), squared(second / b)))

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from ..chebyshev.sampled import step_projection
 from ..response import ResponseMatrix
-from ..spaces import Space
+from ..spaces import Space, layout_of
 from ..spaces.space import Points
 from ..support.arrays import adjoint, nonzero, peak, safe_sqrt
 from ..support.looping import looped
@@ -38,7 +38,7 @@ def least_certain(
         masses = jax.nn.one_hot(chosen, len(t) * inputs).reshape(count, len(t), inputs)
         # A mass of this size has n coordinates whose function has about unit mean square.
         return masses * amplitudes * space.stretch * math.sqrt(2 * math.pi / n)
-    weights = space.reference.sensor_weights(t, "trapezoid", len(t))
+    weights = layout_of(space.reference.domain, t).weights("trapezoid", len(t))
     if loads == "steps":
         integrals = step_projection(t, n)
         weights = integrals[:, 0] * measure**0.5  # the first basis function is a constant

@@ -1,10 +1,10 @@
 """Error bars in little room, so that a library can keep those of a thousand nodes."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
+from ..chebyshev.domain import AnyDomain
 from ..model import GreenModel
 from ..response import ResponseMatrix
 from ..spaces import space_of
@@ -16,7 +16,7 @@ from .value import Uncertainty, arrays_of, errors_of
 KEPT_SAMPLES = 16
 
 
-def kept_size(domain: Any) -> int:
+def kept_size(domain: AnyDomain) -> int:
     return space_of(domain).spread_size // 2
 
 

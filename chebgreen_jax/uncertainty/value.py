@@ -1,7 +1,6 @@
 """The error bars that users hold."""
 
 import functools
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -12,8 +11,8 @@ from jaxtyping import Array, Float, Inexact, PRNGKeyArray
 from ..dataset import checked_forcing
 from ..model import GreenModel, apply_to_forcing, matrix_of, model_of
 from ..response import ResponseMatrix
-from ..spaces import space_of
-from ..support.checks import on_host, whole_number
+from ..spaces import layout_of, space_of
+from ..support.checks import Numbers, on_host, whole_number
 from ..support.limits import MAX_SIZE
 from .errors import Errors, Grain, kernel_deviations, random_error, response_deviations
 from .expected import in_words, likely_errors, varied_forcings
@@ -35,7 +34,7 @@ class Uncertainty(eqx.Module):
     amplitudes: Float[Array, " inputs"]
     expected_error: Float[Array, ""]
 
-    def __call__(self, x: Any, s: Any) -> Float[Array, "..."]:
+    def __call__(self, x: Numbers, s: Numbers) -> Float[Array, "..."]:
         """The standard deviation of `model(x, s)`."""
         space = space_of(self.model.domain)
         points, shape = space.locate(x=x, s=s)
@@ -43,7 +42,7 @@ class Uncertainty(eqx.Module):
         return deviations.reshape(shape + self.model.components) / space.stretch
 
     def predict(
-        self, forcing: Any, *, s: Any, x: Any = None, loads: str | None = None
+        self, forcing: Numbers, *, s: Numbers, x: Numbers | None = None, loads: str | None = None
     ) -> Float[Array, "..."]:
         """The standard deviation of `model.predict`, without the noise of a new reading."""
         errors = errors_of(self)
@@ -57,7 +56,7 @@ class Uncertainty(eqx.Module):
         """
         return _draw(self, key)
 
-    def suggest(self, count: int = 1, *, s: Any, loads: str = "sampled") -> Float[Array, "..."]:
+    def suggest(self, count: int = 1, *, s: Numbers, loads: str = "sampled") -> Float[Array, "..."]:
         """The forcings, at `s`, whose responses are least certain: those to measure next.
 
         They have shape (count, len(s)), or (count, len(s), inputs) for a system, and are about
@@ -70,7 +69,7 @@ class Uncertainty(eqx.Module):
         count = whole_number("count", count, 1, most * spread.inputs)
         matrix, places = matrix_of(self.model, spread.size), space.to_reference(stored)
         forcings = least_certain(matrix, spread, self.amplitudes, places, space, count, loads)
-        given = jnp.argsort(jnp.arange(len(t))[space.arranged("s", t)[1]])
+        given = jnp.argsort(jnp.arange(len(t))[layout_of(space.domain, t).arranged("s")])
         return forcings[:, given].reshape(count, len(t), *inputs)
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""`Equation()` and `Auto()`, on few sensors, where one small compilation serves."""
+"""`Equation()` and `Auto()`, on few sensors."""
 
 import equinox as eqx
 import jax
@@ -12,9 +12,12 @@ from small import SEED, changed, generator, sample, task_of
 from small import fit as checked_fit
 
 import chebgreen_jax as cg
-from chebgreen_jax.equation.ends import Ends
+from chebgreen_jax.learners.equation.fitter import Fitter
+from chebgreen_jax.learners.equation.interval.opening import Opening
+from chebgreen_jax.learners.equation.interval.structure import IntervalStructure
+from chebgreen_jax.learners.equation.objective import Readings
 from chebgreen_jax.learners.equation.search import Search
-from chebgreen_jax.learners.equation.structure import Family, Structure
+from chebgreen_jax.support.namespace import to_host
 
 X = np.linspace(0, 1, 16)
 SMALL = {"samples": 12, "x": 16, "s": 60}
@@ -136,13 +139,39 @@ def test_a_third_order_system_that_starts_with_given_values():
 
 
 def test_the_search_drops_terms_that_are_not_there_and_adds_those_that_are():
-    task, _ = task_of(sample(noise=0.01, **SMALL), cg.Equation())
-    search = Search(task, 0, lambda *_: None)
-    family = Family(Ends(2, ("fixed", "fixed")), degree=8, forcing_order=0, origin=0.0)
-    wrong = Structure.of(family, {("a", 2): 2, ("a", 0): 1}, standing=True)
-    guesses, losses = search.fitter.guesses(family, standing=True, thin=False)
-    found = search.stepwise(search.fitter.fitted(wrong, guesses[np.argmin(losses)], 10, 1e-3))
-    assert dict(found.structure.spans) == {("a", 2): (0, 0), ("a", 1): (0, 0)}
+    learner = cg.Equation(order=2, ends="fixed")
+    task = to_host(task_of(sample(noise=0.01, **SMALL), learner)[0])
+    geometry = learner._geometry(task.space, "unknown")
+    search = Search(geometry, task, Fitter((Readings.of(task),)), 40, lambda *_: None)
+    (family,) = geometry.families
+    wrong = IntervalStructure.of(family, {("a", 2): 2, ("a", 0): 1}, standing=True)
+    guesses, losses, _ = Opening(search, sparse=True).guesses(family, True, True)
+    found = search.stepwise(search.fitted(wrong, guesses[np.argmin(losses)], 10, 0.1))
+    assert dict(found.structure.groups) == {("a", 2): (0, 0), ("a", 1): (0, 0)}
+
+
+def test_a_search_compiles_nothing(airy, caplog):
+    data = sample(cg.problems.Helmholtz(4.0), noise=0.01, samples=9, x=70, s=90)
+    with jax.log_compiles():
+        assert fit(data).equation.fits
+    assert "Compiling" not in caplog.text
+
+
+def test_train_finds_the_minimum_that_the_host_does():
+    learner = cg.Equation(order=2, degree=1, ends="fixed")
+    task, _ = task_of(sample(cg.problems.Airy(5.0), noise=0.05, **SMALL), learner)
+    key = jax.random.key(0)
+    traced, on_host = jax.jit(learner.train)(task, key), learner.train(to_host(task), key)
+    assert isinstance(on_host.map.constants, np.ndarray)
+    assert_allclose(traced.map.constants, on_host.map.constants, rtol=1e-5, atol=1e-7)
+
+
+def test_train_agrees_with_fit_where_the_search_keeps_every_term():
+    data = sample(cg.problems.SecondOrder(1.0, 2.0, -5.0, boundary_values=(0.1, 0.2)), **SMALL)
+    learner, x = cg.Equation(order=2, degree=0, ends="fixed"), np.linspace(0.1, 0.9, 5)
+    trained = cg.train(data, learner, key=jax.random.key(0))
+    searched = fit(data, learner, validation=0, size=320).model
+    assert_allclose(trained(x[:, None], x + 0.05), searched(x[:, None], x + 0.05), rtol=2e-3)
 
 
 def record(ends="rest", offset=0.0, rate=1.0, noise=0.0):

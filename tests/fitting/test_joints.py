@@ -14,7 +14,7 @@ from transformation_table import difference
 
 import chebgreen_jax as cg
 from chebgreen_jax.cli.commands import app
-from chebgreen_jax.learners.equation.jointing import Jointing
+from chebgreen_jax.learners.equation.interval.geometry import OnInterval
 
 X, S = np.linspace(0.05, 1.95, 12), np.linspace(0.12, 1.9, 12)
 GRID = np.linspace(0.02, 1.98, 41)
@@ -151,7 +151,7 @@ def fractional(x, s):
 
 @pytest.mark.full
 def test_no_joint_is_sought_in_an_operator_of_another_kind(monkeypatch):
-    monkeypatch.setattr(Jointing, "earned", lambda *_: pytest.fail("joints were sought"))
+    monkeypatch.setattr(OnInterval, "_more_joints", lambda *_: pytest.fail("joints were sought"))
     assert not fit(loaded(fractional), order=2, degree=0, ends="fixed").equation.fits
 
 

@@ -16,13 +16,13 @@ from pairs import DATA, NOISY, changed, codes, unspoiled
 from small import NETWORK, SEED, SPECTRAL, fit, sample, task_of
 
 import chebgreen_jax as cg
-from chebgreen_jax.cli.progress import progress_bar
 from chebgreen_jax.fitting import diagnoses
 from chebgreen_jax.interpolation import cautions
-from chebgreen_jax.learners.equation import remarks
+from chebgreen_jax.learners.equation.interval import remarks
 from chebgreen_jax.learners.learner import Learned
 from chebgreen_jax.learners.map import Map
 from chebgreen_jax.learners.stepped import SteppedLearner
+from chebgreen_jax.support.progress import progress_bar
 
 
 def test_warns_of_nonlinearity_compression_and_coverage():

@@ -1,6 +1,7 @@
-"""Imports point down the list of rooms, and no learner imports another."""
+"""Imports point down the list of rooms and never in a circle, and no learner imports another."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[2] / "chebgreen_jax"
 ROOMS = [
     {"support", "precision", "version"},
+    {"inference"},
     {"plane"},
     {"chebyshev"},
     {"manifold", "spaces"},
@@ -18,6 +20,7 @@ ROOMS = [
         "forcing",
         "metrics",
         "uncertainty",
+        "operators",
         "equation",
         "instrument",
     },
@@ -51,6 +54,19 @@ def test_imports_point_down(room):
             assert LEVEL[target[0]] <= LEVEL[room], (parts, target)
             if room == target[0] == "learners" and {parts[1], target[1]} <= LEARNERS:
                 assert parts[1] == target[1], parts
+
+
+@pytest.mark.parametrize("depth", [1, 9])
+def test_neither_folders_nor_modules_import_in_a_circle(depth):
+    modules = {path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
+    needs = {parts[:depth]: set() for parts in modules}
+    for parts in modules:
+        for target in imports(parts):
+            named = (target, (*target, "__init__"), target[:-1], (*target[:-1], "__init__"))
+            needs[parts[:depth]] |= {next(n for n in named if n in modules)[:depth]} - {
+                parts[:depth]
+            }
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(needs)
 
 
 def test_only_learners_know_which_learner_it_is():

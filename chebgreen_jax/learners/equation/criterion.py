@@ -7,26 +7,31 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Inexact
 
-from ..task import Task
-from .descent import Minimum
-from .fitter import Candidate
-from .problem import LOW_FREQUENCIES
-from .structure import Structure
+from ...inference.gaussian import Gaussian
+from ...inference.minimiser import Quadratic
+from ...support.arrays import squared
+from .objective import LOW_FREQUENCIES, Readings
+from .structure import Candidate, Change, Structure
 
 PLENTY = 40  # readings, to start from more terms than are likely
 LEAST_PENALTY = 9.0  # a term must be three deviations from zero
 
+Errors = Inexact[np.ndarray, "sources count"]  # independent errors in the constants, one a row
 
-class Move(NamedTuple):
-    change: float  # in the criterion, as the quadratic model of the loss predicts it
-    structure: Structure
-    constants: Inexact[np.ndarray, " count"]
-    groups: dict
+
+class Forecast(NamedTuple):
+    """What the quadratic model of the loss says of a change."""
+
+    gain: float  # in the criterion
+    change: Change
+    candidate: Candidate
 
 
 @dataclasses.dataclass(frozen=True)
 class Criterion:
-    """Schwarz's, made stricter for few readings and for the many terms that are tried."""
+    """Schwarz's for the free unknowns, made stricter for few readings and for the many terms that
+    are tried; and the marginal likelihood for those that have a prior.
+    """
 
     readings: int
     pairs: int
@@ -34,79 +39,105 @@ class Criterion:
     floor: float  # a loss that the solver's own error could leave, and no term should be added for
 
     @classmethod
-    def of(cls, task: Task, floor: float) -> "Criterion":
-        read, parts = np.asarray(task.weights) > 0, 1 + np.iscomplexobj(task.response)
-        return cls(int(read.sum()), int(read.any(axis=1).sum()), parts, floor)
+    def of(cls, groups: Iterable[Readings], floor: float) -> "Criterion":
+        counts = [(np.count_nonzero(g.weights), g.weights.any(axis=1).sum()) for g in groups]
+        parts = 1 + any(np.iscomplexobj(group.response) for group in groups)
+        return cls(*np.sum(counts, axis=0).tolist(), parts, floor)  # type: ignore[call-arg]
 
-    def independent(self, minimum: Minimum) -> float:
+    def independent(self, minimum: Quadratic) -> float:
         """How many readings the data are worth: fewer, if the residual is smooth."""
         chance = 1 + 3 * (2 / (LOW_FREQUENCIES * self.pairs)) ** 0.5
-        smoothness = minimum.lowest * self.readings / (self.pairs * (minimum.loss + self.floor))
-        return max(self.readings / max(smoothness / chance, 1.0), min(self.readings, PLENTY))
+        smoothness = minimum.notes * self.readings / (self.pairs * (minimum.loss + self.floor))
+        fewer = self.readings / max(1.0, float(smoothness) / chance)
+        return float(max(fewer, min(self.readings, PLENTY)))
 
-    def white(self, minimum: Minimum) -> bool:
-        return bool(self.independent(minimum) == self.readings)
+    def white(self, candidate: Candidate) -> bool:
+        return self.independent(candidate.minimum) == self.readings
 
-    def exact(self, minimum: Minimum) -> bool:
-        return bool(minimum.loss < self.floor)
+    def noise(self, minimum: Quadratic) -> float:
+        """A reading's variance, in the units of the loss."""
+        return max(float(minimum.loss), self.floor) / self.independent(minimum)
 
-    def penalty(self, independent: float) -> float:
-        """The price of one term."""
-        return max(np.log(independent) + 2, LEAST_PENALTY) * self.parts**0.5
-
-    def __call__(self, loss: float, structure: Structure, independent: float) -> float:
-        spare = self.readings - structure.unknowns - 1
+    def score(self, candidate: Candidate, independent: float) -> float:
+        """Lower is better."""
+        structure, loss = candidate.structure, candidate.loss
+        spare = self.readings - structure.free - 1
         if spare < 1 or not np.isfinite(loss):
             return np.inf
-        fit = self.parts * independent * np.log(max(loss, 0.0) + self.floor)
-        return fit + self.penalty(independent) * (self.readings / spare) ** 0.5 * structure.cost
+        loss = np.hypot(max(loss, 0.0), self.floor)
+        fit = independent * np.log(loss) + _occam(candidate, loss / independent)
+        price = (
+            max(np.log(independent) + 2, LEAST_PENALTY)
+            * (self.parts * self.readings / spare) ** 0.5
+        )
+        return self.parts * fit + price * structure.cost
 
     def ranked(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         """Best first."""
-        ranked = list(candidates)
-        count = self.independent(min((c.minimum for c in ranked), key=lambda m: m.loss))
-        return sorted(ranked, key=lambda c: self(float(c.minimum.loss), c.structure, count))
+        if not (ranked := list(candidates)):
+            return []
+        count = self.independent(min(ranked, key=lambda each: each.loss).minimum)
+        return sorted(ranked, key=lambda each: self.score(each, count))
 
-    def moves(self, candidate: Candidate) -> list[Move]:
-        """Each change to one group of terms, and the likeliest swaps of two; best first."""
-        (structure, minimum), count = candidate, self.independent(candidate.minimum)
-        now = self(float(minimum.loss), structure, count)
+    def prefers(self, rival: Candidate, present: Candidate) -> bool:
+        return self.ranked([present, rival])[0] is rival
 
-        def judged(groups: dict) -> Move:
-            other = structure.changed(groups)
-            constants, loss = _quadratic_minimum(minimum, other)
-            return Move(self(loss, other, count) - now, other, constants, groups)
+    def forecasts(self, surveyed: Candidate) -> list[Forecast]:
+        """Each change to one group of terms, and the likeliest swaps of two; best first.
 
-        single = sorted(map(judged, structure.changes()), key=lambda move: move.change)
-        fewer = [m.groups for m in single if m.structure.unknowns < structure.unknowns]
-        more = [m.groups for m in single if m.structure.unknowns == structure.unknowns + 1]
+        The candidate's quadratic model must cover every slot that they could use.
+        """
+        structure, minimum, _ = surveyed
+        count, noise = self.independent(minimum), self.noise(minimum)
+        now = self.score(surveyed, count)
+
+        def judged(change: Change) -> Forecast:
+            other = _on_the_model(minimum, structure.changed(change), noise)
+            return Forecast(now - self.score(other, count), change, other)
+
+        def with_unknowns(*counts: int) -> list[Change]:
+            return [each.change for each in single if each.candidate.structure.free in counts]
+
+        single = sorted(map(judged, structure.changes()), key=lambda each: -each.gain)
+        fewer, more = with_unknowns(*range(structure.free)), with_unknowns(structure.free + 1)
         swaps = [judged(a | b) for a in fewer[:6] for b in more[:12] if not a.keys() & b.keys()]
-        return sorted(single + swaps, key=lambda move: move.change)
+        return sorted(single + swaps, key=lambda each: -each.gain)
+
+    def errors(self, candidate: Candidate, least: float, free_only: bool = False) -> Errors:
+        """Given its terms. The loss is at `least`, so that exact data claim no exact constants."""
+        structure, minimum, _ = candidate
+        noise = (candidate.loss + least) / max(self.independent(minimum) - structure.free, 1.0)
+        on = np.isinf(structure.variances) | (not free_only)
+        return _unknowns(minimum, structure, noise, on).root.conj() @ structure.directions.T[on]
 
 
-def unit_hessian(minimum: Minimum, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The Hessian along the directions, with a diagonal of ones; and the factors that gave it."""
-    hessian = directions.T @ minimum.hessian @ directions
-    scale = 1 / np.sqrt(np.maximum(hessian.diagonal().real, 1e-200))
-    return scale[:, None] * hessian * scale, scale
+def _unknowns(
+    minimum: Quadratic, structure: Structure, noise: float, on: np.ndarray | slice = np.s_[:]
+) -> Gaussian:
+    directions = structure.directions[:, on]
+    return Gaussian(directions.T @ minimum.hessian @ directions / noise, structure.variances[on])
 
 
-def independent_errors(hessian: np.ndarray, scale: np.ndarray, noise: float) -> np.ndarray:
-    """One a row, from a Hessian with a diagonal of ones and the factors that gave it."""
-    values, vectors = np.linalg.eigh(hessian)
-    return (scale[:, None] * vectors * np.sqrt(noise / np.maximum(values, 1e-14))).T
+def _occam(candidate: Candidate, noise: float) -> float:
+    """What the unknowns that have a prior cost: for their size, and for the room they waste."""
+    structure, minimum, _ = candidate
+    if structure.free == len(structure.variances):
+        return 0.0
+    free = _unknowns(minimum, structure, noise, np.isinf(structure.variances))
+    room = _unknowns(minimum, structure, noise).occam - free.occam
+    size = squared(structure.unknowns_of @ minimum.point) @ (1 / structure.variances)
+    return float(np.nan_to_num(room + size, nan=np.inf))
 
 
-def _quadratic_minimum(
-    minimum: Minimum, structure: Structure
-) -> tuple[Inexact[np.ndarray, " count"], float]:
-    """The least of the quadratic model that the structure allows: where it is, and its loss."""
-    (here, loss, gradient, curvature, _), directions = minimum, structure.directions
-    hessian, scale = unit_hessian(minimum, directions)
-    ridge = 1e-12 * np.eye(len(scale))
-    nearest = directions @ np.linalg.solve(directions.T @ directions + ridge, directions.T @ here)
-    nearest += structure.fixed
-    pull = scale * (directions.T @ (gradient + curvature @ (nearest - here)))
-    constants = nearest - directions @ (scale * np.linalg.solve(hessian + ridge, pull))
+def _on_the_model(minimum: Quadratic, structure: Structure, noise: float) -> Candidate:
+    """The least of the quadratic model that the structure allows."""
+    (here, loss, gradient, hessian, notes), directions = minimum, structure.directions
+    unknowns = structure.unknowns_of @ here
+    nearest = directions @ unknowns + structure.fixed
+    pull = directions.T @ (gradient + hessian @ (nearest - here)) / noise
+    pull += unknowns / structure.variances
+    constants = nearest - directions @ _unknowns(minimum, structure, noise).mean(pull)
     step = constants - here
-    return constants, float(loss + np.vdot(step, 2 * gradient + curvature @ step).real)
+    bent = hessian @ step
+    loss = loss + np.vdot(step, 2 * gradient + bent).real
+    return Candidate(structure, Quadratic(constants, loss, gradient + bent, hessian, notes))

@@ -2,127 +2,126 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator
+from typing import TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Float, Inexact
+from jaxtyping import Float
 
-from ...chebyshev.sampled import sensor_projection
-from ...equation import galerkin
-from ...support.arrays import AnyArray, resized
-from ...support.checks import is_traced, on_device, on_host
-from ...support.stages import stage
-from ..task import FORCING_SIZE, Task
-from . import slots, starts
-from .descent import Minimum, minimise
-from .map import EquationMap
-from .output_error import OutputError
-from .problem import Jointed, Problem, Whitenings, without_joints
-from .structure import Family, Structure
+from ...inference.minimiser import Quadratic, following, minimise
+from ...operators.terms import Constants, Operator, Slots, System
+from ...support.arrays import AnyArray, squared
+from ...support.checks import is_traced
+from ...support.namespace import held, namespace
+from .objective import Readings, Rows, quadratic_model
+from .structure import Candidate, Structure
 
-_make_basis = stage(galerkin.make_basis, effort="least", static_argnames="size")
+Kept = TypeVar("Kept")
+Ridge = Float[AnyArray, " count"]  # a prior, as Σ ridge·|constant|² in the loss
 
-
-@functools.lru_cache(maxsize=4)
-def _basis(order: int, size: int) -> galerkin.Basis:
-    with jax.core.eval_context():
-        return _make_basis(np.asarray(order), size=size)
-
-
-class Candidate(NamedTuple):
-    structure: Structure
-    minimum: Minimum
-
-    @property
-    def ends(self) -> Any:
-        return self.structure.family.ends
-
-    @property
-    def rate(self) -> float:
-        return slots.fastest_rate(self.minimum.constants, self.ends.order)
+_MOST_KEPT = 48
 
 
 @dataclasses.dataclass(frozen=True)
 class Fitter:
-    """It solves with `size` polynomials, and keeps what equations of one order share."""
+    """A `size` is the number of basis functions that an equation is solved with."""
 
-    task: Task
-    forcing_order: int
-    size: int
-    # By size, and by what was asked. Nothing in it depends on the task's effects.
-    _kept: dict[tuple, Any] = dataclasses.field(default_factory=dict)
-
-    def _once(self, make: Callable[[], Any], *asked: Any) -> Any:
-        if (key := (self.size, *asked)) not in self._kept:
-            self._kept[key] = make()
-        return self._kept[key]
+    groups: tuple[Readings, ...]
+    _kept: dict = dataclasses.field(default_factory=dict, repr=False)
 
     @functools.cached_property
-    def _plain(self) -> Task:
-        return dataclasses.replace(self.task, effects=None)
+    def traced(self) -> bool:
+        return is_traced(self.groups)
 
+    @functools.cached_property
     def without_effects(self) -> "Fitter":
         """For starts. Far from a fit, the instrument's errors could excuse predicting nothing."""
-        return dataclasses.replace(self, task=self._plain)
+        return Fitter(tuple(group.without_effects() for group in self.groups), self._kept)
 
-    @functools.cached_property
-    def _whitenings(self) -> Whitenings | None:
-        return Whitenings.of(self.task)
+    def once(self, make: Callable[[], Kept], *key: Hashable) -> Kept:
+        """`make()`, or what it gave for this key, if that is among the last to be wanted."""
+        if self.traced:
+            return make()
+        self._kept[key] = self._kept.pop(key) if key in self._kept else make()
+        if len(self._kept) > _MOST_KEPT:
+            del self._kept[next(iter(self._kept))]
+        return self._kept[key]
 
-    @functools.cached_property
-    def _projection(self) -> Any:
-        return sensor_projection(self.task.x, FORCING_SIZE, self.task.sensors)
+    def systems(self, operator: Operator, constants: Constants, size: int) -> Iterator[System]:
+        """One for each group."""
+        key = self._key(operator, constants, size)
+        assembly = self.once(lambda: operator.assembly(constants, size), operator, *key)
+        for index, group in enumerate(self.groups):
+            make = functools.partial(operator.probes, constants, size, group.forcing, group.x)
+            yield System(assembly, self.once(make, index, *key), 0 if group.z is None else group.z)
 
-    def _problem(self, order: int) -> Problem:
-        make = functools.partial(without_joints, self._plain, order, self.size, self.forcing_order)
-        return self._once(make, "problem", order)
+    def _key(self, operator: Operator, constants: Constants, size: int) -> tuple:
+        return () if self.traced else (operator.order, size, *operator.cuts(constants).tolist())
 
-    def guesses(
-        self, family: Family, *, standing: bool, thin: bool
-    ) -> tuple[Inexact[AnyArray, "starts count"], Float[AnyArray, " starts"]]:
-        """Starting constants, and their losses.
-
-        `standing` allows a load and values at the ends, and `thin` tries only a few of the rates.
-        """
-        task, order = self._plain, family.ends.order
-
-        def shapes() -> Any:
-            return starts.shapes(task, self._projection, order, family.degree)
-
-        def scaled() -> Any:
-            free = np.isin(np.arange(slots.LOAD, slots.VALUES.stop), family.optional_numbers)
-            conditions, wanted = slots.conditions_of(family.ends), starts.wanted(family.ends, thin)
-            scan = self._once(shapes, "shapes", order), free * float(standing), wanted
-            return jax.tree.map(on_host, starts.scaled(self._problem(order), conditions, *scan))
-
-        return self._once(scaled, "guesses", family, standing, thin)
+    def model(self, operator: Operator, size: int, slots: Slots, constants: Constants) -> Quadratic:
+        """Of the misfit of all groups, in these slots."""
+        key, models = self._key(operator, constants, size), []
+        for index, system in enumerate(self.systems(operator, constants, size)):
+            group = self.groups[index]
+            make = functools.partial(Rows.of, group, system.probes.sensing)
+            rows = self.once(make, "rows", index, group.whiten.effects is None, *key)
+            models.append(quadratic_model(system, group, rows, constants, slots)[1:])
+        return Quadratic(
+            constants, *(sum(parts[1:], parts[0]) for parts in zip(*models, strict=True))
+        )
 
     def fitted(
-        self, structure: Structure, start: Any, steps: int, tolerance: float, moved: Any = 0.0
+        self,
+        structure: Structure,
+        size: int,
+        start: Constants,
+        steps: int,
+        tolerance: float,
+        noise: Float[AnyArray, ""] | float = 0.0,
+        moved: Constants | float = 0.0,
     ) -> Candidate:
-        """`moved` is added to the constants that the structure fixes."""
-        ends, directions = structure.family.ends, structure.directions
-        start = directions @ (np.linalg.pinv(directions) @ start) + structure.fixed + moved
-        if not is_traced(self.task):  # padded, so that a search compiles once for all structures
-            directions = resized(directions, len(directions), len(directions))
-        if np.iscomplexobj(self.task.response):  # a place stays real
-            imaginary = 1j * directions
-            slots.joints(imaginary.T)[..., slots.PLACE] = 0
-            directions = np.hstack([directions, imaginary])
-        problem: Problem | Jointed
-        if structure.places:
-            problem = Jointed(self._plain, _basis(ends.order, self.size), self._whitenings)
-        else:
-            problem = self._problem(ends.order).whitened(self._whitenings)
-        objective = OutputError(problem, slots.conditions_of(ends))
-        minimum = minimise(objective, start, directions, steps, tolerance)
-        return Candidate(structure, jax.tree.map(on_host, minimum))
+        """`noise` is a reading's variance, which weighs the structure's prior against the misfit.
+        `moved` is added to the constants that the structure fixes.
+        """
+        operator, kind = structure.operator, self.groups[0].response.dtype
+        start = structure.directions @ (structure.unknowns_of @ start) + structure.fixed + moved
+        start = held(namespace(self.groups[0].response).asarray(start, kind))
+        ridge = noise * (structure.directions @ (1 / structure.variances))
+        directions = structure.real_directions(kind.kind == "c")
+        still, weights = (Fitter(held(self.groups)), held(ridge)) if self.traced else (self, ridge)
 
-    def map_of(self, candidate: Candidate, directions: Any = None) -> EquationMap:
-        arrays = candidate.minimum.constants, slots.conditions_of(candidate.ends)
-        constants, conditions = on_device(arrays)
-        return EquationMap(
-            constants, conditions, self.forcing_order, self.size, on_device(directions)
-        )
+        def model(constants: Constants) -> Quadratic:
+            return _penalised(still.model(operator, size, structure.slots, constants), weights)
+
+        with np.errstate(all="ignore"):  # a trial may overflow, and is then refused
+            minimum = _penalised(minimise(model, start, directions, steps, tolerance), -weights)
+        if self.traced:
+            loss = functools.partial(_loss, operator, size)
+            point = following(
+                loss, (self.groups, ridge), minimum.point, jax.numpy.asarray(directions)
+            )
+            minimum = minimum._replace(point=point)
+        return Candidate(structure, minimum)
+
+
+def _penalised(model: Quadratic, ridge: Ridge) -> Quadratic:
+    constants, loss, gradient, hessian, notes = model
+    loss, gradient = loss + ridge @ squared(constants), gradient + ridge * constants
+    return Quadratic(constants, loss, gradient, hessian + ridge * np.eye(len(ridge)), notes)
+
+
+def _loss(
+    operator: Operator,
+    size: int,
+    data: tuple[tuple[Readings, ...], Ridge],
+    constants: Constants,
+    step: Constants,
+) -> Float[AnyArray, ""]:
+    (groups, ridge), moved = data, constants + step
+    total = ridge @ squared(moved)
+    for group, system in zip(
+        groups, Fitter(groups).systems(operator, constants, size), strict=True
+    ):
+        total += squared(group.residual(system.predict(moved))).sum()
+    return total

@@ -1,152 +1,298 @@
-"""The eager search for an equation's order, ends and terms.
+"""The search for an equation, on the host. A geometry gives it its starts and its moves.
 
-1. For each order and set of ends, take the best guesses, and refine them a little.
-2. From the best few, add and drop terms while that lowers the criterion. Moves are ranked on the
-   quadratic model of the loss, and only the most promising are refitted.
-3. Solve with more polynomials, if the winner needs them.
+1. From the best openings, add and drop terms while that lowers the criterion. Changes are ranked on
+   the quadratic model of the loss, and only the most promising are fitted.
+2. Try the moves that change the operator itself, such as other ends or one more joint. Each is
+   fitted from its own starts, and then has its terms chosen as in 1.
+3. Solve with more basis functions, if the winner needs them.
 """
 
-import copy
+import abc
 import dataclasses
-from typing import Any
+import functools
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..learner import Report
+from ...operators.terms import Constants
+from ..learner import Remarks, Report
 from ..task import Task
-from . import slots
-from .criterion import Criterion
-from .fitter import Candidate, Fitter
-from .opening import FEW_PAIRS, first_candidates
-from .structure import Family, Structure
+from .criterion import Criterion, Forecast
+from .fitter import Fitter
+from .stated import Stated
+from .structure import Candidate, Structure
 
-# Numbers of polynomials, and the relative error that the solver may leave with each.
-SOLVER_ERRORS = {40: 1e-3, 96: 3e-5, 256: 3e-5, 512: 3e-5}
-_SPARSE = 32  # sensors, below which the weak form is no guide, and the coarsest solver will do
-_MOST_MOVES = 20
-_LOST = 1e-2  # a loss that suggests a false minimum
+_MOST_CHANGES, _MOST_MOVES = 20, 8
+_HOPELESS = 3.0  # a loss, over the least
+_COSTLY = 100  # basis functions, beyond which a fit costs more than ranking the changes
 
 
+class Move(NamedTuple):
+    name: Hashable  # it is tried only once
+    starts: Iterable[Candidate]  # fitted as they are asked for
+
+
+class Geometry(abc.ABC):
+    """All that a search needs to know of a kind of space, and of what the user stated."""
+
+    # Numbers of basis functions, ascending, and the relative error that each may leave.
+    solver_errors: ClassVar[dict[int, float]]
+    least_loss: ClassVar[float]  # that the errors of the constants are reckoned from
+    fewest_readings: int
+    stated: Stated
+
+    @abc.abstractmethod
+    def first_size(self, task: Task) -> int: ...
+
+    @abc.abstractmethod
+    def openings(self, search: "Search") -> list[Candidate]:
+        """A rough fit for each promising order and set of ends."""
+
+    @abc.abstractmethod
+    def moves(self, search: "Search", winner: Candidate) -> Iterator[Iterable[Move]]:
+        """In stages. A later one is tried only if the earlier ones find nothing better."""
+
+    @abc.abstractmethod
+    def wanted_size(self, candidate: Candidate) -> float:
+        """How many basis functions resolve it."""
+
+    @abc.abstractmethod
+    def trained(self, task: Task, fitter: Fitter) -> tuple[Candidate, int]:
+        """The one fit of the stated terms, and its size. It is pure."""
+
+    @abc.abstractmethod
+    def remarks(self, winner: Candidate, criterion: Criterion) -> Remarks:
+        """With the equation, on the reference space."""
+
+    def missing(self, structure: Structure) -> int:
+        """How many of the stated joints it lacks."""
+        return 0
+
+    def suspects_joints(self, winner: Candidate, lacking: bool, foreign: bool) -> bool | None:
+        """Whether they call for another search; or None if they need never be sought."""
+        return None
+
+    def is_plain(self, structure: Structure) -> bool:
+        """Whether it has no terms that could be imitating a joint."""
+        return True
+
+
+class Findings(NamedTuple):
+    """What a search leaves for the next one of the same readings."""
+
+    openings: Sequence[Candidate]  # best first
+    smooth: Sequence[Candidate]  # all without joints whose terms were chosen, best first
+    winner: Candidate
+
+
+@dataclasses.dataclass(frozen=True)
 class Search:
-    def __init__(self, task: Task, forcing_order: int, report: Report) -> None:
-        read, self._report = np.asarray(task.weights) > 0, report
-        self.sparse = bool(read.any(axis=0).sum() < _SPARSE)
-        self.fitter = Fitter(task, forcing_order, list(SOLVER_ERRORS)[not self.sparse])
-        self.criterion = Criterion.of(task, SOLVER_ERRORS[self.fitter.size] ** 2)
-        self.history: list[float] = []
+    geometry: Geometry
+    task: Task
+    fitter: Fitter
+    size: int
+    report: Report
+    seeks_joints: bool = False
+    lacking: bool = False  # whether the readings showed that the last winner lacked something
+    piece_size: int | None = None  # in place of `size` where there are joints
+    openings: list[Candidate] = dataclasses.field(default_factory=list)
+    rivals: list[Candidate] = dataclasses.field(default_factory=list)  # whose terms were chosen
 
-    def at_size(self, size: int) -> "Search":
-        other = copy.copy(self)
-        other.fitter = dataclasses.replace(self.fitter, size=size)
-        other.criterion = dataclasses.replace(self.criterion, floor=SOLVER_ERRORS[size] ** 2)
-        return other
+    @functools.cached_property
+    def criterion(self) -> Criterion:
+        error = self.geometry.solver_errors[self.piece_size or self.size]
+        return Criterion.of(self.fitter.groups, error**2)
 
-    def opening(self, families: list[Family]) -> list[Candidate]:
-        """Best first."""
-        first = list(first_candidates(self.fitter, self.criterion, families, self.sparse))
-        if not first:
-            raise ValueError("no equation gives a finite response to these data; try Spectral()")
-        first = self.criterion.ranked(first)
-        if self.sparse or first[0].minimum.loss < _LOST or self.criterion.white(first[0].minimum):
-            return first
-        # The weak form has misled, so the likeliest families get the whole scan of rates.
-        again = first_candidates(
-            self.fitter, self.criterion, [c.structure.family for c in first[:3]], True
-        )
-        return self.criterion.ranked(
-            {c.ends: c for c in self.criterion.ranked([*first, *again])[::-1]}.values()
-        )
+    def size_for(self, structure: Structure) -> int:
+        return self.piece_size or self.size if structure.joints else self.size
 
-    def best(self, first: list[Candidate], families: list[Family]) -> Candidate:
-        # A higher order can mimic a lower one from the start, so each order gets its chance.
-        leaders = {c.ends.order: c for c in reversed(first)}
-        chosen = first[: 4 if self.sparse else 2]
-        chosen += [c for c in leaders.values() if all(c is not other for other in chosen)]
-        finished: list[Candidate] = []
-        for candidate in sorted(chosen, key=lambda c: c.ends.order):
-            settled = not self.sparse and any(self.criterion.white(c.minimum) for c in finished)
-            if not settled or candidate.minimum.loss < 1.5 * min(c.minimum.loss for c in finished):
-                finished.append(self.stepwise(candidate))
-        winner, *rest = self.criterion.ranked(finished)
-        # A vanishing leading term can owe its fit to the solver's error.
-        while rest and winner.rate > self.fitter.size and self._undone(winner, rest[0]):
-            winner, *rest = rest
-        if self.sparse or self.criterion.pairs < FEW_PAIRS or winner.structure.has(slots.SPRINGS):
-            winner = self.with_best_ends(winner, families)
-        return winner
+    def at_size(self, size: int, piece_size: int | None = None) -> "Search":
+        return dataclasses.replace(self, size=size, piece_size=piece_size)
 
-    def fitted(self, structure: Structure, start: Any, steps: int, gain: float) -> Candidate:
+    def fitted(
+        self, structure: Structure, start: Constants, steps: int, gain: float, noise: float = 0.0
+    ) -> Candidate:
         """It stops when a step promises under `gain` in the criterion."""
-        return self.fitter.fitted(structure, start, steps, gain / self.criterion.readings)
+        tolerance = gain / self.criterion.readings
+        return self.fitter.fitted(
+            structure, self.size_for(structure), start, steps, tolerance, noise
+        )
 
-    def stepwise(self, candidate: Candidate) -> Candidate:
-        current = self.fitted(candidate.structure, candidate.minimum.constants, 20, 0.05)
+    def refitted(self, candidate: Candidate, steps: int, gain: float) -> Candidate:
+        noise = self.criterion.noise(candidate.minimum)
+        again = self.fitted(candidate.structure, candidate.constants, steps, gain, noise)
+        return again._replace(origin=candidate.origin)
+
+    def surveyed(self, candidate: Candidate) -> Candidate:
+        """With a quadratic model in every slot that a change could use."""
+        structure = candidate.structure
+        slots = _reachable(structure)
+        model = self.fitter.model(
+            structure.operator, self.size_for(structure), slots, candidate.constants
+        )
+        return candidate._replace(minimum=model)
+
+    def settles(self, candidate: Candidate) -> bool:
+        """Whether it plainly needs nothing more."""
+        plain = self.criterion.white(candidate) and self.geometry.is_plain(candidate.structure)
+        return plain or candidate.loss < self.criterion.floor
+
+    def ranked(self, candidates: Iterable[Candidate]) -> list[Candidate]:
+        """Best first, without those that failed."""
+        finite = self.criterion.ranked(each for each in candidates if np.isfinite(each.loss))
+        return sorted(finite, key=lambda each: self.geometry.missing(each.structure))
+
+    def stepwise(self, start: Candidate) -> Candidate:
+        current = self.refitted(start, 20, 0.05)
         seen = {current.structure}
-        for _ in range(_MOST_MOVES):
-            if (better := self._improved(current, seen)) is None:
+        for _ in range(_MOST_CHANGES):
+            if not np.isfinite(current.loss) or (better := self._improved(current, seen)) is None:
                 break
             current = better
-        self.history.append(min([float(current.minimum.loss), *self.history]))
-        order, joints = current.ends.order, len(current.structure.places)
-        jointed = f" with {joints} joint{'s' * (joints > 1)}" if joints else ""
-        self._report(np.array(self.history[-1:]), f"trying order {order}{jointed}")
+        self.rivals.append(current := current._replace(origin=start))
+        order, joints = current.structure.operator.order, current.structure.joints
+        work = f"trying order {order}" + f" with {joints} joint{'s' * (joints > 1)}" * bool(joints)
+        if np.isfinite(least := min(each.loss for each in self.rivals)):
+            self.report(np.array([least]), work)
         return current
 
+    def _promising(self, surveyed: Candidate, seen: set[Structure]) -> list[Forecast]:
+        forecasts = self.criterion.forecasts(surveyed)
+        return [
+            each for each in forecasts if each.gain > 0 and each.candidate.structure not in seen
+        ]
+
     def _improved(self, current: Candidate, seen: set[Structure]) -> Candidate | None:
-        """The first of the three most promising new moves that does lower the criterion."""
-        if not np.isfinite(current.minimum.loss):
-            return None
-        criterion = self.criterion
-        moves = [m for m in criterion.moves(current) if m.change < 0 and m.structure not in seen]
-        for move in moves[:3]:
-            seen.add(move.structure)
-            trial = self.fitted(move.structure, move.constants, 12, 0.05)
-            if not trial.minimum.loss < 2 * current.minimum.loss:  # the quadratic model overshot
-                again = self.fitted(move.structure, current.minimum.constants, 12, 0.05)
-                trial = criterion.ranked([trial, again])[0]
-            if criterion.ranked([current, trial])[0] is trial:
+        """The first of the three most promising changes that does lower the criterion."""
+        trials = [each.candidate for each in self._promising(self.surveyed(current), seen)[:3]]
+        if trials and self.size_for(current.structure) > _COSTLY:
+            # First try going as far as the quadratic model leads.
+            last, passed = trials[0], {*seen, trials[0].structure}
+            while len(passed) < _MOST_CHANGES and (ahead := self._promising(last, passed)):
+                passed.add((last := ahead[0].candidate).structure)
+            trials = [last] * (last is not trials[0]) + trials
+        noise = self.criterion.noise(current.minimum)
+        for structure, (start, *_), _ in trials:
+            seen.add(structure)
+            trial = self.fitted(structure, start, 12, 0.05, noise)
+            if not trial.loss < 2 * current.loss + self.criterion.floor:  # the model overshot
+                again = self.fitted(structure, current.constants, 12, 0.05, noise)
+                trial = self.criterion.ranked([trial, again])[0]
+            if self.criterion.prefers(trial, current):
                 return trial
         return None
 
-    def _undone(self, winner: Candidate, rival: Candidate) -> bool:
-        """Whether, with more polynomials, it falls behind."""
-        size = next(size for size in SOLVER_ERRORS if size > self.fitter.size)
-        finer = self.at_size(size).fitted(winner.structure, winner.minimum.constants, 6, 0.5)
-        return self.criterion.ranked([finer, rival])[0] is rival
+    def explored(self, winner: Candidate) -> Candidate:
+        """After as many of the geometry's moves as improve it."""
+        tried: set[Hashable] = set()
+        for _ in range(_MOST_MOVES):
+            stages = (self._best_of(s, winner, tried) for s in self.geometry.moves(self, winner))
+            if (better := next((each for each in stages if each is not winner), None)) is None:
+                break
+            winner = better
+        return winner
 
-    def resolved(self, winner: Candidate) -> tuple["Search", Candidate]:
-        """With polynomials enough for its fastest solution, and for the data's precision."""
-        search, changed = self, False
-        for size, error in SOLVER_ERRORS.items():
-            present = SOLVER_ERRORS[search.fitter.size]
-            limited = error < present and winner.minimum.loss < (3 * present) ** 2
-            if size > search.fitter.size and (winner.rate > search.fitter.size / 4 or limited):
-                finer = search.at_size(size)
-                again = finer.fitted(winner.structure, winner.minimum.constants, 6, 0.5)
-                if not np.isfinite(again.minimum.loss):
+    def _best_of(self, moves: Iterable[Move], winner: Candidate, tried: set) -> Candidate:
+        """The best start of each move is pursued, until one leaves only noise."""
+        best = winner
+        for name, starts in moves:
+            if name not in tried and (ranked := self.ranked(starts)):
+                best = self.ranked([best, rival := self.stepwise(ranked[0])])[0]
+                if (
+                    best is rival
+                    and self.settles(best)
+                    and not self.geometry.missing(best.structure)
+                ):
                     break
-                same = abs(again.minimum.loss / winner.minimum.loss - 1) < 0.1
-                search, winner, changed = finer, again, changed or not same
+            tried.add(name)
+        return best
+
+    def _leaders(self, openings: list[Candidate]) -> list[Candidate]:
+        """The best of each order, with its terms chosen. A higher order can mimic a lower one from
+        the start, so each gets its chance, unless a lower one has left only noise.
+        """
+        sparse, finished = self.size == min(self.geometry.solver_errors), list[Candidate]()
+        chosen = {id(each): each for each in [*openings[: 2 + 2 * sparse], *_by_order(openings)]}
+        for candidate in sorted(chosen.values(), key=lambda each: each.structure.operator.order):
+            settled = not sparse and any(map(self.criterion.white, finished))
+            if not settled or candidate.loss < 1.5 * min(each.loss for each in finished):
+                finished.append(self.stepwise(candidate))
+        return _by_order(self.ranked(finished))
+
+    def _resolved(self, winner: Candidate) -> tuple["Search", Candidate, bool]:
+        """With basis functions enough for it, and for the data's precision; and whether that
+        changed its fit.
+        """
+        search, changed = self.at_size(self.size_for(winner.structure)), False
+        for size, error in (errors := self.geometry.solver_errors).items():
+            present = errors[search.size]
+            limited = error < present and winner.loss < (3 * present) ** 2
+            if size > search.size and (self.geometry.wanted_size(winner) > search.size or limited):
+                again = self.at_size(size).refitted(winner, 6, 0.5)
+                if not np.isfinite(again.loss):
+                    break
+                same = abs(again.loss - winner.loss) < 0.1 * winner.loss
+                search, winner, changed = self.at_size(size), again, changed or not same
                 if same:
                     break
+        return search, winner, changed
+
+    def _finished(self, finalists: list[Candidate]) -> tuple["Search", Candidate]:
+        search, winner, changed = self._resolved(finalists[0])
+        # A vanishing leading term can owe its fit to the solver's error, and a joint to the basis
+        # functions that it brings.
+        if search.size > self.size_for(winner.structure) and finalists[1:]:
+            other = self._resolved(finalists[1])
+            if self.ranked([winner, other[1]])[0] is other[1]:
+                search, winner, changed = other
         return search, search.stepwise(winner) if changed else winner
 
-    def with_best_ends(self, winner: Candidate, families: list[Family]) -> Candidate:
-        """Few pairs fit almost any ends, given values for them; and a stiff spring makes a free end
-        a fixed one. Prefer ends that need neither.
-        """
-        own, start = winner.structure, winner.minimum.constants.copy()
-        start[slots.VALUES.start : slots.SPRINGS.stop] = 0
-        rivals = [
-            self.fitted(own.with_plain_ends(family, valued), start, 6, 0.5)
-            for family in families
-            if family.ends.order == own.family.ends.order and family != own.family
-            for valued in {False, own.has(slots.SPRINGS) and own.has(slots.VALUES)}
-        ]
-        best = self.criterion.ranked([winner, *rivals])[0]
-        return winner if best is winner else self.stepwise(best)
+    def run(self, earlier: Findings | None) -> tuple["Search", Candidate, Findings]:
+        """The search at its last size, the winner, and what a later search may start from."""
+        openings = (
+            self.ranked(self.refitted(c, 6, 0.5) for c in earlier.smooth[:4]) if earlier else []
+        )
+        if earlier and openings and earlier.smooth[0].loss < _HOPELESS * openings[0].loss:
+            self.openings.extend(earlier.openings)
+        else:  # it is the first, or the readings have changed too much
+            openings = self.ranked([*openings, *self.geometry.openings(self)])
+            self.openings.extend(openings)
+        if not (leaders := self._leaders(openings)):
+            raise ValueError("no equation gives a finite response to these data; try Spectral()")
+        least = min(each.loss for each in leaders)
+        smooth = self.ranked(
+            self.explored(each) if each.loss < _HOPELESS * least else each for each in leaders
+        )
+        finalists, search = smooth, self
+        if self.seeks_joints:
+            # Each piece has its own basis functions, so few will do.
+            search = self.at_size(self.size, min(self.geometry.solver_errors))
+            kept = (
+                [search.stepwise(earlier.winner)]
+                if earlier and earlier.winner.structure.joints
+                else []
+            )
+            winner = search.explored(search.ranked([smooth[0], *kept])[0])
+            finalists = [winner, *(each for each in smooth if each is not winner)]
+        if self.geometry.missing(finalists[0].structure):
+            raise ValueError("no equation with these joints gives a finite response to these data")
+        last, winner = search._finished(finalists)
+        others = self.ranked(each for each in self.rivals if not each.structure.joints)
+        distinct = {each.structure.operator: each for each in reversed([*smooth[:1], *others])}
+        return last, winner, Findings(self.openings, self.ranked(distinct.values()), winner)
 
-    def settles(self, candidate: Candidate) -> bool:
-        """Whether it plainly needs no more joints. A polynomial can imitate one."""
-        plain = self.criterion.white(candidate.minimum) and candidate.structure.degree <= 1
-        return plain or self.criterion.exact(candidate.minimum)
+
+def _by_order(candidates: list[Candidate]) -> list[Candidate]:
+    """The first of each order."""
+    firsts: dict[int, Candidate] = {}
+    for each in candidates:
+        firsts.setdefault(each.structure.operator.order, each)
+    return list(firsts.values())
+
+
+@functools.lru_cache(maxsize=1024)
+def _reachable(structure: Structure) -> np.ndarray:
+    others = [structure.changed(change).slots for change in structure.changes()]
+    # A hold that is rigid is no unknown, but a change may move it.
+    return np.unique(np.concatenate([structure.slots, np.flatnonzero(structure.fixed), *others]))

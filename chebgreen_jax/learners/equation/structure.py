@@ -1,190 +1,107 @@
-"""Which terms an equation has, and the small changes to that choice."""
+"""Which terms an equation has, as a geometry describes that to the search."""
 
+import abc
 import dataclasses
 import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from jaxtyping import Float
-from numpy.polynomial import chebyshev
 
-from ...equation.ends import Ends
-from . import slots
-from .slots import FORCING, LOAD, SPRINGS, VALUES
+from ...inference.minimiser import Quadratic
+from ...operators.terms import Operator, Slots
 
-# A group of terms is ("a", k), for aₖ; ("flux", m), for (p u⁽ᵐᐟ²⁾)⁽ᵐᐟ²⁾ with p varying, as in a rod
-# or a beam; ("one", index), for a single number; or ("rigid", index), for a joint's hold at one.
-# Its span is the lowest and highest power of x.
-Group = tuple[str, int]
-Span = tuple[int, int]
-
-_USUAL = {2: (0, 1, 2), 4: (0, 4)}  # the derivatives in a rod's equation, and in a beam's
-_PLACE = 0.5  # what a joint's place costs beyond an unknown, since every place was tried
+Group = tuple[str, int]  # terms that come and go together: their kind, and an index
+Setting = tuple[int, int]  # what they are like, such as their lowest and highest power of x
+Change = dict[Group, Setting | None]  # None takes a group away
+Kind = TypeVar("Kind", bound="Structure")
 
 
 @dataclasses.dataclass(frozen=True)
-class Family:
-    """What the terms are chosen from."""
+class Structure(abc.ABC):
+    """It allows the constants  fixed + directions · unknowns."""
 
-    ends: Ends
-    degree: int
-    forcing_order: int
-    origin: float  # where the user's x is zero, on the reference interval
+    groups: frozenset[tuple[Group, Setting]]
 
     @property
-    def optional_numbers(self) -> list[int]:
-        order = self.ends.order
-        values = range(VALUES.start, VALUES.start + order * self.ends.takes_values)
-        return [
-            LOAD,
-            *values,
-            *range(SPRINGS.start, SPRINGS.start + order * self.ends.takes_springs),
-        ]
+    @abc.abstractmethod
+    def operator(self) -> Operator: ...
 
+    @property
+    @abc.abstractmethod
+    def directions(self) -> Float[np.ndarray, "count unknowns"]: ...
 
-@dataclasses.dataclass(frozen=True)
-class Structure:
-    family: Family
-    spans: frozenset[tuple[Group, Span]]
-    places: tuple[float | None, ...] = ()  # of each joint; None where it is to be fitted
+    @property
+    @abc.abstractmethod
+    def cost(self) -> float:
+        """Its free unknowns, each weighted by how unusual it is."""
 
-    @classmethod
-    def of(cls, family: Family, degrees: dict[Group, int], standing: bool) -> "Structure":
-        """`standing` adds the load and the end values."""
-        numbers = [i for i in family.optional_numbers if standing and i < SPRINGS.start]
-        numbers += range(FORCING.start, FORCING.start + family.forcing_order)
-        spans = {("one", index): (0, 0) for index in numbers}
-        for group, degree in degrees.items():
-            lowest, highest = int(group[0] == "flux"), min(degree, family.degree)
-            if highest >= lowest:
-                spans[group] = lowest, highest
-        return cls(family, frozenset(spans.items()))
+    @abc.abstractmethod
+    def changes(self) -> Iterator[Change]:
+        """Those that keep its operator, and so can be judged without a new fit."""
 
-    @functools.cached_property
-    def directions(self) -> Float[np.ndarray, "count unknowns"]:
-        """Columns that span the constants that it allows."""
-        count, origin = slots.of_joint(len(self.places), 0), self.family.origin
-        free = [j for j, place in enumerate(self.places) if place is None]
-        places = [(("one", slots.of_joint(j, slots.PLACE)), (0, 0)) for j in free]
-        spans = sorted(item for item in self.spans if item[0][0] != "rigid")
-        return np.hstack([_columns(*item, origin, count) for item in spans + places])
+    @property
+    def joints(self) -> int:
+        return 0
 
     @functools.cached_property
     def fixed(self) -> Float[np.ndarray, " count"]:
-        """The constants that are neither free nor zero."""
-        constants = np.zeros(len(self.directions))
-        slots.joints(constants)[:, slots.PLACE] = [place or 0.0 for place in self.places]
-        constants[[index for (kind, index), _ in self.spans if kind == "rigid"]] = 1
-        return constants
-
-    @property
-    def unknowns(self) -> int:
-        return self.directions.shape[1]
-
-    @property
-    def degree(self) -> int:
-        return max(highest for _, (_, highest) in self.spans)
+        return np.zeros(len(self.directions))
 
     @functools.cached_property
-    def cost(self) -> float:
-        """Its unknowns, each weighted by how unusual it is.
+    def variances(self) -> Float[np.ndarray, " unknowns"]:
+        """Of each unknown before the data: infinite if it is free."""
+        return np.full(self.directions.shape[1], np.inf)
 
-        A coefficient that varies is seldom exactly linear, and an end is seldom on a spring. A lone
-        power of x costs a second unknown as far as it resembles a constant, which it must beat.
-        """
-        springs = sum(
-            kind == "one" and SPRINGS.start <= i < SPRINGS.stop for (kind, i), _ in self.spans
-        )
-        curved = sum(max(highest - max(lowest, 1), 0) for _, (lowest, highest) in self.spans)
-        distance = abs(self.family.origin)
-        flatness = max(distance - 1, 0) / (distance + 1)
-        powers = sum(flatness**low for (kind, _), (low, _) in self.spans if kind == "a" and low)
-        places = _PLACE * self.places.count(None)
-        return self.unknowns + 0.6 * springs - 0.45 * curved + powers + places
+    @property
+    def traits(self) -> Float[np.ndarray, "unknowns traits"]:
+        """The ways in which the data may move the logarithms of those variances."""
+        return np.zeros((len(self.variances), 0))
 
-    def changed(self, changes: dict[Group, Span | None]) -> "Structure":
-        spans = {**dict(self.spans), **changes}
-        kept = frozenset((group, span) for group, span in spans.items() if span is not None)
-        return dataclasses.replace(self, spans=kept)
+    def real_directions(self, complex_data: bool) -> np.ndarray:
+        """Those along which a fit takes real steps."""
+        return np.hstack([self.directions, *[1j * self.directions] * complex_data])
 
-    def has(self, numbers: slice) -> bool:
-        return bool(self.directions[numbers].any())
+    @functools.cached_property
+    def free(self) -> int:
+        return int(np.isinf(self.variances).sum())
 
-    def with_plain_ends(self, family: Family, valued: bool) -> "Structure":
-        """The same terms inside the domain, with no springs at that family's ends."""
-        kept = [i for i in family.optional_numbers if valued and i < SPRINGS.start]
-        at_ends = {
-            ("one", i): (0, 0) if i in kept else None for i in range(VALUES.start, SPRINGS.stop)
-        }
-        return dataclasses.replace(self.changed(at_ends), family=family)
+    @functools.cached_property
+    def unknowns_of(self) -> Float[np.ndarray, "unknowns count"]:
+        """Takes any constants to the unknowns of the nearest that it allows."""
+        directions = self.directions
+        ridge = 1e-12 * np.eye(directions.shape[1])
+        return np.linalg.solve(directions.T @ directions + ridge, directions.T)
 
-    def uniform(self) -> "Structure":
-        """With a constant for each usual aₖ, and no other."""
-        order = self.family.ends.order
-        spans = {("a", k): (0, 0) if k in _USUAL[order] else None for k in range(order + 1)}
-        return self.changed({("flux", order): None, **spans})
+    @functools.cached_property
+    def slots(self) -> Slots:
+        """The constants that a fit can move."""
+        return np.flatnonzero(self.directions.any(axis=1))
 
-    def _effects(self, joint: int) -> list[Group]:
-        """What a joint may do: hold rigidly, hold by a spring, and make each aₖ jump."""
-        hold, jumps = slots.of_joint(joint, slots.HOLD), slots.of_joint(joint, slots.JUMPS)
-        numbers = [hold, *range(jumps, jumps + self.family.ends.order + 1)]
-        return [("rigid", hold), *(("one", index) for index in numbers)]
-
-    def with_joints(self, *places: float | None, jumps: bool = True) -> "Structure":
-        """With more of them, which have a spring and perhaps a jump in each usual aₖ."""
-        new = range(len(self.places), len(self.places) + len(places))
-        own = slots.HOLD, *(slots.JUMPS + k for k in _USUAL[self.family.ends.order] if jumps)
-        effects: dict = {("one", slots.of_joint(j, slot)): (0, 0) for j in new for slot in own}
-        return dataclasses.replace(self.changed(effects), places=self.places + places)
-
-    def without_joint(self, joint: int) -> "Structure":
-        first, rest = slots.of_joint(joint, 0), self.changed(dict.fromkeys(self._effects(joint)))
-        spans = {((k, i - slots.PER_JOINT * (i > first)), span) for (k, i), span in rest.spans}
-        places = self.places[:joint] + self.places[joint + 1 :]
-        return Structure(self.family, frozenset(spans), places)
-
-    def changes(self) -> Iterator[dict[Group, Span | None]]:
-        """Each changes one group, or what one joint does."""
-        family, spans, order = self.family, dict(self.spans), self.family.ends.order
-        for index in family.optional_numbers:
-            yield {("one", index): None if ("one", index) in spans else (0, 0)}
-        for group in [*(("a", k) for k in range(order + 1)), *[("flux", order)] * (order % 2 == 0)]:
-            lowest, top = int(group[0] == "flux"), spans.get(group, (0, -1))[1]
-            options: set[Any] = {(lowest, top + step) for step in (-2, -1, 0, 1, 2, 3)}
-            if group[0] == "a":  # a constant, or a single power of the user's x
-                options |= {(0, 0), (1, 1), (2, 2)}
-            options = {span for span in options if span[0] <= span[1] <= family.degree}
-            for span in [*sorted(options), *[None] * (group != ("a", order))]:
-                if span != spans.get(group):
-                    yield {group: span}
-        for joint, place in enumerate(self.places):
-            effects = self._effects(joint)
-            holds, now = set(effects[:2]), spans.keys() & effects
-            toggled = [
-                now ^ {e} if e in now or e not in holds else now - holds | {e} for e in effects
-            ]
-            for new in dict.fromkeys(map(frozenset, [*toggled, *({e} for e in effects)])):
-                # A joint that does nothing has no place to be fitted.
-                if new != now and (new or place is not None):
-                    yield {effect: (0, 0) if effect in new else None for effect in effects}
+    def changed(self: Kind, change: Change) -> Kind:
+        groups = {**dict(self.groups), **change}
+        kept = frozenset((group, setting) for group, setting in groups.items() if setting)
+        return _shared(dataclasses.replace(self, groups=kept))
 
 
 @functools.lru_cache(maxsize=4096)
-def _columns(
-    group: Group, span: Span, origin: float, count: int
-) -> Float[np.ndarray, "count unknowns"]:
-    (kind, index), (lowest, highest) = group, span
-    if kind == "one":
-        return np.eye(count)[:, [index]]
-    columns = np.zeros((highest - lowest + 1, count))
-    for column, degree in zip(columns, range(lowest, highest + 1), strict=True):
-        series, p = slots.series(column), np.eye(degree + 1)[degree]
-        if kind == "flux":
-            for times, factor in enumerate({2: (1, 1), 4: (1, 2, 1)}[index]):
-                part = chebyshev.chebder(p, times)
-                series[index - times, : len(part)] = factor * part
-        else:
-            p = chebyshev.chebpow([-origin, 1], lowest) if lowest else p
-            series[index, : len(p)] = p / np.abs(p).max()
-    return columns.T
+def _shared(structure: Kind) -> Kind:
+    """An equal one that was seen before, which has its arrays at hand."""
+    return structure
+
+
+class Candidate(NamedTuple):
+    """A structure and its best fit. `minimum` is of the misfit alone, without the prior."""
+
+    structure: Structure
+    minimum: Quadratic
+    origin: "Candidate | None" = None  # the start that its terms were chosen from
+
+    @property
+    def constants(self) -> np.ndarray:
+        return self.minimum.point  # type: ignore[return-value]
+
+    @property
+    def loss(self) -> float:
+        return float(self.minimum.loss)

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Inexact, PRNGKeyArray
 
 from ...chebyshev.legendre import legendre_basis
-from ...support.arrays import resized
+from ...support.arrays import AnyArray, resized
 from ..nodal import Surface
 from ..task import Task
 from .rational import RationalNetwork, rational_network
@@ -83,12 +83,12 @@ class NetworkSurface(Surface):
     wavenumber: Float[Array, ""]  # read from the data, not trained
     boundary: str = eqx.field(static=True)
     # Only the last solve sets this: a polynomial that mends the task's baseline, if it has one.
-    mending: Inexact[Array, " degrees"] | None = None
-    mendable: Bool[Array, " degrees"] | None = None
+    correction: Inexact[Array, " degrees"] | None = None
+    adjustable: Bool[Array, " degrees"] | None = None
 
     def _polynomials(self, x: Float[Array, " rows"]) -> Float[Array, "rows degrees"]:
-        assert self.mendable is not None
-        return legendre_basis(x, len(self.mendable)).T * self.mendable
+        assert self.adjustable is not None
+        return legendre_basis(x, len(self.adjustable)).T * self.adjustable
 
     def _numbers(self, outputs: Inexact[Array, "outputs points"]) -> Inexact[Array, "n points"]:
         if len(self.homogeneous_network.biases[-1]) == 1:
@@ -116,7 +116,9 @@ class NetworkSurface(Surface):
 
     def homogeneous(self, x: Float[Array, " rows"]) -> Inexact[Array, " rows"]:
         values = self._numbers(self.homogeneous_network(self._places(x)))[0]
-        return values if self.mending is None else values + self._polynomials(x) @ self.mending
+        return (
+            values if self.correction is None else values + self._polynomials(x) @ self.correction
+        )
 
     def features(
         self, x: Float[Array, " rows"], s: Float[Array, "rows n"]
@@ -135,16 +137,16 @@ class NetworkSurface(Surface):
         return [part[-1] for n in networks for part in (n.weights, n.biases)]
 
     def with_unknowns(self, weights: Inexact[Array, " weights"]) -> "NetworkSurface":
-        """The last layers: each head of each input in turn, then h's; then `mending`."""
-        assert self.mendable is not None
-        weights, mending = jnp.split(weights, [len(weights) - len(self.mendable)])
+        """The last layers: each head of each input in turn, then h's; then `correction`."""
+        assert self.adjustable is not None
+        weights, correction = jnp.split(weights, [len(weights) - len(self.adjustable)])
         layer = weights.reshape(-1, len(self.kernel_network.weights[-1]) + 1).T
         parts = []
         for part in (layer[:, :-1], layer[:, -1:]):
             real = jnp.hstack([part.real, part.imag]) if jnp.iscomplexobj(part) else part
             parts += [real[:-1], real[-1]]
         return dataclasses.replace(
-            eqx.tree_at(NetworkSurface._last_layers, self, parts), mending=mending
+            eqx.tree_at(NetworkSurface._last_layers, self, parts), correction=correction
         )
 
 
@@ -198,7 +200,9 @@ def unpacked(stack: Float[Array, "layers n n"], like: NetworkSurface) -> Network
     return NetworkSurface(networks[0], networks[1], stack[-1, 0, 0], wavenumber, like.boundary)
 
 
-def weight_mask(like: NetworkSurface, homogeneous: Float[Array, ""]) -> Float[Array, "layers n n"]:
+def weight_mask(
+    like: NetworkSurface, homogeneous: Float[AnyArray, ""]
+) -> Float[AnyArray, "layers n n"]:
     """One where `packed` puts a weight of the kernel's network; this number for the other's."""
     mask = jax.tree.map(jnp.zeros_like, like)
     mask = eqx.tree_at(

@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Inexact, Int, PRNGKeyArray, PyTree
 
 from ...chebyshev.split import ROW_BLOCK
+from ...inference import gaussian
 from ...support.arrays import nonzero, sum_blocks
 from ...support.checks import one_of, positive_number, whole_number
-from .. import evidence, homogeneous, rows
+from .. import homogeneous, rows
 from ..learner import Learned, Learner
 from ..nodal import NodalMap
 from ..stepped import SteppedLearner
@@ -21,7 +22,7 @@ from ..task import Task
 from . import soap
 from .architecture import NetworkSurface, initial_surface, packed, unpacked, weight_mask
 from .paper import PaperNetwork
-from .sibling import WithSibling, doubled
+from .perturbed import WithPerturbedCopy, doubled
 from .wavenumber import dominant_wavenumber
 
 # What a baseline leaves is rough, and chasing it would shake the kernel. So the homogeneous network
@@ -33,8 +34,8 @@ _BATCH, _REFRESH = 8, 10
 # Weight decay, in units of the noise variance over the number of measurements: a Gaussian prior.
 # Much more flattens the hidden features, which then underfit; much less fits the noise.
 _PRIOR_PRECISION = 80.0
-# How far a sibling's weights differ, over their first size. Its features must be rougher than a
-# young network's, or they would claim to know the kernel where no forcing went.
+# How far the perturbed copy's weights differ, over their first size. Its features must be rougher
+# than a young network's, or they would claim to know the kernel where no forcing went.
 _NUDGE = 2.0
 
 
@@ -112,7 +113,7 @@ class Network(SteppedLearner):
     # A GPU's matrix units would round float32 to ten bits, which is coarser than a clean fit.
     @jax.default_matmul_precision("highest")
     def step(
-        self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
+        self, task: Task, fixed: PyTree, state: PyTree, index: Int[Array, ""]
     ) -> tuple[Any, Float[Array, ""]]:
         (parameters, moments), batch = state, fixed.batches[index]
         x, forms, unit = task.x[batch], fixed.forms[batch], fixed.offset_scale
@@ -135,12 +136,12 @@ class Network(SteppedLearner):
         loss = 2 * jnp.mean(jnp.sum(z.conj() * slope, axis=1).real)
         return (parameters - fixed.rates[index] * direction, moments), loss
 
-    def finish(self, task: Task, fixed: Any, state: Any, history: Array) -> Learned:
+    def finish(self, task: Task, fixed: PyTree, state: PyTree, history: Array) -> Learned:
         # The first weights are a random draw, and moved along by one they owe nothing to the last.
         trained, draw = state[0].astype(float), jnp.roll(packed(fixed.like), 1, axis=2)
         nudge = _NUDGE * weight_mask(fixed.like, jnp.ones(())) * draw
-        surface, sibling = (
-            dataclasses.replace(unpacked(stack, fixed.like), mendable=fixed.baseline != 0)
+        surface, perturbed = (
+            dataclasses.replace(unpacked(stack, fixed.like), adjustable=fixed.baseline != 0)
             for stack in (trained, trained + nudge)
         )
 
@@ -153,8 +154,8 @@ class Network(SteppedLearner):
         counts = [self.width + 1] * heads + [len(fixed.baseline)]
         traits = jnp.asarray(np.repeat(np.eye(heads + 1), counts, axis=0))
         start = jnp.full(len(traits), jnp.log(task.count) + 2)
-        variances = evidence.prior_variances(form, task.count, traits, start, iterations=20)
-        prior = evidence.solution(form, variances, traits, task.count)
-        both = WithSibling(surface.with_unknowns(jnp.asarray(prior.values)), sibling)
+        variances = gaussian.prior_variances(form, task.count, traits, start, updates=20)
+        prior = gaussian.solution(form, variances, traits, task.count)
+        both = WithPerturbedCopy(surface.with_unknowns(jnp.asarray(prior.values)), perturbed)
         prior = doubled(prior, homogeneous=np.arange(len(traits)) >= sum(counts[:-2]))
         return Learned(NodalMap.of(both, fixed.baseline, task.forcing.inputs), prior, history)

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import optax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
 from ...dataset import Dataset
 from ...forcing import Forcing
@@ -19,7 +19,7 @@ from ..envelopes import distance_function
 from ..learner import Learned
 from ..nodal import NodalMap, Surface
 from ..stepped import SteppedLearner
-from ..task import Task, pair_sizes
+from ..task import LeftOut, Task, pair_sizes
 from ..units import Units
 from .rational import RationalNetwork, rational_network
 
@@ -76,6 +76,7 @@ class PaperNetwork(SteppedLearner):
             whole_number("block", self.block, 1)
 
     def check(self, data: Dataset, boundary: str) -> None:
+        super().check(data, boundary)
         complex_data = jnp.iscomplexobj(data.forcing) or jnp.iscomplexobj(data.response)
         if data.components or complex_data or data.loads != "sampled":
             raise ValueError(
@@ -83,7 +84,7 @@ class PaperNetwork(SteppedLearner):
                 "paper does; use Network() or Spectral()"
             )
 
-    def adapted(self, task: Task, data: Dataset, units: Units, hidden: Any) -> Task:
+    def adapted(self, task: Task, data: Dataset, units: Units, hidden: LeftOut) -> Task:
         """Every reading is believed, and the integral is the dataset's quadrature."""
         space, shape = space_of(data.domain), task.response.shape
         masses = resized(data.forcing * data.s_weights, shape[0])[..., None] / units.inputs
@@ -111,7 +112,7 @@ class PaperNetwork(SteppedLearner):
         return None, (surface, self._optimiser().init(surface))  # type: ignore[arg-type]
 
     def step(
-        self, task: Task, fixed: Any, state: Any, index: Int[Array, ""]
+        self, task: Task, fixed: PyTree, state: PyTree, index: Int[Array, ""]
     ) -> tuple[Any, Float[Array, ""]]:
         (surface, moments), sensors = state, len(task.x)
         part = partial(jax.value_and_grad(paper_loss), surface, task)
@@ -128,5 +129,5 @@ class PaperNetwork(SteppedLearner):
         updates, moments = self._optimiser().update(gradient, moments)
         return (optax.apply_updates(surface, updates), moments), loss
 
-    def finish(self, task: Task, fixed: Any, state: Any, history: Array) -> Learned:
+    def finish(self, task: Task, fixed: PyTree, state: PyTree, history: Array) -> Learned:
         return Learned(NodalMap.of(state[0], jnp.zeros(1), 1), None, history)

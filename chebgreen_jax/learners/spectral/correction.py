@@ -26,12 +26,12 @@ _thin_svd = looped(partial(jnp.linalg.svd, full_matrices=False))
 
 
 @stage(effort="least")
-def correction(
+def ridge_correction(
     task: Task,
     predicted: Inexact[Array, "samples x"],
     projection: Float[Array, "x size"],
 ) -> tuple[ResponseMatrix, Inexact[Array, "samples x"]]:
-    """As `Learner.mending`. `projection` takes values at the sensors to Legendre coordinates."""
+    """As `Learner.correction`. `projection` takes values at the sensors to Legendre coordinates."""
     roots = safe_sqrt(task.pair_weights)[:, None]
     coordinates = task.forcing.coordinates(projection.shape[1]).reshape(len(roots), -1)
     inputs = jnp.hstack([coordinates * roots, roots])

@@ -1,14 +1,13 @@
 """How large each of the direct learner's terms is likely to be, as the data tell it."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
-from ...support.arrays import nonzero, squared
-from .. import evidence, homogeneous
+from ...inference import gaussian
+from ...support.arrays import AnyArray, nonzero, squared
+from .. import homogeneous
 from ..task import Task
 from .polynomials import Terms
 
@@ -16,7 +15,7 @@ _DAMPING_RATES = (0.0, 0.3, 0.6, 1.0, 1.5, 2.5)
 _REQUIRED_GAIN = 0.8  # held-out loss, over that with no damping
 
 
-def telling(task: Task, held_out: Any) -> Any:
+def telling(task: Task, held_out: Array) -> Array | None:
     """A held-out point load is unlike all the others, so it is no test of damping."""
     return held_out if task.forcing.positions is None else None
 
@@ -34,7 +33,12 @@ def likely_sizes(task: Task) -> Float[Array, " 2"]:
 
 
 def chosen_variances(
-    chosen: Terms, form: Array, held_out: Any, count: Array, sizes: Array, ridge: Any
+    chosen: Terms,
+    form: Array,
+    held_out: Array | None,
+    count: AnyArray,
+    sizes: Array,
+    ridge: float | None,
 ) -> Float[Array, " terms"]:
     if ridge is not None:
         return jnp.exp(-1.0 * chosen.order) / ridge
@@ -51,13 +55,13 @@ def traits_of(used: Terms) -> Float[np.ndarray, "terms traits"]:
     return np.column_stack([member, (member * used.order[:, None] / 4)[:, :-1], used.traits])
 
 
-def loss_of(form: Inexact[Array, "m m"], weights: Inexact[Array, " terms"]) -> Float[Array, ""]:
+def loss_of(form: Inexact[Array, "m m"], weights: Inexact[AnyArray, " terms"]) -> Float[Array, ""]:
     z = jnp.append(weights, -1)
     return jnp.maximum((z.conj() @ form @ z).real, 0)
 
 
 def _likeliest_variances(
-    used: Terms, form: Inexact[Array, "m m"], count: Array, sizes: Float[Array, " 2"]
+    used: Terms, form: Inexact[Array, "m m"], count: AnyArray, sizes: Float[Array, " 2"]
 ) -> Float[Array, " terms"]:
     """They start ample, and falling off with the degree d as e⁻ᵈ.
 
@@ -65,7 +69,7 @@ def _likeliest_variances(
     """
     unforced = used.family == used.family.max()
     start = jnp.log(count) + 2 + 2 * jnp.log(jnp.where(unforced, sizes[1], sizes[0])) - used.order
-    return evidence.prior_variances(form, count, jnp.asarray(traits_of(used)), start, iterations=10)
+    return jnp.asarray(gaussian.prior_variances(form, count, traits_of(used), start, updates=10))
 
 
 def _damped(
@@ -81,6 +85,6 @@ def _damped(
     """
     factors = jnp.exp(-np.outer(_DAMPING_RATES, used.order))
     trials, rest, held_out = jax.lax.stop_gradient((variances * factors, form - held_out, held_out))
-    losses = jax.lax.map(lambda trial: loss_of(held_out, evidence.ridge_solve(rest, trial)), trials)
+    losses = jax.lax.map(lambda trial: loss_of(held_out, gaussian.ridge_solve(rest, trial)), trials)
     losses = jnp.nan_to_num(losses, nan=jnp.inf).at[0].multiply(_REQUIRED_GAIN)
     return variances * factors[jnp.argmin(losses)]

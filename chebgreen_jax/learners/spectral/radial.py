@@ -22,8 +22,8 @@ from ...plane import singular
 from ...plane.polynomials import degrees, size_of
 from ...plane.shapes import shape_of
 from ...response import ResponseMatrix
-from ...spaces import Space
-from ...support.arrays import map_blocks, resized, safe_sqrt
+from ...spaces.plane import Plane
+from ...support.arrays import AnyArray, map_blocks, resized, safe_sqrt
 from ..map import Map
 from ..task import Task
 from .polynomials import Terms
@@ -70,7 +70,7 @@ class RadialMap(Map):
     baseline: Inexact[Array, " n"]  # coordinates of a part of h that has no unknowns
     boundary: str = eqx.field(static=True)
     degree: int = eqx.field(static=True)
-    space: Space = eqx.field(static=True)
+    space: Plane = eqx.field(static=True)
 
     @property
     def _terms(self) -> Terms:
@@ -106,7 +106,7 @@ class RadialMap(Map):
         (factor, j), space, values = self._columns.T, self.space, forcing.values[..., 0].T
         count, sampled = int(j.max()) + 1, forcing.positions is None
         s, weights = map(jnp.asarray, singular.rules_for(space.domain, space.default_size)[1])
-        s = s if forcing.positions is None else forcing.positions
+        s = s if forcing.positions is None else jnp.asarray(forcing.positions)
         masses = space.basis(s, len(values)).T @ values * weights[:, None] if sampled else values
         at_s = space.basis(s, count)
 
@@ -143,7 +143,7 @@ class RadialMap(Map):
         """Each column's coefficient at x, and last the homogeneous part."""
         used = self._terms
         empty = jnp.zeros((used.p.max() + 1, used.q.max() + 1), combinations.dtype)
-        return self.space.basis(x, len(empty)).T @ empty.at[used.p, used.q].add(
+        return jnp.asarray(self.space.basis(x, len(empty))).T @ empty.at[used.p, used.q].add(
             used.mixed(combinations)
         )
 
@@ -160,7 +160,7 @@ class RadialMap(Map):
         unforced = along[:, -1] + self.baseline @ self.space.basis(x, len(self.baseline))
         return self._integrals(forcing, x, along[:, :-1])[:, 0].T + unforced
 
-    def _probes(self, size: int) -> tuple[Forcing, Array, Array]:
+    def _probes(self, size: int) -> tuple[Forcing, Array, AnyArray]:
         """The basis functions as forcings; points x; and what takes values there to coordinates."""
         x, weights = map(jnp.asarray, singular.rules_for(self.space.domain, size)[0])
         return (

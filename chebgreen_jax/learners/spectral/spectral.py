@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -11,17 +11,19 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from ...chebyshev.sampled import sensor_projection
 from ...dataset import Dataset
+from ...inference import gaussian
+from ...inference.gaussian import Prior
+from ...plane.regions import Region
 from ...response import ResponseMatrix
-from ...spaces import Space
-from ...support.arrays import adjoint, safe_sqrt, sum_blocks
+from ...spaces.plane import Plane
+from ...support.arrays import AnyArray, adjoint, safe_sqrt, sum_blocks
 from ...support.checks import positive_number, whole_number
 from ...support.stages import stage
-from .. import evidence, homogeneous, rows
-from ..evidence import Prior
+from .. import homogeneous, rows
 from ..learner import Learned, Learner
 from ..nodal import NodalMap
 from ..task import FORCING_SIZE, Task
-from .correction import correction
+from .correction import ridge_correction
 from .polynomials import (
     PolynomialSurface,
     doubled_degree,
@@ -63,12 +65,9 @@ class Spectral(Learner):
         if self.ridge is not None:
             positive_number("ridge", self.ridge)
 
-    def on(self, space: Space) -> Learner:
-        if not space.point_shape:
-            return self
-        return _OnRegion(degree=self.degree, ridge=self.ridge, correct=False)
-
     def check(self, data: Dataset, boundary: str) -> None:
+        if isinstance(data.domain, Region):  # its unknowns are few at any degree
+            return
         inputs = data.components[1] if data.components else 1
         unknowns = len(terms(boundary, self.degree, inputs).p)
         if unknowns > _MOST_UNKNOWNS:
@@ -78,31 +77,28 @@ class Spectral(Learner):
             )
 
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
+        if task.space.point_shape:
+            return Learned(*_on_region(self, task))
         form, held_out, baseline, sizes = _normal_equations(self, task)
         used = task.boundary, self.degree, task.forcing.inputs
         held_out = telling(task, held_out)
         variances = _variances(form, held_out, task.count, sizes, used=used, ridge=self.ridge)
         return Learned(*_solution(form, variances, task.count, baseline, used=used))
 
-    def mending(self, task: Task, predicted: Array) -> tuple[ResponseMatrix, Array] | None:
+    def correction(self, task: Task, predicted: AnyArray) -> tuple[ResponseMatrix, AnyArray] | None:
         # Point loads span nothing between their positions, so there is nothing to correct from.
-        if not self.correct or task.forcing.positions is not None:
+        if not self.correct or task.forcing.positions is not None or task.space.point_shape:
             return None
-        return correction(task, predicted, sensor_projection(task.x, FORCING_SIZE, task.sensors))
-
-
-class _OnRegion(Spectral):
-    def check(self, data: Dataset, boundary: str) -> None:
-        """Its unknowns are few at any degree."""
-
-    def train(self, task: Task, key: PRNGKeyArray) -> Learned:
-        return Learned(*_on_region(self, task))
+        return ridge_correction(
+            task, predicted, sensor_projection(task.x, FORCING_SIZE, task.sensors)
+        )
 
 
 @stage
 def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[Array, " 1"]]:
     task, baseline = homogeneous.without_baseline(task)
     used, _ = plane_terms(task.boundary, learner.degree)
+    assert isinstance(task.forcing.space, Plane)
     empty = RadialMap(
         jnp.zeros(len(used.p)), baseline, task.boundary, learner.degree, task.forcing.space
     )
@@ -116,7 +112,7 @@ def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[A
     form, held_out = sum_blocks(block, task.x, task.response.T, task.weights.T, block=32)
     held_out, sizes = telling(task, held_out), likely_sizes(task)
     variances = chosen_variances(used, form, held_out, task.count, sizes, learner.ridge)
-    prior = evidence.solution(form, variances, traits_of(used), task.count)
+    prior = gaussian.solution(form, variances, traits_of(used), task.count)
     weights = jnp.asarray(prior.values)
     return dataclasses.replace(empty, combinations=weights), prior, loss_of(form, weights)[None]
 
@@ -151,7 +147,13 @@ def _normal_equations(learner: Spectral, task: Task) -> tuple[Array, ...]:
 
 @stage(static_argnames=("used", "ridge"))
 def _variances(
-    form: Array, held_out: Any, count: Array, sizes: Array, *, used: tuple, ridge: Any
+    form: Array,
+    held_out: Array | None,
+    count: Array,
+    sizes: Array,
+    *,
+    used: tuple,
+    ridge: float | None,
 ) -> Float[Array, " terms"]:
     return chosen_variances(terms(*used), form, held_out, count, sizes, ridge)
 
@@ -160,7 +162,7 @@ def _variances(
 def _solution(
     form: Array, variances: Array, count: Array, baseline: Array, *, used: tuple
 ) -> tuple[NodalMap, Prior, Float[Array, " 1"]]:
-    prior = evidence.solution(form, variances, traits_of(terms(*used)), count)
+    prior = gaussian.solution(form, variances, traits_of(terms(*used)), count)
     weights = jnp.asarray(prior.values)
     map = NodalMap.of(PolynomialSurface(weights, *used), baseline, used[-1])
     return map, prior, loss_of(form, weights)[None]

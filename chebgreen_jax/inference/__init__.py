@@ -1,0 +1,1 @@
+"""The linear Gaussian model, the Gaussian process and the minimiser that every fit shares."""

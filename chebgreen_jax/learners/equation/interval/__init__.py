@@ -1,0 +1,1 @@
+"""What an interval gives the search: its structures, its starts and its moves."""

@@ -1,0 +1,197 @@
+"""Which terms an equation on an interval has, and the small changes to that choice."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Float
+from numpy.polynomial import chebyshev
+
+from ....operators import slots
+from ....operators.ends import Ends
+from ....operators.interval import IntervalOperator
+from ....operators.slots import FORCING, LOAD, SPRINGS, VALUES
+from ..structure import Change, Group, Setting, Structure
+
+# A group of terms is ("a", k), for aₖ; ("flux", m), for (p u⁽ᵐᐟ²⁾)⁽ᵐᐟ²⁾ with p varying, as in a rod
+# or a beam; ("one", index), for a single number; or ("rigid", index), for a joint's hold at one.
+# Its setting is the lowest and highest power of x.
+
+_USUAL = {2: (0, 1, 2), 4: (0, 4)}  # the derivatives in a rod's equation, and in a beam's
+_PLACE = 0.5  # what a joint's place costs beyond an unknown, since every place was tried
+
+
+@dataclasses.dataclass(frozen=True)
+class Family:
+    """What the terms are chosen from."""
+
+    ends: Ends
+    degree: int
+    forcing_order: int
+    origin: float  # where the user's x is zero, on the reference interval
+
+    @functools.cached_property
+    def operator(self) -> IntervalOperator:
+        return IntervalOperator(self.ends, self.forcing_order)
+
+    @property
+    def optional_numbers(self) -> list[int]:
+        order = self.ends.order
+        values = range(VALUES.start, VALUES.start + order * self.ends.takes_values)
+        return [
+            LOAD,
+            *values,
+            *range(SPRINGS.start, SPRINGS.start + order * self.ends.takes_springs),
+        ]
+
+
+@dataclasses.dataclass(frozen=True)
+class IntervalStructure(Structure):
+    family: Family
+    places: tuple[float | None, ...] = ()  # of each joint; None where it is to be fitted
+
+    @classmethod
+    def of(cls, family: Family, degrees: dict[Group, int], standing: bool) -> "IntervalStructure":
+        """`standing` adds the load and the end values."""
+        numbers = [i for i in family.optional_numbers if standing and i < SPRINGS.start]
+        numbers += range(FORCING.start, FORCING.start + family.forcing_order)
+        spans = {("one", index): (0, 0) for index in numbers}
+        for group, degree in degrees.items():
+            lowest, highest = int(group[0] == "flux"), min(degree, family.degree)
+            if highest >= lowest:
+                spans[group] = lowest, highest
+        return cls(frozenset(spans.items()), family)
+
+    @functools.cached_property
+    def directions(self) -> Float[np.ndarray, "count unknowns"]:
+        """Columns that span the constants that it allows."""
+        count, origin = slots.of_joint(len(self.places), 0), self.family.origin
+        free = [j for j, place in enumerate(self.places) if place is None]
+        places = [(("one", slots.of_joint(j, slots.PLACE)), (0, 0)) for j in free]
+        spans = sorted(item for item in self.groups if item[0][0] != "rigid")
+        return np.hstack([_columns(*item, origin, count) for item in spans + places])
+
+    @functools.cached_property
+    def fixed(self) -> Float[np.ndarray, " count"]:
+        """The constants that are neither free nor zero."""
+        constants = np.zeros(len(self.directions))
+        slots.joints(constants)[:, slots.PLACE] = [place or 0.0 for place in self.places]
+        constants[[index for (kind, index), _ in self.groups if kind == "rigid"]] = 1
+        return constants
+
+    @property
+    def operator(self) -> IntervalOperator:
+        return self.family.operator
+
+    @property
+    def joints(self) -> int:
+        return len(self.places)
+
+    def real_directions(self, complex_data: bool) -> np.ndarray:
+        directions = super().real_directions(complex_data)
+        places = slots.joints(directions.T)[..., slots.PLACE]
+        places[:] = places.real
+        return directions
+
+    @property
+    def degree(self) -> int:
+        return max(highest for _, (_, highest) in self.groups)
+
+    @functools.cached_property
+    def cost(self) -> float:
+        """Its unknowns, each weighted by how unusual it is.
+
+        A coefficient that varies is seldom exactly linear, and an end is seldom on a spring. A lone
+        power of x costs a second unknown as far as it resembles a constant, which it must beat.
+        """
+        springs = sum(
+            kind == "one" and SPRINGS.start <= i < SPRINGS.stop for (kind, i), _ in self.groups
+        )
+        curved = sum(max(highest - max(lowest, 1), 0) for _, (lowest, highest) in self.groups)
+        distance = abs(self.family.origin)
+        flatness = max(distance - 1, 0) / (distance + 1)
+        powers = sum(flatness**low for (kind, _), (low, _) in self.groups if kind == "a" and low)
+        places = _PLACE * self.places.count(None)
+        return self.free + 0.6 * springs - 0.45 * curved + powers + places
+
+    def has(self, numbers: slice) -> bool:
+        return bool(self.directions[numbers].any())
+
+    def with_plain_ends(self, family: Family, valued: bool) -> "IntervalStructure":
+        """The same terms inside the domain, with no springs at that family's ends."""
+        kept = [i for i in family.optional_numbers if valued and i < SPRINGS.start]
+        at_ends = {
+            ("one", i): (0, 0) if i in kept else None for i in range(VALUES.start, SPRINGS.stop)
+        }
+        return dataclasses.replace(self.changed(at_ends), family=family)
+
+    def uniform(self) -> "IntervalStructure":
+        """With a constant for each usual aₖ, and no other."""
+        order = self.family.ends.order
+        spans = {("a", k): (0, 0) if k in _USUAL[order] else None for k in range(order + 1)}
+        return self.changed({("flux", order): None, **spans})
+
+    def _effects(self, joint: int) -> list[Group]:
+        """What a joint may do: hold rigidly, hold by a spring, and make each aₖ jump."""
+        hold, jumps = slots.of_joint(joint, slots.HOLD), slots.of_joint(joint, slots.JUMPS)
+        numbers = [hold, *range(jumps, jumps + self.family.ends.order + 1)]
+        return [("rigid", hold), *(("one", index) for index in numbers)]
+
+    def with_joints(self, *places: float | None, jumps: bool = True) -> "IntervalStructure":
+        """With more of them, which have a spring and perhaps a jump in each usual aₖ."""
+        new = range(len(self.places), len(self.places) + len(places))
+        own = slots.HOLD, *(slots.JUMPS + k for k in _USUAL[self.family.ends.order] if jumps)
+        effects: Change = {("one", slots.of_joint(j, slot)): (0, 0) for j in new for slot in own}
+        return dataclasses.replace(self.changed(effects), places=self.places + places)
+
+    def without_joint(self, joint: int) -> "IntervalStructure":
+        first, rest = slots.of_joint(joint, 0), self.changed(dict.fromkeys(self._effects(joint)))
+        spans = {((k, i - slots.PER_JOINT * (i > first)), span) for (k, i), span in rest.groups}
+        places = self.places[:joint] + self.places[joint + 1 :]
+        return IntervalStructure(frozenset(spans), self.family, places)
+
+    def changes(self) -> Iterator[Change]:
+        """Each changes one group, or what one joint does."""
+        family, spans, order = self.family, dict(self.groups), self.family.ends.order
+        for index in family.optional_numbers:
+            yield {("one", index): None if ("one", index) in spans else (0, 0)}
+        for group in [*(("a", k) for k in range(order + 1)), *[("flux", order)] * (order % 2 == 0)]:
+            lowest, top = int(group[0] == "flux"), spans.get(group, (0, -1))[1]
+            options: set[Setting] = {(lowest, top + step) for step in (-2, -1, 0, 1, 2, 3)}
+            if group[0] == "a":  # a constant, or a single power of the user's x
+                options |= {(0, 0), (1, 1), (2, 2)}
+            options = {span for span in options if span[0] <= span[1] <= family.degree}
+            for span in [*sorted(options), *[None] * (group != ("a", order))]:
+                if span != spans.get(group):
+                    yield {group: span}
+        for joint, place in enumerate(self.places):
+            effects = self._effects(joint)
+            holds, now = set(effects[:2]), spans.keys() & effects
+            toggled = [
+                now ^ {e} if e in now or e not in holds else now - holds | {e} for e in effects
+            ]
+            for new in dict.fromkeys(map(frozenset, [*toggled, *({e} for e in effects)])):
+                # A joint that does nothing has no place to be fitted.
+                if new != now and (new or place is not None):
+                    yield {effect: (0, 0) if effect in new else None for effect in effects}
+
+
+@functools.lru_cache(maxsize=4096)
+def _columns(
+    group: Group, span: Setting, origin: float, count: int
+) -> Float[np.ndarray, "count unknowns"]:
+    (kind, index), (lowest, highest) = group, span
+    if kind == "one":
+        return np.eye(count)[:, [index]]
+    columns = np.zeros((highest - lowest + 1, count))
+    for column, degree in zip(columns, range(lowest, highest + 1), strict=True):
+        series, p = slots.series(column), np.eye(degree + 1)[degree]
+        if kind == "flux":
+            for times, factor in enumerate({2: (1, 1), 4: (1, 2, 1)}[index]):
+                part = chebyshev.chebder(p, times)
+                series[index - times, : len(part)] = factor * part
+        else:
+            p = chebyshev.chebpow([-origin, 1], lowest) if lowest else p
+            series[index, : len(p)] = p / np.abs(p).max()
+    return columns.T

@@ -1,1 +1,0 @@
-"""`Equation` on a region."""
