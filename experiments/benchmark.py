@@ -84,7 +84,8 @@ def network_gigaflops(network: Any) -> float:
 
 
 def searches(bench: Bench, folder: Path) -> dict[str, Any]:
-    results, paths = {}, [str(folder / f"searched{index}.npz") for index in (0, 1)]
+    results: dict[str, Any] = {}
+    paths = [str(folder / f"searched{index}.npz") for index in (0, 1)]
     for kind in ("smooth", "layered", "square"):
         bench.case("write_searched", kind, *paths)
         results |= bench.repeated(f"auto {kind}", ROUNDS, "cpu_seconds", "Auto", *paths)

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import jax
+import jaxtyping
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
@@ -61,6 +62,29 @@ def compiler_effort(request, current_group):
         jax.clear_caches()  # to bound the memory
         gc.collect()
     jax.config.update("jax_disable_most_optimizations", not hasattr(request.module, "FULL_SIZE"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shapes_checked_in_one_search():
+    """A search makes thousands of small calls, and checking their shapes makes it five times as
+    slow. So that is done only in a worker's first search on each kind of domain.
+    """
+    from chebgreen_jax.learners.equation.search import Search
+
+    run, seen = Search.run, set()
+
+    def seldom_checked(search, earlier):
+        kind = type(search.geometry), search.seeks_joints
+        jaxtyping.config.update("jaxtyping_disable", kind in seen)
+        seen.add(kind)
+        try:
+            return run(search, earlier)
+        finally:
+            jaxtyping.config.update("jaxtyping_disable", False)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Search, "run", seldom_checked)
+        yield
 
 
 def outside_folder(name, variable, sample):

@@ -46,22 +46,27 @@ def minimise(
         scale = 1 / nonzero(xp.sqrt(hessian.diagonal()))
         gradient = scale * (adjoint(directions) @ best.gradient).real
         step = lapack.solve(scale[:, None] * hessian * scale + damping * identity, -gradient)
-        promising = (-gradient @ step > tolerance * xp.abs(best.loss)) & (count < steps)
         trial = best.point + directions @ (scale * step).clip(-longest, longest)
-        return count, best, damping, trial, promising
+        return count, best, damping, trial, step @ (damping * step - gradient)
 
     def advance(state: tuple) -> tuple:
-        count, best, damping, trial, _ = state
+        count, best, damping, trial, promise = state
         found = model(trial)
+        # Nielsen's rule: the more of its promise a step keeps, the less the next is damped.
+        kept = xp.clip((best.loss - found.loss) / promise, 0, 1)
         best, damping = either(
             found.loss < best.loss,
-            lambda: (found, xp.maximum(damping / 30, 1e-13)),
+            lambda: (found, xp.maximum(damping * xp.maximum(1 - (2 * kept - 1) ** 3, 0.03), 1e-13)),
             lambda: (best, xp.maximum(damping * 30, 1e-4)),
         )
         return with_proposal(count + 1, best, damping)
 
+    def promising(state: tuple) -> AnyArray:
+        count, best, *_, promise = state
+        return (promise > tolerance * xp.abs(best.loss)) & (count < steps)
+
     first = with_proposal(0, model(start), xp.asarray(1e-4, float))
-    return looped_while(lambda state: state[-1], advance, first)[1]
+    return looped_while(promising, advance, first)[1]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -3,7 +3,7 @@
     −∇·(a∇u) + b·∇u + cu = f + g,   a = a₀ exp(Σ αᵢpᵢ);        D∇⁴u + cu = f + g.
 
 An edge that is held rests on a very stiff spring, at the level u₀; and a free edge is the weak
-form's natural one. The unknowns are the coordinates of u − u₀.
+form's natural one. The unknowns are the coordinates of u.
 """
 
 import dataclasses
@@ -98,12 +98,14 @@ class RegionOperator(Operator):
         bulk, springs, edge = _tables(self.reference, self.order, size)
         holds = np.array([SUPPORTS[self.order][name] for name in self.ends])[edge].T
         held = np.hstack(springs * holds[:, None])
-        support = Term((_amounts(LEADING),), _STIFF * (held @ held.T)[None])
-        load = _amounts(LOAD, REACTION), _amounts(None, LEVEL, offset=np.array([1.0, 0.0]))
-        standing = Term(load, np.multiply.outer([_ONE, -_ONE], np.eye(size, 1)))
-        return Assembly(size, (*bulk, support), standing, _amounts(LEADING))
+        support = _STIFF * held @ held.T
+        # The load, and the pull of the springs' far ends.
+        amounts = _amounts(LOAD, LEVEL), _amounts(None, LEADING, offset=np.array([1.0, 0.0]))
+        standing = Term(amounts, _ONE * np.stack([np.eye(size, 1), support[:, :1]]))
+        terms = *bulk, Term((_amounts(LEADING),), support[None])
+        return Assembly(size, terms, standing, _amounts(LEADING))
 
     def probes(self, constants: Constants, size: int, forcing: Forcing, x: Points | int) -> Probes:
         forced = Term((_amounts(None, offset=1.0),), forcing.coordinates(size).T)
         sensing = np.eye(x, size) if isinstance(x, int) else self.space.basis(x, size).T
-        return Probes(forced, sensing, Term((_amounts(LEVEL),), _ONE * sensing[None, :, :1]))
+        return Probes(forced, sensing, None)

@@ -74,6 +74,11 @@ class Term(NamedTuple):
     ) -> Inexact[AnyArray, " batch #parts #points"]:
         return functools.reduce(operator.mul, (factor.at(constants)[0] for factor in self.factors))
 
+    def moves_with(self, slots: Slots) -> bool:
+        """False only where that is known before tracing."""
+        shapes = [factor.shapes for factor in self.factors]
+        return any(not isinstance(each, np.ndarray) or each[slots].any() for each in shapes)
+
     def slopes(
         self, constants: Constants, slots: Slots
     ) -> Inexact[AnyArray, " slots #parts #points"]:
@@ -179,9 +184,9 @@ class System(NamedTuple):
         one = constants[None]
         inverse = lapack.inverse(self.matrices(one)[0])
         u = inverse @ self.right_sides(one)[0]
-        terms = self.probes.forced, self.assembly.standing
+        terms = (t for t in (self.probes.forced, self.assembly.standing) if t.moves_with(slots))
         blocks = [(0, 0, term.spread(term.slopes(constants, slots), term.tables)) for term in terms]
-        for term in self.assembly.terms:
+        for term in (t for t in self.assembly.terms if t.moves_with(slots)):
             (row, column), slopes = term.corner, term.slopes(constants, slots) * self.z**term.power
             applied = term.tables @ u[column : column + term.tables.shape[2]]
             blocks.append((row, 0, term.spread(-slopes, applied)))

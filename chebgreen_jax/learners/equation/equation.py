@@ -186,8 +186,9 @@ class Equation(Learner):
         fitter, size = Fitter((Readings.of(task),)), geometry.first_size(task)
         search = Search(geometry, task, fitter, size, report, seeks, lacking)
         _require_readings(geometry, search.criterion.readings)
-        search, winner, findings = search.run(findings)
-        directions, prior = _prior_of(search, winner)
+        with np.errstate(all="ignore"):  # a trial may overflow, and is then passed over
+            search, winner, findings = search.run(findings)
+            directions, prior = _prior_of(search, winner)
         was_lacking = lacking or (isinstance(before, Searched) and before.was_lacking)
         state = Searched(geometry, findings, seeks, was_lacking)
         size = COARSE if isinstance(geometry, OnRegion) else search.size

@@ -94,8 +94,7 @@ class Fitter:
         def model(constants: Constants) -> Quadratic:
             return _penalised(still.model(operator, size, structure.slots, constants), weights)
 
-        with np.errstate(all="ignore"):  # a trial may overflow, and is then refused
-            minimum = _penalised(minimise(model, start, directions, steps, tolerance), -weights)
+        minimum = _penalised(minimise(model, start, directions, steps, tolerance), -weights)
         if self.traced:
             loss = functools.partial(_loss, operator, size)
             point = following(

@@ -149,7 +149,7 @@ class Search:
         for _ in range(_MOST_CHANGES):
             if not np.isfinite(current.loss) or (better := self._improved(current, seen)) is None:
                 break
-            current = better
+            current = self.refitted(better, 20, 0.05)  # a forecast needs a true minimum
         self.rivals.append(current := current._replace(origin=start))
         order, joints = current.structure.operator.order, current.structure.joints
         work = f"trying order {order}" + f" with {joints} joint{'s' * (joints > 1)}" * bool(joints)
@@ -220,11 +220,9 @@ class Search:
                 finished.append(self.stepwise(candidate))
         return _by_order(self.ranked(finished))
 
-    def _resolved(self, winner: Candidate) -> tuple["Search", Candidate, bool]:
-        """With basis functions enough for it, and for the data's precision; and whether that
-        changed its fit.
-        """
-        search, changed = self.at_size(self.size_for(winner.structure)), False
+    def _resolved(self, winner: Candidate) -> tuple["Search", Candidate]:
+        """With basis functions enough for it, and for the data's precision."""
+        search = self.at_size(self.size_for(winner.structure))
         for size, error in (errors := self.geometry.solver_errors).items():
             present = errors[search.size]
             limited = error < present and winner.loss < (3 * present) ** 2
@@ -233,32 +231,36 @@ class Search:
                 if not np.isfinite(again.loss):
                     break
                 same = abs(again.loss - winner.loss) < 0.1 * winner.loss
-                search, winner, changed = self.at_size(size), again, changed or not same
+                search, winner = self.at_size(size), again
                 if same:
                     break
-        return search, winner, changed
+        return search, winner
 
     def _finished(self, finalists: list[Candidate]) -> tuple["Search", Candidate]:
-        search, winner, changed = self._resolved(finalists[0])
+        search, winner = self._resolved(finalists[0])
+        if search.size == self.size_for(winner.structure):
+            return search, winner
         # A vanishing leading term can owe its fit to the solver's error, and a joint to the basis
         # functions that it brings.
-        if search.size > self.size_for(winner.structure) and finalists[1:]:
-            other = self._resolved(finalists[1])
+        for other in map(self._resolved, finalists[1:2]):
             if self.ranked([winner, other[1]])[0] is other[1]:
-                search, winner, changed = other
-        return search, search.stepwise(winner) if changed else winner
+                search, winner = other
+        return search, search.stepwise(winner)
+
+    def _opened(self, earlier: Findings | None) -> list[Candidate]:
+        """A later search goes on from the best of the last, unless the readings have changed."""
+        again = self.ranked(
+            self.refitted(c, 6, 0.5) for c in (earlier.smooth[:4] if earlier else ())
+        )
+        if earlier and again and earlier.smooth[0].loss < _HOPELESS * again[0].loss:
+            self.openings.extend(earlier.openings)
+            return [each for each in again if each.loss <= _HOPELESS * again[0].loss]
+        self.openings.extend(self.ranked([*again, *self.geometry.openings(self)]))
+        return self.openings
 
     def run(self, earlier: Findings | None) -> tuple["Search", Candidate, Findings]:
         """The search at its last size, the winner, and what a later search may start from."""
-        openings = (
-            self.ranked(self.refitted(c, 6, 0.5) for c in earlier.smooth[:4]) if earlier else []
-        )
-        if earlier and openings and earlier.smooth[0].loss < _HOPELESS * openings[0].loss:
-            self.openings.extend(earlier.openings)
-        else:  # it is the first, or the readings have changed too much
-            openings = self.ranked([*openings, *self.geometry.openings(self)])
-            self.openings.extend(openings)
-        if not (leaders := self._leaders(openings)):
+        if not (leaders := self._leaders(self._opened(earlier))):
             raise ValueError("no equation gives a finite response to these data; try Spectral()")
         least = min(each.loss for each in leaders)
         smooth = self.ranked(

@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Iterator
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from jaxtyping import Float
@@ -99,8 +99,9 @@ class Candidate(NamedTuple):
     origin: "Candidate | None" = None  # the start that its terms were chosen from
 
     @property
-    def constants(self) -> np.ndarray:
-        return self.minimum.point  # type: ignore[return-value]
+    def constants(self) -> Any:
+        """NumPy's in a search, and JAX's under `train`."""
+        return self.minimum.point
 
     @property
     def loss(self) -> float:

@@ -1,6 +1,7 @@
 """What an interval gives the search: its openings, and moves to other ends and other joints."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
@@ -156,10 +157,10 @@ class OnInterval(Geometry):
         structures = [ranked[family] for family in order if family.ends.order in ORDERS]
         # Uniform equations come first, since a polynomial may be imitating the joint.
         opening = Opening(search, self._sparse(search.task))
-        yield Move("uniform", self._placed(search, map(opening.uniform, structures[:_BASES])))
+        uniform = self._placed(search, map(opening.uniform, structures[:_BASES]))
+        yield Move("uniform", itertools.chain(uniform, self._propped(search, structures)))
         if winner.structure.operator.order in ORDERS and structure_of(winner).degree:
             yield Move(winner.structure, self._placed(search, [winner]))
-        yield Move("propped", self._propped(search, structures))
 
     def _started(self, search: Search, structure: Structure, start: Constants) -> Candidate:
         fitter, steps = search.fitter.without_effects, 12 if self.places else 8

@@ -120,9 +120,8 @@ def scaled(fitter: Fitter, size: int, family: Family, starts: Batch, standing: b
     readings, system = still.groups[0], next(still.systems(family.operator, np.zeros(COUNT), size))
     free = np.isin(LOAD + np.arange(family.ends.order + 1), family.optional_numbers) * standing
     block = 1 if fitter.traced else max(1, _BATCH_READINGS // readings.response.size)
-    with np.errstate(all="ignore"):
-        starts = namespace(readings.response).asarray(starts)
-        return map_blocks(functools.partial(_scaled, system, readings, free), starts, block=block)
+    starts = namespace(readings.response).asarray(starts)
+    return map_blocks(functools.partial(_scaled, system, readings, free), starts, block=block)
 
 
 def _each(fitter: Fitter, start_from: Callable[[AnyArray], tuple], rows: np.ndarray) -> Starts:
