@@ -42,7 +42,7 @@ def _rounded(value: Any) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Run:
-    """A quick run shrinks everything, to check that a script works. Its numbers mean nothing."""
+    """A quick run shrinks everything, to check that a script works. Its errors are far larger."""
 
     quick: bool = False
     out: Path = ROOT / "paper_figures"

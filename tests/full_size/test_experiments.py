@@ -1,16 +1,19 @@
-"""Every script in its quick mode, and the cache of fits."""
+"""A figure from each script in its quick mode, and the cache of fits."""
 
 import ast
+import csv
 import dataclasses
+import functools
 import importlib
 import json
+import operator
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import chebgreen_jax as cg
-from experiments import cochlea, figures, gallery, heated_plate, measured_beam, mirror
+from experiments import cochlea, gallery, heated_plate, measured_beam, mirror
 from experiments.harness import ROOT, Run
 
 
@@ -24,12 +27,55 @@ def run(tmp_path, cache):
     return Run(quick=True, out=tmp_path / "out", cache=cache)
 
 
-@pytest.mark.parametrize("name", [*figures.SCRIPTS, "paper_recipe", "benchmark"])
-def test_scripts_write_files_that_the_repository_holds(run, name):
+# For each script: a file, the place of a figure in it, and its bounds. Errors are in per cent.
+FIGURES = {
+    "mode_swap": ("mode_swap.json", ["largest_kernel_error_percent", "Operator"], 0, 1e-5),
+    "error_orders": (
+        "error_orders.json",
+        ["order_at_the_three_smallest_steps", "polar retraction"],
+        2.9,
+        3.1,
+    ),
+    "exact_interpolation": ("exact_interpolation.csv", [0, "stiefel"], 0.3, 0.45),
+    "poisson": ("poisson.json", ["kernel_error_percent", "median"], 0.6, 18),
+    "poisson_studies": ("poisson_samples.json", ["kernel_error_percent", "spectral", 0], 0.6, 0.7),
+    "few_pairs": ("few_pairs.json", ["median_test_error_percent", "spectral"], 0, 0.25),
+    "interpolation": (
+        "interpolation.json",
+        ["advection_diffusion", "stiefel", "test_error_percent"],
+        0.3,
+        5,
+    ),
+    "interpolation_noise": ("interpolation_noise.json", ["test_error_percent", "stiefel", 0], 1, 25),
+    "gradient_in_theta": (
+        "gradient_in_theta.json",
+        ["median_derivative_error_percent", "operator"],
+        0,
+        12,
+    ),
+    "sensitivity": ("sensitivity.json", ["elasticity_at_7", "operator", 1], 0.55, 0.61),
+    "tables": ("table1.csv", [0, "auto"], 0, 0.1),
+    "complex_plane": ("complex_plane.json", ["kernel_error_at_resonance_percent"], 0, 0.1),
+    "laboratory": ("laboratory.csv", [1, "median"], 0, 10),
+    "next_measurements": ("next_measurements.json", ["suggested_percent"], 0, 1.5),
+    "equations": ("equations.csv", [1, "test error"], 0, 0.8),
+    "calibration": ("calibration.csv", [0, "claimed over true"], 0.5, 2),
+    "interpolation_bars": ("interpolation_bars.csv", [0, "median claimed over true"], 0.5, 2),
+    "joints": ("joints.csv", [-1, "error"], 0, 0.6),
+    "regions": ("regions.csv", [0, "median error"], 0, 0.1),
+    "poisson_benchmark": ("poisson_benchmark.json", ["error_percent", "Auto()", "2"], 0, 10),
+}
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_a_script_gives_its_figure_in_files_that_the_repository_holds(run, name):
     importlib.import_module(f"experiments.{name}").main(run)
-    written = {path.name for path in run.out.iterdir() if path.stat().st_size}
-    assert written
-    assert written <= {path.name for path in (ROOT / "paper_figures").iterdir()}
+    file, place, low, high = FIGURES[name]
+    text = (run.out / file).read_text(encoding="utf-8")
+    figures = json.loads(text) if file.endswith(".json") else [*csv.DictReader(text.splitlines())]
+    assert low < float(functools.reduce(operator.getitem, place, figures)) < high
+    held = {path.name for path in (ROOT / "paper_figures").iterdir()}
+    assert {path.name for path in run.out.iterdir()} <= held
 
 
 def test_gallery_leaves_no_row_out(run, tmp_path):
