@@ -15,7 +15,7 @@ from .chebyshev.function import require_same_components
 from .dataset import Dataset
 from .fitting.learning import Learning, Progress
 from .fitting.pipeline import fit_with
-from .fitting.request import Request, checked_request
+from .fitting.request import Calibrated, Request, checked_request
 from .fitting.result import FitResult
 from .fitting.training import checked_learner
 from .interpolation.collection import checked_thetas
@@ -88,6 +88,7 @@ def fit(
     validation: float = 0.05,
     size: int | None = None,
     rank: int | None = None,
+    calibrated: Calibrated = False,
     progress: bool | None = None,
 ) -> FitResult:
     """Learn a Green's function and a homogeneous solution, and compress them to a `GreenModel`.
@@ -104,13 +105,16 @@ def fit(
             loads, or for `Equation()`, it is rounded down, so a handful of pairs are all used.
         size: the model's polynomials each way; by default 320, or on a region 561.
         rank: its modes; by default 3/5 of the size.
+        calibrated: True if the sensors are known to be right in "gain", "offset" and "shift", or
+            some of those names. Such errors are then not sought.
         progress: show a bar on standard error. By default only a terminal gets one.
 
     Missing readings are skipped and outliers set aside, as the result's `notes` say.
     Warns with `AccuracyWarning` when the result looks unsound, and raises `TrainingError` if
     training diverged.
     """
-    return checked_fit(data, learner, boundary, key, validation, size, rank, domain)(progress)
+    options = boundary, key, validation, size, rank, calibrated, domain
+    return checked_fit(data, learner, *options)(progress)
 
 
 def checked_fit(
@@ -121,12 +125,15 @@ def checked_fit(
     validation: float,
     size: int | None,
     rank: int | None,
+    calibrated: Calibrated,
     domain: DomainLike | None = None,
 ) -> Callable[[bool | None], FitResult]:
     """Refuses a bad request now, and returns the rest of `fit`, which takes `progress`."""
     with _eagerly(data, key):
         chosen = checked_learner(learner)
-        request = _requested(chosen, data, boundary, domain, key, validation, size, rank)
+        request = _requested(
+            chosen, data, boundary, domain, key, validation, size, rank, calibrated
+        )
 
     def finish(progress: bool | None) -> FitResult:
         with _eagerly(), progress_bar(progress, _rounds(chosen, [request])) as advance:
@@ -156,6 +163,7 @@ def fit_library(
     validation: float = 0.05,
     size: int | None = None,
     rank: int | None = None,
+    calibrated: Calibrated = False,
     progress: bool | None = None,
     mesh: Mesh | None = None,
     on_result: Callable[[int, FitResult], Any] | None = None,
@@ -169,7 +177,7 @@ def fit_library(
     `on_result(index, result)` receives each `FitResult` as it is ready, to log or to save.
     """
     learner = checked_learner(learner)
-    options = boundary, domain, key, validation, size, rank
+    options = boundary, domain, key, validation, size, rank, calibrated
     requests, fitted = [], {}
     with _eagerly(thetas, datasets, key):
         nodes = np.asarray(checked_thetas(thetas, len(datasets), "datasets"))

@@ -124,6 +124,9 @@ def fit(
     sigma: Annotated[
         str | None, typer.Option(help="The readings' known deviation: a number, or a table.")
     ] = None,
+    calibrated: Annotated[
+        bool, typer.Option("--calibrated", help="The sensors' gains, zeros and places are right.")
+    ] = False,
     complex_columns: ComplexColumns = None,
     order: Annotated[int | None, typer.Option(help="The equation's order, if known.")] = None,
     degree: Annotated[int | None, typer.Option(help="Its coefficients' highest degree.")] = None,
@@ -159,6 +162,7 @@ def fit(
     stated: dict[str, Any] = {"order": order, "degree": degree, "ends": ends}
     stated |= {"forcing_order": forcing_order, "joints": joints, "joint_at": joint_at or None}
     options = {"boundary": boundary, "validation": validation, "size": size, "rank": rank}
+    options["calibrated"] = calibrated
     recipe = fitting.Recipe(fitting.learner_of(learner, stated), seed, options)
     if runs is None:
         fitting.fit(recipe, source, output, theta, as_json)

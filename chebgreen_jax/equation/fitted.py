@@ -2,6 +2,7 @@
 
 import abc
 import functools
+import re
 from typing import TYPE_CHECKING
 
 import equinox as eqx
@@ -41,6 +42,16 @@ class FittedEquation(eqx.Module):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self})"
+
+
+def differences(rival: FittedEquation, equation: FittedEquation) -> str:
+    """Those of the rival's clauses that the equation does not have, whatever their numbers."""
+
+    def form(clause: str) -> str:
+        return re.sub(r"[\d.]+(\(\d+\))?(e-?\d+)?(?![\d.]*\))|[−+ ]", "", clause)
+
+    forms = set(map(form, equation._clauses()))
+    return ",  ".join([each for each in rival._clauses() if form(each) not in forms]) or str(rival)
 
 
 @functools.singledispatch

@@ -21,6 +21,7 @@ Cases = Iterator[dict[str, Any]]
 
 _NOTABLE_COMPRESSION = 1e-3
 _HANDFUL = 4  # of shapes, for each input
+_LARGE = 0.1  # an expected error
 _UNSURE, _MUCH_LESS_SURE = 0.02, 5.0
 
 
@@ -108,9 +109,14 @@ def _few_shapes(evidence: Evidence) -> Cases:
         yield claims | {"shapes": f"{shapes:,} independent shape" + "s" * (shapes != 1)}
 
 
+def _large_error(evidence: Evidence) -> Cases:
+    if evidence.bars and _LARGE < (claims := _claims(evidence.bars))["expected"] < np.inf:
+        yield claims | {"cause": evidence.bars.cause}
+
+
 _MEASURE_MORE = (
     "On forcings like these the error is about {familiar:.2%}, but on varied ones it {outlook}; "
-    "uncertainty.suggest, or chebgreen suggest, says what to measure next"
+    "measure more pairs, with varied forcings that reach the whole domain"
 )
 NO_EQUATION = Diagnosis(
     "no-equation",
@@ -165,6 +171,7 @@ DIAGNOSES = (
         "the forcings span only {shapes}, so the response to any other was not probed. "
         + _MEASURE_MORE,
     ),
+    Diagnosis("large-error", _large_error, "the error may be {expected:.0%}, since {cause}"),
 )
 _OF_REACH = "response-coverage", "unprobed-part", "few-shapes"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..noise.screening import median
+from ..noise.tables import median
 from ..spaces import layout_of
 from ..support.arrays import squared
 from .quality import Assessment

@@ -15,7 +15,7 @@ from ..noise.comparison import Comparison, Noise
 from ..noise.decomposition import jacobian_on
 from ..noise.digest import Digest
 from ..noise.estimate import after_correction, revised
-from ..noise.screening import Mask
+from ..noise.tables import Mask
 from ..noise.weights import filled
 from ..spaces import Space, layout_of, space_of
 from ..support.arrays import resized
@@ -68,7 +68,9 @@ class Learning:
         beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)
         while True:
             allowed_for = fit.noise.names
-            fit, again = revised(fit, self.hidden, beside_loads, known)
+            fit, again = revised(
+                fit, self.hidden, beside_loads, known, set(self.request.calibrated)
+            )
             # A map that allowed for errors which are not there has learned them, and cannot stand.
             stale = allowed_for and not fit.noise.names
             earlier = Earlier(fit.learned, fit.lacks_something, fit.noise.foreign)
@@ -139,7 +141,7 @@ class Learning:
 
 
 def diverged(learner: Learner, evidence: str) -> TrainingError:
-    return TrainingError(f"training diverged: {evidence}. Try {learner.remedy} ({learner!r})")
+    return TrainingError(f"training of {learner!r} diverged: {evidence}. Try {learner.remedy}")
 
 
 def _require_finite(learner: Learner, values: np.ndarray) -> None:

@@ -36,6 +36,13 @@ def notes_on(data: Dataset, fits: Sequence[Comparison], units: np.ndarray) -> It
         if (dead := np.flatnonzero(set_aside.dead)).size:
             phrases = [f"sensor at {place(j)} {fault(response[:, j])}" for j in dead[: 2 * _LISTED]]
             yield f"{which}set aside as dead: {_some(phrases, len(dead))}"
+        if (crossed := np.flatnonzero(set_aside.crossed)).size:
+            phrases = [
+                f"the sensor at {place(j)} reads what belongs at {place(set_aside.places[j])}"
+                for j in crossed[: 2 * _LISTED]
+            ]
+            listed = _some(phrases, len(crossed))
+            yield f"{which}set aside, as if their cables were swapped: {listed}"
         if (clipped := response[set_aside.clipped != 0]).size:
             limits = [f"{limit:.6g}" for limit in np.unique(clipped)]
             listed = _some(limits[:_LISTED], len(limits))

@@ -1,6 +1,7 @@
 """A checked request to fit, and the pairs that it holds out."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from ..chebyshev.domain import DomainLike
 from ..dataset import Dataset, by_output, with_changes
+from ..instrument import ERRORS
 from ..learners.learner import Learner
 from ..learners.task import BOUNDARIES
 from ..model import size_and_rank
@@ -19,6 +21,8 @@ from ..spaces import layout_of, space_of
 from ..support.arrays import roomy
 from ..support.checks import one_of, require_double_precision, whole_number
 from ..support.stages import stage
+
+Calibrated = bool | str | Collection[str]
 
 _FAR_ABOVE = 3.0
 
@@ -32,6 +36,7 @@ class Request:
     validation: float
     size: int
     rank: int
+    calibrated: tuple[str, ...]  # the errors that the sensors are known not to have
     shuffled: Int[np.ndarray, " samples"]  # the pairs, in the order in which they are held out
     suspects: tuple[Suspects, ...]  # for each output
 
@@ -95,6 +100,13 @@ def _check_sigma(data: Dataset) -> None:
         )
 
 
+def _checked_calibrated(calibrated: object) -> tuple[str, ...]:
+    if isinstance(calibrated, bool):
+        return ERRORS * calibrated
+    names = calibrated if isinstance(calibrated, list | tuple | set) else [calibrated]
+    return tuple(sorted(one_of("calibrated, if not True or False,", n, ERRORS) for n in names))
+
+
 def _along_path(data: Dataset) -> tuple[Dataset, Any]:
     if isinstance(path := layout_of(data.domain, data.x).path(), slice):
         return data, path
@@ -111,6 +123,7 @@ def checked_request(
     validation: float,
     size: int | None,
     rank: int | None,
+    calibrated: Calibrated,
 ) -> Request:
     require_double_precision()
     if not isinstance(data, Dataset):
@@ -133,4 +146,5 @@ def checked_request(
     sensors = layout_of(data.domain, np.asarray(data.x))
     along = np.asarray(sensors.along())
     screened = tuple(suspects(along, each, sensors.near_edge()) for each in responses)
-    return Request(data, given_order, boundary, key, validation, size, rank, order, screened)
+    options = boundary, key, validation, size, rank, _checked_calibrated(calibrated)
+    return Request(data, given_order, *options, order, screened)

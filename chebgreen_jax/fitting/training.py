@@ -97,7 +97,7 @@ def checked_learner(learner: object) -> Learner:
 
 @jax.jit
 def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Map, AnyArray]:
-    map, _, history, _ = learner.train(task, key)
+    map, _, history, *_ = learner.train(task, key)
     correction = learner.correction(task, map.respond(task.forcing, jnp.asarray(task.x)))
     return map if correction is None else map.plus(correction[0]), history
 

@@ -10,7 +10,6 @@ from jaxtyping import PRNGKeyArray
 
 from ..dataset import Dataset
 from ..support.checks import TrainingError
-from ..uncertainty.value import guessed_error
 from .equation.equation import Equation
 from .learner import Learned, Learner
 from .network.network import Network
@@ -91,14 +90,15 @@ def _sufficient(result: Any) -> str | None:
     return None
 
 
-def _score(result: Any) -> tuple[float, str]:
-    """A learner without error bars is judged by its error on the readings, noise and all."""
-    if result.uncertainty is None:
-        seen = result.training_error if result.validation_error is None else result.validation_error
-        return seen, f"an error of {seen:.3%} on the readings"
-    error = guessed_error(result.uncertainty)
-    kind = "an expected" if np.isfinite(result.expected_error) else "at a guess an"
-    return error, f"{kind} error of {error:.3%}"
+def _score(result: Any) -> tuple[bool, float, str]:
+    """Lower is better. Without an expected error it is the error on the readings, noise and all.
+    One that the data cannot bound comes after any other.
+    """
+    if result.expected_error is not None and np.isfinite(result.expected_error):
+        return False, result.expected_error, f"an expected error of {result.expected_error:.3%}"
+    seen = result.training_error if result.validation_error is None else result.validation_error
+    unbounded = result.expected_error is not None
+    return unbounded, seen, f"an error of {seen:.3%} on the readings" + ", and no bound" * unbounded
 
 
 def _best(results: list[Any]) -> tuple[Any, str]:
@@ -108,8 +108,8 @@ def _best(results: list[Any]) -> tuple[Any, str]:
     # An expected error rests on the learner's own assumptions, which a plain misfit disproves.
     refuted = [result for result in results if (result.validation_error or 0.0) > worst]
     winner, *others = sorted((r for r in results if all(r is not x for x in refuted)), key=_score)
-    rest = [f"{_name(other)} had {_score(other)[1]}" for other in others]
+    rest = [f"{_name(other)} had {_score(other)[-1]}" for other in others]
     rest += [f"{_name(r)} missed the held-out pairs by {r.validation_error:.3%}" for r in refuted]
     if not rest:
         return winner, "no other learner suits these data"
-    return winner, f"it had {_score(winner)[1]}, where {', and '.join(rest)}"
+    return winner, f"it had {_score(winner)[-1]}, where {', and '.join(rest)}"

@@ -26,6 +26,15 @@ _FEWEST_PAIRS = 3
 _FEWEST_SENSORS = 4
 
 
+class Rival(NamedTuple):
+    """Another map that the readings allow. Its unknowns are its own errors, standard normal."""
+
+    chance: float
+    map: Map
+    unknowns: int
+    equation: FittedEquation
+
+
 class SearchState(abc.ABC):
     """What a learner that searches leaves for its next fit of the same readings."""
 
@@ -50,6 +59,7 @@ class Learned(NamedTuple):
     prior: Prior | None  # without one, no reading is judged and there are no error bars
     history: Float[AnyArray, " steps"]
     remarks: Remarks = Remarks()
+    rivals: tuple[Rival, ...] = ()  # likeliest first; what their chances leave of one is the map's
 
 
 class Earlier(NamedTuple):

@@ -48,8 +48,10 @@ def candidates(fit: Comparison) -> Candidates:
     # A weak pair drifts less than a strong one, but not in proportion.
     sizes = squared(predicted).mean(axis=1)
     scales = np.sqrt((1 + sizes / (np.median(sizes) or 1.0)) / 2)
+    # In a single reading, a sensor's error is only more noise.
+    repeated = np.count_nonzero(fit.weights, axis=0)[:, None] > 1
     return Candidates(
-        Effects(np.dstack(columns), shapes, scales),
+        Effects(np.dstack(columns) * repeated, shapes, scales),
         np.concatenate([np.repeat(ERRORS, [1, 1, space.dimension]), np.repeat(OF_PAIRS, _SHAPES)]),
         resized(np.column_stack([degrees / 4, np.log1p(degrees)]), 2 * _SHAPES),
     )

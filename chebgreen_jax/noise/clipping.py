@@ -1,9 +1,9 @@
 """Readings that sit at the limit of their sensor's range."""
 
 import numpy as np
-from jaxtyping import Bool, Inexact, Int
+from jaxtyping import Bool, Int
 
-Table = Inexact[np.ndarray, "samples x"]
+from .tables import Table
 
 _FEWEST = 3  # readings at one limit
 _MOST = 0.3  # of all readings; more than that are a system at rest

@@ -16,7 +16,8 @@ from ..support.arrays import squared
 from .digest import Digest
 from .levels import Levels
 from .misfit import Misfit, analyse, strong_modes
-from .screening import Mask, Suspects, Table
+from .screening import Suspects
+from .tables import Mask, Table
 
 # Of the forced response: a residual that a solver, or interpolating the forcings, can leave.
 NEGLIGIBLE = 3e-4
@@ -47,6 +48,7 @@ class Noise(NamedTuple):
     lacking: bool = False  # whether the map needs `perturbations`
     foreign: bool = False  # and only the dispersion, as if the operator were of another kind
     levels: Levels | None = None  # what the deviations are made of, if they were estimated
+    flawless: tuple[float, Posterior] | None = None  # the chance, and the posterior, without them
 
     @property
     def names(self) -> set[str]:
@@ -86,6 +88,12 @@ class Comparison:
         """Whether each sensor reads the same in every pair, of which there are several."""
         changes = np.diff(self.response, axis=0)
         return bool((changes == 0).any() and not (np.abs(changes) > 0).any())
+
+    @functools.cached_property
+    def noisy(self) -> Mask:
+        """Not in a pair, or at a sensor, whose readings are all zero: nothing measured those."""
+        moving = np.abs(self.response) > 0
+        return moving.any(axis=0) & moving.any(axis=1, keepdims=True)
 
     @functools.cached_property
     def weights(self) -> Table:

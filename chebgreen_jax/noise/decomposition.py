@@ -29,7 +29,7 @@ from .comparison import Comparison, Shared
 from .digest import Digest
 from .levels import EARNED
 from .perturbations import OF_STRUCTURE, PERTURBATIONS, Perturbations
-from .screening import Table
+from .tables import Table
 
 _BEYOND_DOUBT = 20.0  # a loss of log likelihood that the other variances will not make good
 

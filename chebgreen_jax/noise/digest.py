@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float, Inexact
 
 from ..support.arrays import adjoint, squared
-from .screening import Table
+from .tables import Table
 
 _MOST_PAIRS, _PAIRS_AN_INPUT = 95, 32
 _MOST_READINGS, _FEWEST_POOLS, _MOST_POOLS = 6144, 64, 128

@@ -13,10 +13,11 @@ from ..support.arrays import squared
 from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
 from .comparison import NEGLIGIBLE, Comparison, Noise
 from .decomposition import Decomposition, Linearised
-from .levels import levels_of
+from .levels import EARNED, levels_of
 from .misfit import mostly_smooth
 from .perturbations import OF_STRUCTURE, PERTURBATIONS
-from .screening import Mask, Suspects, Table, verdict
+from .screening import Suspects, verdict
+from .tables import Mask, Table
 from .weights import filled
 
 _MOST_ROUNDS = 3
@@ -28,11 +29,12 @@ _WORTH_REWEIGHTING = 1.1  # the variance of a mean with the old weights, over th
 
 
 def revised(
-    fit: Comparison, hidden: Mask, beside_loads: Mask, known: Table | None
+    fit: Comparison, hidden: Mask, beside_loads: Mask, known: Table | None, absent: set[str]
 ) -> tuple[Comparison, bool]:
     """The fit with new beliefs, and whether they differ enough to learn again.
 
-    `hidden` is held out, and `known` has the deviations that were stated.
+    `hidden` is held out, `known` has the deviations that were stated, and the user has ruled out
+    the effects that are `absent`.
     """
     before, fitted = fit.noise, fit.weights > 0
     if fit.learned.prior is None:
@@ -42,7 +44,7 @@ def revised(
     used = ~(judged.readings | hidden | np.isnan(fit.response))
     if not used.any():
         judged, used = before.set_aside, fitted
-    new = _estimated(dataclasses.replace(fit, noise=Noise(judged)), used, known, set())
+    new = _estimated(dataclasses.replace(fit, noise=Noise(judged)), used, known, absent)
     # Under noise, a few readings wrongly left out of very many are not worth another fit.
     noisy = np.sum(fit.weights * squared(new.residual)) > (10 * NEGLIGIBLE) ** 2
     again = (fitted & ~used).any() or np.sum(used & ~fitted) > 0.005 * fitted.sum() * noisy
@@ -97,9 +99,22 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
         while True:
             posterior = parts.likeliest(posterior)
             explained, shared, leverages = parts.on_table(posterior)
-            lacking = parts.needs(posterior, *PERTURBATIONS)
+            flawless = parts.without(posterior, *PERTURBATIONS)
+            gain = posterior.likelihood - flawless.likelihood
+            # Their variances were fitted, which costs about one in the evidence.
+            lacking, chance = gain > EARNED, 1 / (1 + np.exp(min(gain - 1, 50)))
             foreign = lacking and not parts.needs(posterior, *OF_STRUCTURE)
-            noise = Noise(set_aside, None, shared, posterior, explained, lacking, foreign)
+            noise = Noise(
+                set_aside,
+                None,
+                shared,
+                posterior,
+                explained,
+                lacking,
+                foreign,
+                None,
+                (chance, flawless),
+            )
             leftover = residual - explained - noise.errors
             if not (false := _impostors(fit, noise, leftover, weights)):
                 break
@@ -107,7 +122,7 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
         left = fit.analysed(leftover, weights)
         if known is not None or max(left.smooth, left.forced) > left.total / 4:
             return _with_white_noise(fit, noise, known)
-        levels = levels_of(leftover, (1 - leverages).clip(1e-6) * used, fit.predicted)
+        levels = levels_of(leftover, (1 - leverages).clip(1e-6) * (used & fit.noisy), fit.predicted)
         before, weights = weights, used / levels.variances
         if _loss_of(before, weights) < _WORTH_REWEIGHTING:
             break

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..support.arrays import squared
-from .screening import Table
+from .tables import Table
 from .weights import NOISE_FLOORS
 
 EARNED = 4.0  # the gain in log likelihood for which an effect is admitted

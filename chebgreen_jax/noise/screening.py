@@ -7,22 +7,19 @@ model the second, so an outlier must stand out abruptly: in its pair, and at its
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Inexact, Int
 
-from . import clipping
-
-Table = Inexact[np.ndarray, "samples x"]
-Mask = Bool[np.ndarray, "samples x"]
+from . import clipping, mishaps
+from .tables import Mask, Table, median
 
 _DEVIATIONS = 7.0
 _NORMAL_MEDIAN = 0.6745  # of |N(0, 1)|
 _HARMLESS = 0.05  # of a response's size
 _FEWEST_PAIRS = 5  # to judge a sensor by its other readings
 _AMPLE = 500_000  # readings, for one median
-_LONGEST_RUN = 10  # of bad readings side by side
 _QUIET = 0.2  # a sensor's variation over its neighbours'
 
 
@@ -30,24 +27,20 @@ class Suspects(NamedTuple):
     spikes: Mask
     dead: Bool[np.ndarray, " x"]  # sensors that do not follow the forcing
     clipped: Int[np.ndarray, "samples x"]  # see `clipping.at_limits`
+    places: Int[np.ndarray, " x"]  # see `mishaps.true_places`
 
     @classmethod
     def none(cls, pairs: int, sensors: int) -> "Suspects":
         nowhere = np.zeros((pairs, sensors), bool)
-        return cls(nowhere, np.zeros(sensors, bool), nowhere.astype(np.int8))
+        return cls(nowhere, np.zeros(sensors, bool), nowhere.astype(np.int8), np.arange(sensors))
+
+    @property
+    def crossed(self) -> Bool[np.ndarray, " x"]:
+        return self.places != np.arange(len(self.places))
 
     @property
     def readings(self) -> Mask:
-        return self.spikes | self.dead | (self.clipped != 0)
-
-
-def median(values: np.ndarray, axis: int | None = None) -> Any:
-    """Skipping NaN, and zero if all are."""
-    if np.iscomplexobj(values):
-        return median(values.real, axis) + 1j * median(values.imag, axis)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        middle = np.nanmedian if np.isnan(values).any() else np.median
-        return np.nan_to_num(middle(values, axis=axis))
+        return self.spikes | self.dead | self.crossed | (self.clipped != 0)
 
 
 def _neighbours(table: Table, where: Mask) -> Inexact[np.ndarray, "chosen width"]:
@@ -173,17 +166,20 @@ def suspects(
     x: Float[np.ndarray, " x"], response: Table, near_edge: np.ndarray | bool = False
 ) -> Suspects:
     """`x` is each sensor's distance along the path."""
+    response = np.where(wild := mishaps.wild(response), np.nan, response)
+    places = mishaps.true_places(response, mishaps.from_neighbours(x, response))
+    response[:, places != np.arange(len(x))] = np.nan
     dead = _dead_sensors(x, response, near_edge)
     clipped = clipping.at_limits(alive := np.where(dead, np.nan, response))
-    return Suspects(_spikes(alive) & (clipped == 0), dead, clipped)
+    return Suspects(wild | (_spikes(alive) & (clipped == 0)), dead, clipped, places)
 
 
 def _abrupt_runs(residual: Table, far: Mask) -> Mask:
-    """Those short runs of `far` readings that begin and end with a step, as no misfit does."""
+    """Those runs of `far` readings that begin and end with a step, as no misfit does."""
     changes = np.diff(np.pad(far, ((0, 0), (1, 1))).astype(np.int8), axis=1)
     (pairs, starts), ends = np.nonzero(changes > 0), np.nonzero(changes < 0)[1]
     padded, found = np.nan_to_num(np.pad(residual, ((0, 0), (1, 1)))), np.zeros_like(far)
-    kept = (ends - starts > 1) & (ends - starts <= min(_LONGEST_RUN, far.shape[1] / 3))
+    kept = ends - starts > 1
     for inside, outside in ((starts + 1, starts), (ends, ends + 1)):
         edge = padded[pairs, inside]
         kept &= np.abs(edge - padded[pairs, outside]) > 0.7 * np.abs(edge)
@@ -203,6 +199,12 @@ def verdict(
 
     `loaded` marks the readings beside a point load.
     """
+    wild = mishaps.wild(response) & (
+        np.abs(response - predicted) > np.abs(predicted - median(predicted, 0))
+    )
+    response = np.where(wild, np.nan, response)
+    places = mishaps.true_places(np.where(before.spikes | before.dead, np.nan, response), predicted)
+    response[:, places != np.arange(len(places))] = np.nan
     residual = response - predicted
     alive = np.where(before.dead, np.nan, residual)
     dead, clipped = before.dead.copy(), before.clipped
@@ -230,4 +232,4 @@ def verdict(
         usual = median(np.abs(np.diff(response, 4, axis=1)))
         least = np.maximum(least, 5 * usual * outermost * (len(response) >= _FEWEST_PAIRS))
     spikes[spikes] = (np.abs(middle) < 0.25 * misses) & (roughness > least)
-    return Suspects(spikes | runs, dead, clipped)
+    return Suspects(spikes | runs | wild, dead, clipped, places)

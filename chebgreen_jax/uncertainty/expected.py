@@ -26,18 +26,23 @@ def varied_forcings(space: Space, amplitudes: Float[np.ndarray, " inputs"]) -> F
 def likely_errors(
     matrix: ResponseMatrix, errors: Errors, forcings: Forcings
 ) -> Float[np.ndarray, " outputs"]:
-    """Each output's mean, over the forcings and the sampled errors, of ‖error‖ / ‖response‖."""
+    """Each output's mean, over the forcings and the sampled errors, of ‖error‖ / ‖response‖.
+
+    That is the true response, which is the matrix's plus the error.
+    """
     forcings = forcings[:: -(-len(forcings) // _AMPLE)]
     # In units of the largest response and forcing, no square overflows.
     responses = np.asarray(matrix(forcings))
     outputs, inputs = _largest(responses, (0, 2)), _largest(forcings, (0, 1))
     (spread, grain), forcings = errors.in_units(1 / outputs, 1 / inputs), forcings / inputs
 
-    sampled = squared(np.asarray(spread(forcings))).sum(axis=1)
+    misses, responses = np.asarray(spread(forcings)), responses / outputs[:, None]
+    sampled = squared(misses).sum(axis=1)
     fine = squared(resized(forcings, len(forcings), grain.size))
     columns = np.tensordot(squared(grain.columns), fine, ((1, 2), (1, 2)))
     variances = squared(grain.rows).sum(axis=1).T @ (columns + squared(grain.homogeneous)[:, None])
-    norms = squared(responses / outputs[:, None]).sum(axis=0)
+    overlaps = (misses * resized(responses, spread.size).conj()).real.sum(axis=1)
+    norms = squared(responses).sum(axis=0) + 2 * overlaps + sampled
     return np.sqrt((sampled + variances) / np.where(norms > 0, norms, 1.0)).mean(axis=(0, 2))
 
 

@@ -86,16 +86,6 @@ def errors_of(uncertainty: Uncertainty) -> Errors:
     return Errors(ResponseMatrix.of_augmented(spread), grain)
 
 
-def guessed_error(uncertainty: Uncertainty) -> float:
-    """The expected error, even where only the prior bounds it."""
-    model, errors = uncertainty.model, errors_of(uncertainty)
-    if np.isfinite(uncertainty.expected_error):
-        return float(uncertainty.expected_error)
-    forcings = varied_forcings(space_of(model.domain), np.asarray(uncertainty.amplitudes))
-    matrix = jax.device_get(matrix_of(model, errors.size))
-    return float(likely_errors(matrix, errors, forcings).mean())
-
-
 def uncertainty_of(
     model: GreenModel,
     matrix: ResponseMatrix,

@@ -53,6 +53,15 @@ def test_a_sensors_own_error_is_found_and_named(fault, name):
     assert error(result) < min(0.03 if follows else 0.012, 2.5 * result.expected_error)
 
 
+def test_an_error_that_is_ruled_out_is_not_sought():
+    data = changed(response=(1 + TRUTH["gain"]) * U + 0.005 * SIZE * WHITE)
+    assert fit(data, SPECTRAL, calibrated=["offset", "shift"]).instrument.gain.any()
+    result = fit(data, SPECTRAL, calibrated=True, sound=None)
+    assert not np.any([getattr(result.instrument, fault) for fault in TRUTH])
+    with pytest.raises(ValueError, match="calibrated, if not True or False, must be one of"):
+        fit(data, SPECTRAL, calibrated="gains")
+
+
 def test_a_sound_instrument_has_no_errors_and_no_notes():
     result = unspoiled("spectral")
     assert not np.any([getattr(result.instrument, fault) for fault in TRUTH])
@@ -114,6 +123,10 @@ def test_where_the_data_cannot_bound_the_error_no_figure_is_given(tmp_path):
     assert result.expected_error == np.inf
     assert "expected error=not bounded by these data" in repr(result)
     assert "cannot be bounded" in result.warnings[codes(result).index("few-shapes")]
+    unseen = np.sin(2 * np.pi * (X + 1))
+    miss = np.abs(result.model.predict(unseen, s=X) - unseen / (16 - 4 * np.pi**2))
+    assert (miss < 2 * result.uncertainty.predict(unseen, s=X))[1:-1].all()
+    assert result.uncertainty.predict(data.forcing, s=X).mean() < 0.03 * np.abs(u).mean()
     cg.save(tmp_path / "m.npz", result)
     assert cg.read_uncertainty(tmp_path / "m.npz").expected_error == np.inf
     assert cg.read_metadata(tmp_path / "m.npz")["bounded"] is False

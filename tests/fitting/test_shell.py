@@ -30,7 +30,8 @@ def test_warns_of_nonlinearity_compression_and_coverage():
     assert codes(result) == ["misfit"]
     assert not result.rejected.any()
     result = fit(DATA, SPECTRAL, rank=3, sound=False)
-    assert codes(result) == ["compression"]
+    assert codes(result) == ["compression", "large-error"]
+    assert "raise size and rank" in result.warnings[1]
     assert_allclose(result.compression_error, result.validation_error, rtol=1e-4)
     result = fit(DATA, SPECTRAL, domain=(-1, 2), sound=False)
     assert {"forcing-coverage", "response-coverage"} <= set(codes(result))
@@ -107,7 +108,7 @@ def test_every_warning_has_a_code_that_the_manual_lists():
 
 
 def test_a_warning_is_a_string_that_keeps_its_code():
-    (warning,) = fit(DATA, SPECTRAL, rank=3, sound=False).warnings
+    warning = fit(DATA, SPECTRAL, rank=3, sound=False).warnings[0]
     assert json.loads(json.dumps(warning)) == warning
     assert copy.deepcopy(warning).code == "compression"
 

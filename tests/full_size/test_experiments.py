@@ -46,7 +46,12 @@ FIGURES = {
         0.3,
         5,
     ),
-    "interpolation_noise": ("interpolation_noise.json", ["test_error_percent", "stiefel", 0], 1, 25),
+    "interpolation_noise": (
+        "interpolation_noise.json",
+        ["test_error_percent", "stiefel", 0],
+        1,
+        25,
+    ),
     "gradient_in_theta": (
         "gradient_in_theta.json",
         ["median_derivative_error_percent", "operator"],

@@ -14,7 +14,7 @@ from .objective import LOW_FREQUENCIES, Readings
 from .structure import Candidate, Change, Structure
 
 PLENTY = 40  # readings, to start from more terms than are likely
-LEAST_PENALTY = 9.0  # a term must be three deviations from zero
+_PRICE = 3.0  # of a term, before the data: −2 log of the odds that it is there
 
 Errors = Inexact[np.ndarray, "sources count"]  # independent errors in the constants, one a row
 
@@ -29,8 +29,8 @@ class Forecast(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Criterion:
-    """Schwarz's for the free unknowns, made stricter for few readings and for the many terms that
-    are tried; and the marginal likelihood for those that have a prior.
+    """The evidence: how likely the readings are under a structure, whatever its constants and
+    the noise. It is Laplace's approximation, under proper priors.
     """
 
     readings: int
@@ -59,18 +59,14 @@ class Criterion:
         return max(float(minimum.loss), self.floor) / self.independent(minimum)
 
     def score(self, candidate: Candidate, independent: float) -> float:
-        """Lower is better."""
+        """−2 log of the structure's posterior probability, up to a constant."""
         structure, loss = candidate.structure, candidate.loss
-        spare = self.readings - structure.free - 1
-        if spare < 1 or not np.isfinite(loss):
+        if self.readings < structure.free + 2 or not np.isfinite(loss):
             return np.inf
-        loss = np.hypot(max(loss, 0.0), self.floor)
-        fit = independent * np.log(loss) + _occam(candidate, loss / independent)
-        price = (
-            max(np.log(independent) + 2, LEAST_PENALTY)
-            * (self.parts * self.readings / spare) ** 0.5
-        )
-        return self.parts * fit + price * structure.cost
+        spare = max(independent - structure.free, 1.0)
+        noise = np.hypot(max(loss, 0.0), self.floor) / spare
+        fit = independent * np.log(noise) + spare + _occam(candidate, noise)
+        return self.parts * fit + np.log(spare) + _PRICE * structure.cost
 
     def ranked(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         """Best first."""
@@ -108,25 +104,32 @@ class Criterion:
         structure, minimum, _ = candidate
         noise = (candidate.loss + least) / max(self.independent(minimum) - structure.free, 1.0)
         on = np.isinf(structure.variances) | (not free_only)
-        return _unknowns(minimum, structure, noise, on).root.conj() @ structure.directions.T[on]
+        gram, variances = _gram(minimum, structure, noise), _prior(candidate)[0]
+        return Gaussian(gram[on][:, on], variances[on]).root.conj() @ structure.directions.T[on]
 
 
-def _unknowns(
-    minimum: Quadratic, structure: Structure, noise: float, on: np.ndarray | slice = np.s_[:]
-) -> Gaussian:
-    directions = structure.directions[:, on]
-    return Gaussian(directions.T @ minimum.hessian @ directions / noise, structure.variances[on])
+def _gram(minimum: Quadratic, structure: Structure, noise: float) -> np.ndarray:
+    return structure.directions.T @ minimum.hessian @ structure.directions / noise
+
+
+def _prior(candidate: Candidate) -> tuple[np.ndarray, float]:
+    """Each unknown's variance, and what their sizes cost.
+
+    A free one may be of any size, so its prior is Cauchy's. Near its value that acts as a Gaussian
+    which is wide enough to hold it.
+    """
+    structure, constants = candidate.structure, candidate.constants
+    squares, free = squared(structure.unknowns_of @ constants), np.isinf(structure.variances)
+    usual = 1 / (structure.scales(constants) ** -2 @ structure.directions**2)
+    costs = np.where(free, np.log(np.pi / 2 * (1 + squares / usual)), squares / structure.variances)
+    return np.where(free, usual + squares, structure.variances), costs.sum()
 
 
 def _occam(candidate: Candidate, noise: float) -> float:
-    """What the unknowns that have a prior cost: for their size, and for the room they waste."""
-    structure, minimum, _ = candidate
-    if structure.free == len(structure.variances):
-        return 0.0
-    free = _unknowns(minimum, structure, noise, np.isinf(structure.variances))
-    room = _unknowns(minimum, structure, noise).occam - free.occam
-    size = squared(structure.unknowns_of @ minimum.point) @ (1 / structure.variances)
-    return float(np.nan_to_num(room + size, nan=np.inf))
+    """What the unknowns cost: for their size, and for the room in their prior that they waste."""
+    (structure, minimum, _), (variances, sizes) = candidate, _prior(candidate)
+    cost = float(Gaussian(_gram(minimum, structure, noise), variances).occam + sizes)
+    return cost if np.isfinite(cost) else np.inf
 
 
 def _on_the_model(minimum: Quadratic, structure: Structure, noise: float) -> Candidate:
@@ -136,7 +139,8 @@ def _on_the_model(minimum: Quadratic, structure: Structure, noise: float) -> Can
     nearest = directions @ unknowns + structure.fixed
     pull = directions.T @ (gradient + hessian @ (nearest - here)) / noise
     pull += unknowns / structure.variances
-    constants = nearest - directions @ _unknowns(minimum, structure, noise).mean(pull)
+    gaussian = Gaussian(_gram(minimum, structure, noise), structure.variances)
+    constants = nearest - directions @ gaussian.mean(pull)
     step = constants - here
     bent = hessian @ step
     loss = loss + np.vdot(step, 2 * gradient + bent).real

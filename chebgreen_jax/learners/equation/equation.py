@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 import equinox as eqx
@@ -20,19 +20,21 @@ from ...spaces import Space, space_of
 from ...support.arrays import resized
 from ...support.checks import concrete, real_array, whole_number
 from ...support.namespace import to_host
-from ..learner import Earlier, Learned, Learner, Report, SearchState
+from ..learner import Earlier, Learned, Learner, Report, Rival, SearchState
 from ..task import Task
-from .criterion import LEAST_PENALTY, Errors
+from .criterion import Errors
 from .fitter import Fitter
 from .interval.geometry import OnInterval, families_of
 from .map import EquationMap
 from .objective import Readings
 from .region import COARSE, OnRegion
+from .rivals import weighed
 from .search import Findings, Geometry, Search
 from .stated import EndNames, Joints, Stated
 from .structure import Candidate
 
 _ROUNDING = 1e-13
+_WIDE = 100.0  # deviations
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -188,15 +190,17 @@ class Equation(Learner):
         _require_readings(geometry, search.criterion.readings)
         with np.errstate(all="ignore"):  # a trial may overflow, and is then passed over
             search, winner, findings = search.run(findings)
-            directions, prior = _prior_of(search, winner)
+            winner, others = weighed(search, winner)
+            rivals = tuple(_rivals(search, others))
+        directions, prior = _prior_of(search, winner)
         was_lacking = lacking or (isinstance(before, Searched) and before.was_lacking)
-        state = Searched(geometry, findings, seeks, was_lacking)
-        size = COARSE if isinstance(geometry, OnRegion) else search.size
+        state = Searched(geometry, findings._replace(winner=winner), seeks, was_lacking)
         return Learned(
-            EquationMap(winner.structure.operator, winner.constants, size, directions),
+            _map(search, winner, directions),
             prior,
-            np.fmin.accumulate([each.loss for each in search.rivals if np.isfinite(each.loss)]),
-            dataclasses.replace(geometry.remarks(winner, search.criterion), search=state),
+            np.fmin.accumulate([each.loss for each in search.finished if np.isfinite(each.loss)]),
+            dataclasses.replace(geometry.remarks(search, winner), search=state),
+            rivals,
         )
 
     @property
@@ -212,21 +216,27 @@ def _require_readings(geometry: Geometry, readings: int) -> None:
         )
 
 
-def _prior_of(search: Search, winner: Candidate) -> tuple[Errors, Prior]:
-    """Changes in the constants, and a prior on how much of each there is.
+def _map(search: Search, candidate: Candidate, directions: Errors) -> EquationMap:
+    size = COARSE if isinstance(search.geometry, OnRegion) else search.size
+    return EquationMap(candidate.structure.operator, candidate.constants, size, directions)
 
-    The winner's free unknowns are as free as the criterion's penalty implies. The doubt about which
-    terms there are is in the steps to its nearest rivals, weighted by their odds.
+
+def _rivals(search: Search, others: list[tuple[float, Candidate]]) -> Iterator[Rival]:
+    for chance, each in others:
+        errors = search.criterion.errors(each, search.geometry.least_loss)
+        if np.isfinite(errors).all():
+            equation = search.geometry.remarks(search, each).equation
+            assert equation is not None
+            yield Rival(chance, _map(search, each, errors), len(errors), equation)
+
+
+def _prior_of(search: Search, winner: Candidate) -> tuple[Errors, Prior]:
+    """Changes in the constants, and a prior on how much of each there is. It leaves free those
+    that are free in the winner.
     """
-    winner, structure = search.surveyed(winner), winner.structure
+    structure, bound = winner.structure, np.isfinite(winner.structure.variances)
     free = search.criterion.errors(winner, search.geometry.least_loss, free_only=True)
-    bound, count = np.isfinite(structure.variances), len(winner.constants)
-    rivals = search.criterion.forecasts(winner)[: count - len(structure.variances)]
-    odds = np.exp(np.minimum([each.gain for each in rivals], 0.0) / 2)
-    steps = np.reshape([each.candidate.constants for each in rivals], (-1, count))
-    directions = np.vstack([structure.directions.T[bound], free, steps - winner.constants])
-    widths = np.full(len(free), np.exp(LEAST_PENALTY))
-    variances = np.concatenate([structure.variances[bound], widths, odds / (1 + odds.sum())])
+    variances = np.append(structure.variances[bound], np.full(len(free), _WIDE**2))
     values = (structure.unknowns_of @ winner.constants)[bound]
     values, traits = (resized(each, len(variances)) for each in (values, structure.traits[bound]))
-    return directions, Prior(values, variances, traits)
+    return np.vstack([structure.directions.T[bound], free]), Prior(values, variances, traits)

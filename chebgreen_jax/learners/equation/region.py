@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import ClassVar
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -19,15 +18,14 @@ from ...plane.regions import Region
 from ...plane.shapes import reference_of, shape_of
 from ...support import lapack
 from ...support.arrays import AnyArray, adjoint, nonzero, safe_sqrt
-from ...support.checks import whole_number
+from ...support.checks import on_device, whole_number
 from ...support.namespace import held, namespace
 from ..learner import Remarks
 from ..task import Task
-from .criterion import Criterion
 from .fitter import Fitter
 from .search import Geometry, Move, Search
 from .stated import Stated
-from .structure import Candidate, Change, Structure
+from .structure import USUAL_RATE, Candidate, Change, Structure
 
 Edges = tuple[str, ...]
 
@@ -100,6 +98,12 @@ class RegionStructure(Structure):
     @property
     def cost(self) -> float:
         return self.free + 0.5 * (self.free < len(self.variances))
+
+    def scales(self, constants: np.ndarray) -> Float[np.ndarray, " count"]:
+        scales, leading = np.ones(COUNT), abs(constants[LEADING]) + 1e-100
+        scales[: REACTION + 1] = leading * USUAL_RATE ** np.array([0, 1, 1, self.supports.order])
+        scales[slots.RATIO] = 0.1
+        return scales
 
     def changes(self) -> Iterator[Change]:
         groups = dict(self.groups)
@@ -267,9 +271,12 @@ class OnRegion(Geometry):
         )
         return fitter.fitted(ample, FINE, start, 40, 1e-12, left / 10 / task.count), FINE
 
-    def remarks(self, winner: Candidate, criterion: Criterion) -> Remarks:
+    def remarks(self, search: Search, winner: Candidate) -> Remarks:
         operator = winner.structure.operator
         assert isinstance(operator, RegionOperator)
-        arrays = map(jax.device_put, (winner.constants, criterion.errors(winner, self.least_loss)))
-        equation = PlaneEquation(*arrays, self.reference, operator.order, operator.ends, True)  # type: ignore
+        found = winner.constants, search.criterion.errors(winner, self.least_loss)
+        constants, errors = on_device(found)
+        equation = PlaneEquation(
+            constants, errors, self.reference, operator.order, operator.ends, True
+        )
         return Remarks(equation, extrapolates=True)

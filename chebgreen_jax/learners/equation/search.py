@@ -62,7 +62,7 @@ class Geometry(abc.ABC):
         """The one fit of the stated terms, and its size. It is pure."""
 
     @abc.abstractmethod
-    def remarks(self, winner: Candidate, criterion: Criterion) -> Remarks:
+    def remarks(self, search: "Search", winner: Candidate) -> Remarks:
         """With the equation, on the reference space."""
 
     def missing(self, structure: Structure) -> int:
@@ -97,7 +97,8 @@ class Search:
     lacking: bool = False  # whether the readings showed that the last winner lacked something
     piece_size: int | None = None  # in place of `size` where there are joints
     openings: list[Candidate] = dataclasses.field(default_factory=list)
-    rivals: list[Candidate] = dataclasses.field(default_factory=list)  # whose terms were chosen
+    finished: list[Candidate] = dataclasses.field(default_factory=list)  # whose terms were chosen
+    tried: dict[Structure, Candidate] = dataclasses.field(default_factory=dict)  # the best of each
 
     @functools.cached_property
     def criterion(self) -> Criterion:
@@ -114,10 +115,10 @@ class Search:
         self, structure: Structure, start: Constants, steps: int, gain: float, noise: float = 0.0
     ) -> Candidate:
         """It stops when a step promises under `gain` in the criterion."""
-        tolerance = gain / self.criterion.readings
-        return self.fitter.fitted(
-            structure, self.size_for(structure), start, steps, tolerance, noise
-        )
+        size, tolerance = self.size_for(structure), gain / self.criterion.readings
+        found = self.fitter.fitted(structure, size, start, steps, tolerance, noise)
+        self.tried[structure] = min(found, self.tried.get(structure, found), key=lambda c: c.loss)
+        return found
 
     def refitted(self, candidate: Candidate, steps: int, gain: float) -> Candidate:
         noise = self.criterion.noise(candidate.minimum)
@@ -150,10 +151,10 @@ class Search:
             if not np.isfinite(current.loss) or (better := self._improved(current, seen)) is None:
                 break
             current = self.refitted(better, 20, 0.05)  # a forecast needs a true minimum
-        self.rivals.append(current := current._replace(origin=start))
+        self.finished.append(current := current._replace(origin=start))
         order, joints = current.structure.operator.order, current.structure.joints
         work = f"trying order {order}" + f" with {joints} joint{'s' * (joints > 1)}" * bool(joints)
-        if np.isfinite(least := min(each.loss for each in self.rivals)):
+        if np.isfinite(least := min(each.loss for each in self.finished)):
             self.report(np.array([least]), work)
         return current
 
@@ -280,7 +281,7 @@ class Search:
         if self.geometry.missing(finalists[0].structure):
             raise ValueError("no equation with these joints gives a finite response to these data")
         last, winner = search._finished(finalists)
-        others = self.ranked(each for each in self.rivals if not each.structure.joints)
+        others = self.ranked(each for each in self.finished if not each.structure.joints)
         distinct = {each.structure.operator: each for each in reversed([*smooth[:1], *others])}
         return last, winner, Findings(self.openings, self.ranked(distinct.values()), winner)
 

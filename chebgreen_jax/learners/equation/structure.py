@@ -17,6 +17,8 @@ Setting = tuple[int, int]  # what they are like, such as their lowest and highes
 Change = dict[Group, Setting | None]  # None takes a group away
 Kind = TypeVar("Kind", bound="Structure")
 
+USUAL_RATE = 3.0  # of a solution's growth or oscillation, on the reference space
+
 
 @dataclasses.dataclass(frozen=True)
 class Structure(abc.ABC):
@@ -35,7 +37,11 @@ class Structure(abc.ABC):
     @property
     @abc.abstractmethod
     def cost(self) -> float:
-        """Its free unknowns, each weighted by how unusual it is."""
+        """How unlikely it is before the data, in ordinary terms."""
+
+    @abc.abstractmethod
+    def scales(self, constants: np.ndarray) -> Float[np.ndarray, " count"]:
+        """How large each constant usually is, in an equation with this leading term."""
 
     @abc.abstractmethod
     def changes(self) -> Iterator[Change]:

@@ -18,7 +18,7 @@ from ....support.arrays import joined
 from ....support.namespace import mapped, namespace
 from ...learner import Remarks
 from ...task import Task
-from ..criterion import PLENTY, Criterion
+from ..criterion import PLENTY
 from ..fitter import Fitter
 from ..search import Geometry, Move, Search
 from ..stated import Stated
@@ -29,6 +29,7 @@ from .remarks import fastest_rate, remarks_on
 from .structure import Family, IntervalStructure
 
 _SPARSE = 32  # sensors, below which the weak form is no guide, and the coarsest solver will do
+_PER_RATE = 1.3  # basis functions that just resolve an oscillation, over its rate
 _BASES = 3  # sets of ends from which a first joint is sought
 # `train` cannot adapt these to the data, so they are generous.
 _SIZE, _STEPS, _TOLERANCE = 128, 60, 1e-13
@@ -75,7 +76,14 @@ class OnInterval(Geometry):
         return bool(task.weights.any(axis=0).sum() < _SPARSE)
 
     def first_size(self, task: Task) -> int:
-        return list(self.solver_errors)[not self._sparse(task)]
+        sizes = list(self.solver_errors)[not self._sparse(task) :]
+        rate, fastest = starts.ringing(task) or 0.0, sizes[-1] / _PER_RATE
+        if rate > fastest:
+            raise ValueError(
+                f"the response has about {rate / np.pi:.0f} cycles, and Equation() resolves up to "
+                f"{fastest / np.pi:.0f}; fit a shorter part of it"
+            )
+        return next(size for size in sizes if size >= _PER_RATE * rate)
 
     def wanted_size(self, candidate: Candidate) -> float:
         return 4 * fastest_rate(candidate)
@@ -97,9 +105,10 @@ class OnInterval(Geometry):
     def openings(self, search: Search) -> list[Candidate]:
         return Opening(search, self._sparse(search.task)).candidates(self.families)
 
-    def remarks(self, winner: Candidate, criterion: Criterion) -> Remarks:
+    def remarks(self, search: Search, winner: Candidate) -> Remarks:
+        criterion, x = search.criterion, search.fitter.groups[0].x
         stated = self.stated.boundary != "unknown" or self.stated.ends is not None
-        return remarks_on(winner, criterion.errors(winner, self.least_loss), criterion, stated)
+        return remarks_on(winner, criterion.errors(winner, self.least_loss), criterion, stated, x)
 
     def moves(self, search: Search, winner: Candidate) -> Iterator[Iterable[Move]]:
         structure, criterion = structure_of(winner), search.criterion
@@ -133,7 +142,7 @@ class OnInterval(Geometry):
         """A joint may have stood in for another, for an end, or for an error of the instrument.
         Or it may owe its lead to terms that were found after it, and that would do as well alone.
         """
-        structure, found = structure_of(winner), len(search.rivals)
+        structure, found = structure_of(winner), len(search.finished)
 
         def without(joint: int) -> Candidate:
             own = np.s_[slots.of_joint(joint, 0) : slots.of_joint(joint + 1, 0)]
@@ -141,13 +150,13 @@ class OnInterval(Geometry):
             return search.fitted(structure.without_joint(joint), start, 12, 0.05)
 
         yield Move(("fewer", structure), map(without, range(structure.joints)))
-        yield from (self._other_ends(search, rival, winner) for rival in search.rivals[found:])
+        yield from (self._other_ends(search, rival, winner) for rival in search.finished[found:])
 
     def _more_joints(self, search: Search, winner: Candidate) -> Iterator[Move]:
         if count := winner.structure.joints:
             # The terms that were added since a start may be imitating the next joint, and so have
             # won it the lead over the other starts.
-            rivals = [each for each in search.rivals if each.structure.joints == count]
+            rivals = [each for each in search.finished if each.structure.joints == count]
             origins = [each.origin for each in (winner, *rivals) if each.origin]
             bases = [*origins[:1], winner, *origins[1:]]
             yield from (Move(b.structure, self._placed(search, [b])) for b in bases)

@@ -46,6 +46,7 @@ class Opening:
 
     def __init__(self, search: Search, sparse: bool) -> None:
         self.search, self.sparse = search, sparse
+        self.ringing = starts.ringing(search.task)
         smoothed = functools.cache(lambda: starts.smoothed(search.task))
         self._weak = functools.cache(lambda *own: starts.weak_forms(search.task, smoothed(), *own))
 
@@ -53,7 +54,8 @@ class Opening:
         order, search = family.ends.order, self.search
         # Only what evolves from a start is likely to decay.
         first = [self._weak(order, family.degree), *[starts.decaying(order)] * family.ends.evolves]
-        every = joined([*first, starts.of_each_rate(search.task, order, 1 if thorough else 12)], 0)
+        rates = starts.of_each_rate(search.task, order, 1 if thorough else 12, self.ringing)
+        every = joined([*first, rates], 0)
         constants, losses = starts.scaled(search.fitter, search.size, family, every, standing)
         return Guesses(np.asarray(constants), np.asarray(losses), sum(map(len, first)))
 

@@ -11,7 +11,7 @@ from numpy.polynomial import Chebyshev
 from ....equation.value import DifferentialEquation, Joint, coefficient_of
 from ....operators import slots
 from ....operators.pieces import own_stiffness
-from ....support.arrays import resized
+from ....support.arrays import AnyArray, resized
 from ....support.diagnosis import Diagnosis, diagnose
 from ...learner import Remarks
 from ..criterion import Criterion, Errors
@@ -71,7 +71,7 @@ def _springs(
 
 
 def remarks_on(
-    winner: Candidate, doubts: Errors, criterion: Criterion, ends_stated: bool
+    winner: Candidate, doubts: Errors, criterion: Criterion, ends_stated: bool, x: AnyArray
 ) -> Remarks:
     ends, forcing_order = family_of(winner).ends, family_of(winner).forcing_order
     # The constants, and below them their errors.
@@ -116,4 +116,6 @@ def remarks_on(
         doubt = "it has a layer too thin to be resolved, so its leading term is a guess"
     elif (degree := max(sizes) - 1) >= _SUSPICIOUS_DEGREE:
         doubt = f"it needs a coefficient of degree {degree}"
+    elif deviations.all() and (np.diff(np.searchsorted(x, edges[1:-1])) < 2).any():
+        doubt = "two of its joints have hardly a sensor between them, as a crack would make it"
     return Remarks(equation, doubt, warnings=warnings, extrapolates=True)

@@ -16,7 +16,7 @@ from ....operators.integration import differentiation, integrals
 from ....operators.slots import COUNT, LOAD, SHAPE
 from ....operators.terms import Constants, System
 from ....support import lapack
-from ....support.arrays import AnyArray, adjoint, joined, map_blocks, nonzero
+from ....support.arrays import AnyArray, adjoint, joined, map_blocks, nonzero, squared
 from ....support.namespace import held, mapped, namespace
 from ...gaps import bridged
 from ...task import Task
@@ -30,7 +30,7 @@ Starts = tuple[Batch, Float[AnyArray, " starts"]]  # and their losses
 
 _TESTS, _WEAK_SIZE = 24, 40
 _DECAYS = 2.0 ** np.arange(8)
-_RATES = 48
+_RATES, _FASTEST = 48, 16.0
 _PLACES = np.linspace(-0.85, 0.85, 9)  # at which a joint is tried
 _BATCH_READINGS = 1 << 18  # predictions held at once
 
@@ -81,11 +81,25 @@ def decaying(order: int) -> Batch:
     return table
 
 
-def of_each_rate(task: Task, order: int, every: int = 1) -> Batch:
-    """u⁽ᵐ⁾ ± κᵐu, in order of that term, for rates κ up to what the sensors see."""
+def ringing(task: Task) -> float | None:
+    """The responses' rate, if most of them is one oscillation that the usual scan would miss."""
+    x, count = np.asarray(task.x)[: int(task.sensors)], 4 * int(task.sensors)
+    readings = bridged(task.response, task.weights > 0)[task.weights.any(axis=1), : len(x)]
+    even = np.stack([np.interp(np.linspace(-1, 1, count), x, row, 0, 0) for row in readings[:16]])
+    power = squared(np.fft.fft(even - even.mean(axis=1, keepdims=True), 2 * count)).sum(axis=0)
+    rates = np.abs(np.fft.fftfreq(2 * count, 1 / (np.pi * count)))
+    rate = rates[power.argmax()]
+    narrow = power[np.abs(rates - rate) < 0.1 * rate + np.pi].sum() > power.sum() / 2
+    # With under four sensors to a cycle, it may be noise.
+    return float(rate) if narrow and _FASTEST < rate < np.pi / 4 * len(x) else None
+
+
+def of_each_rate(task: Task, order: int, every: int = 1, about: float | None = None) -> Batch:
+    """u⁽ᵐ⁾ ± κᵐu, in order of that term, for rates κ up to what the sensors see, or `about` one."""
     xp, unit = namespace(task.weights), np.eye(COUNT)
-    top = xp.clip(np.pi / 2 * task.weights.any(axis=0).sum(), 6.0, 16.0)
-    rates = (top * (np.arange(_RATES) + 0.5) / _RATES) ** order
+    top = xp.clip(np.pi / 2 * task.weights.any(axis=0).sum(), 6.0, _FASTEST)
+    rates = top * (np.arange(_RATES) + 0.5) / _RATES
+    rates = (rates if about is None else about + (rates - top / 2) / 2) ** order
     return unit[order * SHAPE[1]] + xp.append(-rates[::-1], rates)[::every, None] * unit[0]
 
 

@@ -12,14 +12,17 @@ from ....operators import slots
 from ....operators.ends import Ends
 from ....operators.interval import IntervalOperator
 from ....operators.slots import FORCING, LOAD, SPRINGS, VALUES
-from ..structure import Change, Group, Setting, Structure
+from ..structure import USUAL_RATE, Change, Group, Setting, Structure
 
 # A group of terms is ("a", k), for aₖ; ("flux", m), for (p u⁽ᵐᐟ²⁾)⁽ᵐᐟ²⁾ with p varying, as in a rod
 # or a beam; ("one", index), for a single number; or ("rigid", index), for a joint's hold at one.
 # Its setting is the lowest and highest power of x.
 
 _USUAL = {2: (0, 1, 2), 4: (0, 4)}  # the derivatives in a rod's equation, and in a beam's
-_PLACE = 0.5  # what a joint's place costs beyond an unknown, since every place was tried
+_VARIATION = 0.5  # of each degree in a coefficient, over that of the degree below
+_STANDING = 10.0  # a standing load or an end's value, which often dwarfs what is measured
+# What these cost, besides an ordinary term's one.
+_CURVED, _POWER, _VALUE, _JOINT, _ODD_ORDER = -0.6, 1.3, 0.7, 0.5, 1.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -100,20 +103,28 @@ class IntervalStructure(Structure):
 
     @functools.cached_property
     def cost(self) -> float:
-        """Its unknowns, each weighted by how unusual it is.
+        """A coefficient that varies is seldom exactly linear, and few systems move with no load.
 
-        A coefficient that varies is seldom exactly linear, and an end is seldom on a spring. A lone
-        power of x costs a second unknown as far as it resembles a constant, which it must beat.
+        A lone power of x costs a second term as far as it resembles a constant, which it must beat.
         """
-        springs = sum(
-            kind == "one" and SPRINGS.start <= i < SPRINGS.stop for (kind, i), _ in self.groups
-        )
+        numbers = [index for (kind, index), _ in self.groups if kind == "one"]
+        values = sum(LOAD <= index < VALUES.stop for index in numbers)
         curved = sum(max(highest - max(lowest, 1), 0) for _, (lowest, highest) in self.groups)
         distance = abs(self.family.origin)
         flatness = max(distance - 1, 0) / (distance + 1)
-        powers = sum(flatness**low for (kind, _), (low, _) in self.groups if kind == "a" and low)
-        places = _PLACE * self.places.count(None)
-        return self.free + 0.6 * springs - 0.45 * curved + powers + places
+        powers = sum(
+            _POWER + flatness**low for (kind, _), (low, _) in self.groups if kind == "a" and low
+        )
+        ends = self.family.ends
+        unusual = _VALUE * values + _JOINT * self.places.count(None)
+        odd = _ODD_ORDER * (ends.order == 3 or not ends.takes_springs)
+        return self.free + _CURVED * curved + powers + unusual + odd
+
+    def scales(self, constants: np.ndarray) -> Float[np.ndarray, " count"]:
+        ends = self.family.ends
+        leading = abs(constants[ends.order * slots.SHAPE[1]]) + 1e-100
+        with_leading, others = _scales(ends, len(constants))
+        return leading * with_leading + others
 
     def has(self, numbers: slice) -> bool:
         return bool(self.directions[numbers].any())
@@ -175,6 +186,22 @@ class IntervalStructure(Structure):
                 # A joint that does nothing has no place to be fitted.
                 if new != now and (new or place is not None):
                     yield {effect: (0, 0) if effect in new else None for effect in effects}
+
+
+@functools.cache
+def _scales(ends: Ends, count: int) -> Float[np.ndarray, "2 count"]:
+    """Those that go with the leading coefficient, and the others. A task's f and u are near one."""
+    with_leading, others = np.zeros((2, count))
+    order, held = ends.order, np.array([k for _, k in ends.held])
+    terms = USUAL_RATE ** (order - np.arange(slots.SHAPE[0], dtype=float))
+    slots.series(with_leading)[:] = np.outer(terms, _VARIATION ** np.arange(slots.SHAPE[1]))
+    slots.joints(with_leading)[:, slots.JUMPS :] = terms
+    slots.joints(others)[:, : slots.JUMPS] = 0.5
+    others[LOAD : slots.COUNT] = _STANDING
+    others[VALUES][:order] *= USUAL_RATE**held
+    others[SPRINGS][:order] = USUAL_RATE ** (2.0 * held + 1 - order)
+    others[FORCING] = USUAL_RATE ** -np.arange(1.0, slots.MAX_FORCING_ORDER + 1)
+    return np.stack([with_leading, others])
 
 
 @functools.lru_cache(maxsize=4096)

@@ -1,0 +1,19 @@
+"""A table of one output's readings, in which NaN marks a gap."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Inexact
+
+Table = Inexact[np.ndarray, "samples x"]
+Mask = Bool[np.ndarray, "samples x"]
+
+
+def median(values: np.ndarray, axis: int | None = None) -> Any:
+    """Skipping NaN, and zero if all are."""
+    if np.iscomplexobj(values):
+        return median(values.real, axis) + 1j * median(values.imag, axis)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        middle = np.nanmedian if np.isnan(values).any() else np.median
+        return np.nan_to_num(middle(values, axis=axis))
