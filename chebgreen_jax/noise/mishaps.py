@@ -10,8 +10,8 @@ _WILD = 20.0  # times the largest reading of a usual pair
 _ROUGH, _FLAT = 0.7, 0.05  # second differences, and range, over a pair's largest reading
 _EXAMINED = 12  # sensors, that agree least with what was expected
 _BETTER = 4.0  # how many times less a crossed sensor misses in its true place
-_NOISY = 50.0  # a sensor's squared miss, over the usual one's, that noise could make
-_AMPLE = 64  # pairs
+_FAR = 16.0  # a sensor's squared miss, over the usual one's
+_FEWEST_PAIRS, _AMPLE = 5, 64
 
 
 def wild(response: Table) -> Mask:
@@ -52,26 +52,24 @@ def from_neighbours(x: Float[np.ndarray, " x"], response: Table) -> Table:
 def true_places(response: Table, expected: Table) -> Int[np.ndarray, " x"]:
     """For each sensor, the one whose expected readings it has. Nearly always that is itself.
 
-    Misses are medians over the pairs, so that no spike or strong pair decides.
+    Only what varies from pair to pair is matched, so that a sensor's zero plays no part. Misses are
+    medians over the pairs, so that no spike or strong pair decides.
     """
     places, pairs = np.arange(response.shape[1]), np.s_[:: 1 + len(response) // _AMPLE]
-    if len(response) < 3:  # so few show only outliers
+    if len(response) < _FEWEST_PAIRS:
         return places
-    response, expected = response[pairs], expected[pairs]
+    response, expected = (each[pairs] - median(each[pairs], 0) for each in (response, expected))
     own = median(squared(response - expected), 0)
-    usual, worst = median(own), np.argsort(-own)[:_EXAMINED]
+    worst = np.argsort(-own)[:_EXAMINED]
+    worst = worst[own[worst] > _FAR * median(own)]
     misses = median(squared(response[:, worst, None] - expected[:, None, worst]), 0)
     # In its true place it must follow the forcing, or read only noise, as a stuck one does not.
-    variation = median(squared(response - median(response, 0))[:, worst], 0)
-    limit = np.minimum(own[worst], variation + _NOISY * usual) / _BETTER
+    variation = median(squared(response[:, worst]), 0)
+    limit = np.minimum(own[worst], variation + _FAR * _BETTER * median(own)) / _BETTER
     costs = np.where((misses > 0) & (misses < limit[:, None]), misses, np.inf)
     np.fill_diagonal(costs, own[worst])
-    if np.isfinite(costs).sum() == len(costs):
-        return places
-    from scipy.optimize import linear_sum_assignment  # slow to import
+    if np.isfinite(costs).sum() > len(costs):
+        from scipy.optimize import linear_sum_assignment  # slow to import
 
-    order = linear_sum_assignment(costs)[1]
-    gains = own[worst] - costs[np.arange(len(order)), order]
-    if gains.max() > _NOISY * usual / len(response) ** 0.5:
-        places[worst] = worst[order]
+        places[worst] = worst[linear_sum_assignment(costs)[1]]
     return places

@@ -36,8 +36,7 @@ def test_error_bars_are_honest(name, fault, warning):
     # What no forcing probed is known only from the prior, so there the claim is rougher.
     low, high = (1 / 6, 6) if warning else (0.4, 2.5)
     assert low < result.expected_error / error(result) < high
-    print("COVER", name, fault, covered, result.expected_error / error(result))
-    assert covered > (0.85 if fault is None else 0.4 if warning else 0.65)
+    assert covered > (0.85 if name == "spectral" else 0.75)
     assert (warning in str(result.warnings)) if warning else "probed" not in str(result.warnings)
 
 

@@ -26,6 +26,13 @@ def test_held_ends_a_jump_and_noise_are_not():
         assert not suspects(X, response).readings.any()
 
 
+@pytest.mark.parametrize("fault", ["gain", "offset"])
+def test_the_sensors_own_errors_do_not_look_like_swapped_cables(fault):
+    for errors in 0.05 * np.random.default_rng(3).normal(size=(20, len(X))):
+        response = NOISY * (1 + errors) if fault == "gain" else NOISY + 4 * errors
+        assert not suspects(X, response).crossed.any()
+
+
 def test_the_fit_clears_a_wrong_suspect_and_finds_a_missed_one():
     response, before = NOISY.copy(), Suspects.none(*CLEAN.shape)
     before.spikes[5, 5] = before.dead[20] = True
