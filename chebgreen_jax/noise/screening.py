@@ -167,10 +167,10 @@ def suspects(
 ) -> Suspects:
     """`x` is each sensor's distance along the path."""
     response = np.where(wild := mishaps.wild(response), np.nan, response)
-    places = mishaps.true_places(response, mishaps.from_neighbours(x, response))
-    response[:, places != np.arange(len(x))] = np.nan
-    dead = _dead_sensors(x, response, near_edge)
-    clipped = clipping.at_limits(alive := np.where(dead, np.nan, response))
+    alive = np.where(dead := _dead_sensors(x, response, near_edge), np.nan, response)
+    places = mishaps.true_places(alive, mishaps.from_neighbours(x, alive))
+    alive[:, places != np.arange(len(x))] = np.nan
+    clipped = clipping.at_limits(alive)
     return Suspects(wild | (_spikes(alive) & (clipped == 0)), dead, clipped, places)
 
 
@@ -203,7 +203,7 @@ def verdict(
         np.abs(response - predicted) > np.abs(predicted - median(predicted, 0))
     )
     response = np.where(wild, np.nan, response)
-    places = mishaps.true_places(np.where(before.spikes | before.dead, np.nan, response), predicted)
+    places = mishaps.true_places(response, predicted)
     response[:, places != np.arange(len(places))] = np.nan
     residual = response - predicted
     alive = np.where(before.dead, np.nan, residual)
