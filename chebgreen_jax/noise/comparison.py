@@ -48,7 +48,7 @@ class Noise(NamedTuple):
     lacking: bool = False  # whether the map needs `perturbations`
     foreign: bool = False  # and only the dispersion, as if the operator were of another kind
     levels: Levels | None = None  # what the deviations are made of, if they were estimated
-    flawless: tuple[float, Posterior] | None = None  # the chance, and the posterior, without them
+    flawless: tuple[float, Posterior] | None = None  # without perturbations: its chance, and it
 
     @property
     def names(self) -> set[str]:

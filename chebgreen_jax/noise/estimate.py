@@ -104,17 +104,8 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
             # Their variances were fitted, which costs about one in the evidence.
             lacking, chance = gain > EARNED, 1 / (1 + np.exp(min(gain - 1, 50)))
             foreign = lacking and not parts.needs(posterior, *OF_STRUCTURE)
-            noise = Noise(
-                set_aside,
-                None,
-                shared,
-                posterior,
-                explained,
-                lacking,
-                foreign,
-                None,
-                (chance, flawless),
-            )
+            noise = Noise(set_aside, None, shared, posterior, explained, lacking, foreign)
+            noise = noise._replace(flawless=(chance, flawless))
             leftover = residual - explained - noise.errors
             if not (false := _impostors(fit, noise, leftover, weights)):
                 break
