@@ -57,7 +57,7 @@ def trial(seed: int, count: int, parameters: int, test: cg.Dataset) -> np.ndarra
 def main(run: Run) -> None:
     test, rows = run.data(cg.problems.Poisson(), 0, samples=30), []
     for count, parameters in LAYOUTS[: 1 if run.quick else None]:
-        found = np.concatenate([trial(s, count, parameters, test) for s in run.fresh_seeds(10)])
+        found = np.concatenate([trial(s, count, parameters, test) for s in run.fresh_seeds(50)])
         for name, (true, claimed) in zip(SCHEMES, found.transpose(1, 2, 0), strict=True):
             rows.append(
                 {

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable
 
 import jax
@@ -25,7 +26,7 @@ from .request import Request
 
 Progress = Callable[[str], None]  # told of each round of training
 
-_MOST_REFITS = 2
+_MOST_FITS = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,22 +65,14 @@ class Learning:
     def settled(self, output: int, first: Learned | None = None) -> Comparison:
         """`first` is what the output's first task teaches, if that is at hand."""
         task, noise = self.prepared.tasks[output], Noise(self.request.suspects[output])
-        fit, left = self._compared(output, task, noise, None, first), _MOST_REFITS
+        fit = self._compared(output, task, noise, None, first)
         beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)
-        while True:
-            allowed_for = fit.noise.names
-            fit, again = revised(
-                fit, self.hidden, beside_loads, known, set(self.request.calibrated)
-            )
-            # A map that allowed for errors which are not there has learned them, and cannot stand.
-            stale = allowed_for and not fit.noise.names
+        for count in itertools.count(1):
+            fit, changed = revised(fit, self.hidden, beside_loads, known, self.request.calibrated)
             earlier = Earlier(fit.learned, fit.lacks_something, fit.noise.foreign)
-            search = fit.learned.remarks.search
-            insists = search is not None and search.has_more_to_try(*earlier[1:])
-            if not (insists or (again and (left > 0 or stale))):
+            if not (earlier.has_more_to_try or (changed and count < _MOST_FITS)):
                 break
-            left -= not insists
-            task = self.prepared.task(output, fit.noise, self.hidden) if again else task
+            task = self.prepared.task(output, fit.noise, self.hidden) if changed else task
             fit = self._compared(output, task, fit.noise, earlier)
         corrected = self._corrected(output, fit)
         return fit if corrected is None else after_correction(corrected, self.hidden, known)

@@ -75,6 +75,8 @@ def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) 
     if (shared := fit.noise.shared) is None:
         return
     found, scales = _sensors(data, fit, unit), _scales(data, unit)
+    # A crack between two sensors reads just as if they had been moved.
+    doubt = ". But the model misfits too, so the cause may be the structure" * fit.lacks_something
     for name in (name for name in ERRORS if name in shared.spreads):
         sizes = np.linalg.norm(found[name].reshape(len(data.x), -1), axis=1)
         spread, worst = shared.spreads[name] * scales[name], sizes.argmax()
@@ -82,12 +84,12 @@ def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) 
         if name != "gain":
             what = {"offset": "zeros", "shift": "positions"}[name]
             by = f"{sizes[worst]:.2g}" if np.ndim(error) else f"{error:+.2g}"
-            yield f"the sensors' {what} are off by about {spread:.2g}; {one} by {by}"
+            yield f"the sensors' {what} are off by about {spread:.2g}; {one} by {by}{doubt}"
         else:
             way = "off" if np.iscomplexobj(error) else "high" if error > 0 else "low"
             yield (
                 f"the sensors' gains differ by {_percent(spread)}; "
-                f"{one} reads {_percent(abs(error))} {way}"
+                f"{one} reads {_percent(abs(error))} {way}{doubt}"
             )
     if causes := [cause for name, cause in _CAUSES.items() if name in shared.spreads]:
         error, signal = (np.sum(fit.weights * squared(t)) for t in (shared.by_pair, fit.predicted))

@@ -104,9 +104,14 @@ def _score(result: Any) -> tuple[bool, float, str]:
 def _best(results: list[Any]) -> tuple[Any, str]:
     """The winner, and why."""
     seen = [result.validation_error for result in results]
-    worst = np.inf if None in seen else _CLEARLY_WORSE * min(seen)
-    # An expected error rests on the learner's own assumptions, which a plain misfit disproves.
-    refuted = [result for result in results if (result.validation_error or 0.0) > worst]
+    least = np.inf if None in seen else min(seen)
+    # An expected error rests on the learner's own assumptions, which a plain misfit disproves. But
+    # a learner that copies the sensors' errors must not refute one that leaves them out.
+    refuted = [
+        result
+        for result in results
+        if (result.validation_error or 0.0) > _CLEARLY_WORSE * max(least, result.noise_floor)
+    ]
     winner, *others = sorted((r for r in results if all(r is not x for x in refuted)), key=_score)
     rest = [f"{_name(other)} had {_score(other)[-1]}" for other in others]
     rest += [f"{_name(r)} missed the held-out pairs by {r.validation_error:.3%}" for r in refuted]

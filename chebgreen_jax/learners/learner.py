@@ -69,6 +69,11 @@ class Earlier(NamedTuple):
     lacking: bool  # it leaves more than noise
     foreign: bool  # and that is like an operator of another kind, and not like a local flaw
 
+    @property
+    def has_more_to_try(self) -> bool:
+        search = self.learned.remarks.search
+        return search is not None and search.has_more_to_try(self.lacking, self.foreign)
+
 
 class Learner(eqx.Module):
     """Settings only, all static."""

@@ -5,6 +5,7 @@ neighbours', and a pair's of its forcing. Whatever else is left is the learner's
 """
 
 import dataclasses
+from collections.abc import Collection
 
 import numpy as np
 
@@ -29,7 +30,7 @@ _WORTH_REWEIGHTING = 1.1  # the variance of a mean with the old weights, over th
 
 
 def revised(
-    fit: Comparison, hidden: Mask, beside_loads: Mask, known: Table | None, absent: set[str]
+    fit: Comparison, hidden: Mask, beside_loads: Mask, known: Table | None, absent: Collection[str]
 ) -> tuple[Comparison, bool]:
     """The fit with new beliefs, and whether they differ enough to learn again.
 
@@ -44,7 +45,7 @@ def revised(
     used = ~(judged.readings | hidden | np.isnan(fit.response))
     if not used.any():
         judged, used = before.set_aside, fitted
-    new = _estimated(dataclasses.replace(fit, noise=Noise(judged)), used, known, absent)
+    new = _estimated(dataclasses.replace(fit, noise=Noise(judged)), used, known, set(absent))
     # Under noise, a few readings wrongly left out of very many are not worth another fit.
     noisy = np.sum(fit.weights * squared(new.residual)) > (10 * NEGLIGIBLE) ** 2
     again = (fitted & ~used).any() or np.sum(used & ~fitted) > 0.005 * fitted.sum() * noisy
@@ -52,7 +53,8 @@ def revised(
     # So is a change in the errors that is small beside the doubt that the noise leaves in the fit.
     change = np.sum(new.precisions * squared(np.asarray(new.noise.errors - before.errors)))
     doubt = new.noise.posterior.freedom.sum() if new.noise.posterior else 0.0
-    return new, bool(again or change > doubt)
+    # A map that allowed for errors which are not there has learned them, and cannot stand.
+    return new, bool(again or change > doubt or (before.names and not new.noise.names))
 
 
 def posterior_of(fit: Comparison) -> Posterior:
@@ -122,7 +124,11 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
 
 
 def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -> set[str]:
-    """The effects that are the learner's misfit in disguise."""
+    """The effects that are the learner's misfit in disguise.
+
+    The evidence cannot settle this alone. At a cusp or a pole a kernel's error is confined to a few
+    sensors, so their own errors explain it far better than any prior on misfits does.
+    """
     if (shared := noise.shared) is None:
         return set()
     # What explains the pools of sensors may leave the sensors themselves worse explained.

@@ -4,14 +4,13 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ..support.arrays import squared
-from .tables import Mask, Table, median
+from .tables import FEWEST_PAIRS, Mask, Table, median, thinned
 
 _WILD = 20.0  # times the largest reading of a usual pair
 _ROUGH, _FLAT = 0.7, 0.05  # second differences, and range, over a pair's largest reading
 _EXAMINED = 12  # sensors, that agree least with what was expected
 _BETTER = 4.0  # how many times less a crossed sensor misses in its true place
 _FAR = 16.0  # a sensor's squared miss, over the usual one's
-_FEWEST_PAIRS, _AMPLE = 5, 64
 
 
 def wild(response: Table) -> Mask:
@@ -55,10 +54,10 @@ def true_places(response: Table, expected: Table) -> Int[np.ndarray, " x"]:
     Only what varies from pair to pair is matched, so that a sensor's zero plays no part. Misses are
     medians over the pairs, so that no spike or strong pair decides.
     """
-    places, pairs = np.arange(response.shape[1]), np.s_[:: 1 + len(response) // _AMPLE]
-    if len(response) < _FEWEST_PAIRS:
+    places = np.arange(response.shape[1])
+    if len(response) < FEWEST_PAIRS:
         return places
-    response, expected = (each[pairs] - median(each[pairs], 0) for each in (response, expected))
+    response, expected = (each - median(each, 0) for each in map(thinned, (response, expected)))
     own = median(squared(response - expected), 0)
     worst = np.argsort(-own)[:_EXAMINED]
     worst = worst[own[worst] > _FAR * median(own)]

@@ -5,7 +5,6 @@ then gives the verdict on every reading. A thin layer or a jump misleads the fir
 model the second, so an outlier must stand out abruptly: in its pair, and at its sensor.
 """
 
-import math
 import warnings
 from typing import NamedTuple
 
@@ -13,13 +12,12 @@ import numpy as np
 from jaxtyping import Bool, Float, Inexact, Int
 
 from . import clipping, mishaps
-from .tables import Mask, Table, median
+from .differences import noise_deviations
+from .tables import FEWEST_PAIRS, Mask, Table, median, thinned
 
 _DEVIATIONS = 7.0
 _NORMAL_MEDIAN = 0.6745  # of |N(0, 1)|
 _HARMLESS = 0.05  # of a response's size
-_FEWEST_PAIRS = 5  # to judge a sensor by its other readings
-_AMPLE = 500_000  # readings, for one median
 _QUIET = 0.2  # a sensor's variation over its neighbours'
 
 
@@ -56,7 +54,7 @@ def _neighbours(table: Table, where: Mask) -> Inexact[np.ndarray, "chosen width"
 
 def _sizes(table: Table) -> Float[np.ndarray, "samples 1"]:
     """Of what varies from pair to pair, and never far below a typical pair's."""
-    centre = median(table, 0) if len(table) >= _FEWEST_PAIRS else 0.0
+    centre = median(table, 0) if len(table) >= FEWEST_PAIRS else 0.0
     sizes = median(np.abs(table - centre), 1)[:, None]
     return np.maximum(sizes, np.median(sizes))
 
@@ -67,7 +65,7 @@ def _stand_out(table: Table, sizes: np.ndarray, floor: np.ndarray) -> Mask:
     factor = _DEVIATIONS / _NORMAL_MEDIAN * (1 + 8 / np.maximum(counts, 1))
     usual = median(magnitudes, 1)[:, None]
     found = (magnitudes > np.maximum(factor * usual, floor)) & (counts >= 5)
-    if found.any() and len(table) >= _FEWEST_PAIRS:
+    if found.any() and len(table) >= FEWEST_PAIRS:
         relative = magnitudes / np.where(sizes > 0, sizes, 1.0)
         found &= relative > factor * np.maximum(median(relative, 0), median(relative))
     return found
@@ -87,7 +85,7 @@ def _spikes(response: Table) -> Mask:
     least = np.maximum(local, floor[np.nonzero(found)[0], 0])
     spikes[found] = np.abs(response[found] - middle) > least
     # What most pairs show at a sensor belongs to the system.
-    if spikes.any() and len(response) >= _FEWEST_PAIRS:
+    if spikes.any() and len(response) >= FEWEST_PAIRS:
         usual, spread = _level_and_variation(response)
         spikes &= (spikes.mean(axis=0) < 0.3) | (np.abs(response - usual) > _DEVIATIONS * spread)
     return spikes
@@ -97,17 +95,6 @@ def _level_and_variation(table: Table) -> tuple[Inexact[np.ndarray, " x"], Float
     """Each sensor's median, and its median distance from that."""
     level = median(table, 0)
     return level, median(np.abs(table - level), 0)
-
-
-def _white_noise(response: Table) -> float:
-    """Its deviation, or zero if higher differences keep falling, as those of a signal do."""
-    if response.shape[1] <= 8:
-        return 0.0
-    response = response[:: 1 + response.size // _AMPLE]
-    fourth, eighth = (
-        median(np.abs(np.diff(response, n, axis=1))) / math.comb(2 * n, n) ** 0.5 for n in (4, 8)
-    )
-    return float(eighth / _NORMAL_MEDIAN * (eighth > 0.75 * fourth))
 
 
 def _held(
@@ -136,7 +123,7 @@ def _dead_sensors(
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         stuck = read & (np.nanmax(np.abs(response - level), axis=0) <= 1e-9 * np.median(variation))
     live = np.flatnonzero(read & ~stuck)
-    if len(response) >= 2 * _FEWEST_PAIRS and len(live) >= 14:
+    if len(response) >= 2 * FEWEST_PAIRS and len(live) >= 14:
         around = median(_neighbours(variation[None, live], np.ones((1, len(live)), bool)), 1)
         live = live[variation[live] >= _QUIET * around]
     dead = np.zeros(len(x), bool)
@@ -156,7 +143,8 @@ def _dead_sensors(
         np.abs(level[live] - median(level[live])) + variation[live]
     )
     inner = (share > 0) & (share < 1) & ~np.broadcast_to(near_edge, x.shape)[quiet]
-    noise = _white_noise(response[:, live])
+    some = thinned(response)[:, live]
+    noise = np.median(noise_deviations(x[live], np.nan_to_num(some), ~np.isnan(some))[0])
     too_calm = stuck[quiet] & (miss > 4 * noise) & (noise > 0.01 * beside)
     dead[quiet] &= (inner | wild | too_calm) & (wild | ~_held(x, response - level, live, quiet))
     return dead
@@ -230,6 +218,6 @@ def verdict(
     # A model is least sure at the outermost sensors, so there the readings must be unusually rough.
     if (outermost := np.isin(np.nonzero(spikes)[1], [0, len(dead) - 1])).any():
         usual = median(np.abs(np.diff(response, 4, axis=1)))
-        least = np.maximum(least, 5 * usual * outermost * (len(response) >= _FEWEST_PAIRS))
+        least = np.maximum(least, 5 * usual * outermost * (len(response) >= FEWEST_PAIRS))
     spikes[spikes] = (np.abs(middle) < 0.25 * misses) & (roughness > least)
     return Suspects(spikes | runs | wild, dead, clipped, places)

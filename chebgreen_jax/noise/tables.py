@@ -9,6 +9,13 @@ from jaxtyping import Bool, Inexact
 Table = Inexact[np.ndarray, "samples x"]
 Mask = Bool[np.ndarray, "samples x"]
 
+FEWEST_PAIRS = 5  # to judge a sensor by its other readings
+
+
+def thinned(table: Table) -> Inexact[np.ndarray, "some x"]:
+    """Evenly spaced pairs, enough for a median at each sensor."""
+    return table[:: 1 + len(table) // 64]
+
 
 def median(values: np.ndarray, axis: int | None = None) -> Any:
     """Skipping NaN, and zero if all are."""

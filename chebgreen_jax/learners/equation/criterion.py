@@ -45,10 +45,10 @@ class Criterion:
         return cls(*np.sum(counts, axis=0).tolist(), parts, floor)  # type: ignore[call-arg]
 
     def independent(self, minimum: Quadratic) -> float:
-        """How many readings the data are worth: fewer, if the residual is smooth."""
-        chance = 1 + 3 * (2 / (LOW_FREQUENCIES * self.pairs)) ** 0.5
-        smoothness = minimum.notes * self.readings / (self.pairs * (minimum.loss + self.floor))
-        fewer = self.readings / max(1.0, float(smoothness) / chance)
+        """How many readings the data are worth: fewer, if the residual is smooth or repeats."""
+        samples = np.array([LOW_FREQUENCIES * self.pairs, self.readings / self.pairs])
+        excess = minimum.notes * self.readings / (minimum.loss + self.floor)
+        fewer = self.readings / max(1.0, *excess / (1 + 3 * np.sqrt(2 / samples)))
         return float(max(fewer, min(self.readings, PLENTY)))
 
     def white(self, candidate: Candidate) -> bool:

@@ -92,7 +92,9 @@ def _evenly(sensors: Int[np.ndarray, " x"], count: int) -> tuple[Int[np.ndarray,
 def quadratic_model(
     system: System, readings: Readings, rows: Rows, constants: Constants, slots: Slots
 ) -> Quadratic:
-    """In these slots alone. Its notes are the residual's mean square in a low frequency."""
+    """In these slots alone. Its notes show whether the residual is correlated: they are the mean
+    squares of a pair's part in a low frequency, and of a sensor's part in all pairs alike.
+    """
     predicted, inverse, sources = system.linearised(constants, slots)
     xp, residual, direct = namespace(predicted), readings.residual(predicted), system.probes.direct
     pull = readings.whiten.adjoint(residual).T
@@ -111,5 +113,10 @@ def quadratic_model(
         xp.where(xp.isfinite(loss) & system.is_regular(constants), loss, np.inf),
         among @ gradient,
         among @ (columns.conj() @ columns.T) @ among.T,
-        squared(residual @ readings.waves).sum(axis=0).mean(),
+        xp.stack(
+            [
+                squared(residual @ readings.waves).mean(),
+                squared(residual.sum(axis=0)).mean() / len(residual),
+            ]
+        ),
     )
