@@ -97,6 +97,17 @@ def _level_and_variation(table: Table) -> tuple[Inexact[np.ndarray, " x"], Float
     return level, median(np.abs(table - level), 0)
 
 
+def _white_noise(x: Float[np.ndarray, " x"], response: Table) -> float:
+    """Its deviation; or zero if differences grow with the spacing, as those of a signal do."""
+    if len(x) < 10:
+        return 0.0
+    values, present = np.nan_to_num(response), ~np.isnan(response)
+    fine, coarse = (
+        np.median(noise_deviations(x[::n], values[:, ::n], present[:, ::n])[0]) for n in (1, 2)
+    )
+    return float(fine * (coarse < 1.5 * fine))
+
+
 def _held(
     x: Float[np.ndarray, " x"], forced: Table, live: np.ndarray, quiet: np.ndarray
 ) -> Bool[np.ndarray, " quiet"]:
@@ -143,8 +154,7 @@ def _dead_sensors(
         np.abs(level[live] - median(level[live])) + variation[live]
     )
     inner = (share > 0) & (share < 1) & ~np.broadcast_to(near_edge, x.shape)[quiet]
-    some = thinned(response)[:, live]
-    noise = np.median(noise_deviations(x[live], np.nan_to_num(some), ~np.isnan(some))[0])
+    noise = _white_noise(x[live], thinned(response)[:, live])
     too_calm = stuck[quiet] & (miss > 4 * noise) & (noise > 0.01 * beside)
     dead[quiet] &= (inner | wild | too_calm) & (wild | ~_held(x, response - level, live, quiet))
     return dead
