@@ -1,6 +1,7 @@
 """`fit` and `fit_library`, which drive the fitting shell and report to the user."""
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -13,12 +14,14 @@ from jaxtyping import PRNGKeyArray, PyTree
 from .chebyshev.domain import DomainLike, require_same_domain
 from .chebyshev.function import require_same_components
 from .dataset import Dataset
+from .dynamics.data import Record, Sweep
 from .fitting.learning import Learning, Progress
+from .fitting.motion import checked_motion
 from .fitting.pipeline import fit_with
 from .fitting.request import Calibrated, Request, checked_request
 from .fitting.result import FitResult
 from .fitting.training import checked_learner
-from .interpolation.collection import checked_thetas
+from .interpolation.collection import checked_thetas, refuse_motion
 from .interpolation.library import Library
 from .learners.learner import Learned, Learner
 from .learners.sharding import train_on_mesh
@@ -79,7 +82,7 @@ def _head_starts(
 
 
 def fit(
-    data: Dataset,
+    data: Dataset | Sweep | Record,
     learner: Learner | None = None,
     *,
     boundary: str = "unknown",
@@ -118,7 +121,7 @@ def fit(
 
 
 def checked_fit(
-    data: Dataset,
+    data: Dataset | Sweep | Record,
     learner: object,
     boundary: str,
     key: object,
@@ -131,13 +134,18 @@ def checked_fit(
     """Refuses a bad request now, and returns the rest of `fit`, which takes `progress`."""
     with _eagerly(data, key):
         chosen = checked_learner(learner)
-        request = _requested(
-            chosen, data, boundary, domain, key, validation, size, rank, calibrated
-        )
+        if isinstance(data, Sweep | Record):
+            options = boundary, domain, size, rank, calibrated
+            run, rounds = checked_motion(data, chosen.for_motion(), *options), None
+        else:
+            request = _requested(
+                chosen, data, boundary, domain, key, validation, size, rank, calibrated
+            )
+            run, rounds = functools.partial(_fitted, chosen, request), _rounds(chosen, [request])
 
     def finish(progress: bool | None) -> FitResult:
-        with _eagerly(), progress_bar(progress, _rounds(chosen, [request])) as advance:
-            result = _fitted(chosen, request, advance)
+        with _eagerly(), progress_bar(progress, rounds) as advance, one_blas_thread():
+            result = run(advance)
         warn(result.warnings, stacklevel=3)
         return result
 
@@ -177,6 +185,7 @@ def fit_library(
     `on_result(index, result)` receives each `FitResult` as it is ready, to log or to save.
     """
     learner = checked_learner(learner)
+    refuse_motion(datasets)
     options = boundary, domain, key, validation, size, rank, calibrated
     requests, fitted = [], {}
     with _eagerly(thetas, datasets, key):

@@ -193,7 +193,7 @@ class Dataset(eqx.Module):
             raise ValueError(f"forcing has {len(f)} samples but response has {len(u)}")
         if not len(f):
             raise ValueError("the dataset has no samples")
-        sigma = None if sigma is None else _checked_sigma(sigma, u)
+        sigma = None if sigma is None else checked_sigma(sigma, u)
         system = max(f.ndim, u.ndim) == 3
 
         def stored(table: Any, order: Order) -> Array:
@@ -256,7 +256,7 @@ def with_changes(data: Dataset, **changes: Any) -> Dataset:
     return Dataset(**{name: getattr(data, name) for name in names} | changes)
 
 
-def _checked_sigma(sigma: Any, response: AnyArray) -> Any:
+def checked_sigma(sigma: Any, response: AnyArray) -> Any:
     sigma = on_host(number_array("sigma", sigma, gaps=True))
     if np.iscomplexobj(sigma):
         raise ValueError("sigma is complex; give the deviation of a reading as one real number")

@@ -9,6 +9,10 @@ from .chebyshev.piecewise import Piecewise
 from .chebyshev.quasimatrix import Quasimatrix
 from .chebyshev.sve import SVE
 from .dataset import Dataset
+from .dynamics.data import Record, Sweep
+from .dynamics.equation import DynamicEquation
+from .dynamics.model import DynamicModel
+from .dynamics.uncertainty import DynamicUncertainty
 from .equation.plane import PlaneEquation
 from .equation.value import DifferentialEquation
 from .fitting.result import FitResult
@@ -24,6 +28,7 @@ from .interpolation.suggesting import suggest_theta
 from .interpolation.validation import leave_one_out
 from .io.datasets import read_dataset, write_dataset
 from .io.files import FileFormatError
+from .io.motions import read_record, read_sweep
 from .io.storage import load, read_equation, read_instrument, read_metadata, read_uncertainty, save
 from .learners.auto import Auto
 from .learners.envelopes import distance_function
@@ -46,6 +51,9 @@ __all__ = [
     "Dataset",
     "DifferentialEquation",
     "Disk",
+    "DynamicEquation",
+    "DynamicModel",
+    "DynamicUncertainty",
     "Equation",
     "Field",
     "FileFormatError",
@@ -60,9 +68,11 @@ __all__ = [
     "PlaneEquation",
     "Polygon",
     "Quasimatrix",
+    "Record",
     "Rectangle",
     "Spectral",
     "Stiefel",
+    "Sweep",
     "Trained",
     "TrainingError",
     "Uncertainty",
@@ -82,6 +92,8 @@ __all__ = [
     "read_equation",
     "read_instrument",
     "read_metadata",
+    "read_record",
+    "read_sweep",
     "read_uncertainty",
     "response_error",
     "save",

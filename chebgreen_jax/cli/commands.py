@@ -13,13 +13,17 @@ from .options import (
     Data,
     Decimal,
     ForcingTable,
+    Held,
     Json,
+    LoadAt,
     Loads,
     Model,
     Output,
     Points,
+    Quantity,
     ResponseTable,
     Seed,
+    SensorAt,
 )
 from .printing import say
 
@@ -46,6 +50,11 @@ def _number_or_path(text: str | None) -> float | Path | None:
         return Path(str(text))
 
 
+def _refuse(options: dict[str, Any], why: str) -> None:
+    for name in (name for name, value in options.items() if value is not None):
+        raise ValueError(f"{'DATA' if name == 'path' else '--' + name.replace('_', '-')} {why}")
+
+
 def _print_version(asked: bool) -> bool:
     if asked:
         say(package_version())
@@ -68,10 +77,13 @@ def demo(
     plane: Annotated[
         bool, typer.Option("--plane", help="Waves on a pentagon, in place of the Airy problem.")
     ] = False,
+    sweep: Annotated[bool, typer.Option("--sweep", help="Or a hammer test of a beam.")] = False,
 ) -> None:
     """Learn the Airy problem at three parameters and interpolate to a fourth."""
+    if plane and sweep:
+        raise ValueError("give --plane or --sweep, not both")
     demos = _module("demo")
-    (demos.run_plane_demo if plane else demos.run_demo)(out)
+    (demos.run_plane_demo if plane else demos.run_sweep_demo if sweep else demos.run_demo)(out)
 
 
 @app.command()
@@ -149,6 +161,27 @@ def fit(
     runs: Annotated[
         Path | None, typer.Option(help="A table of runs' parameters and files, to make a library.")
     ] = None,
+    sweep: Annotated[
+        Path | None, typer.Option(help="Responses by frequency: a UFF file, table, .mat or .npz.")
+    ] = None,
+    record: Annotated[Path | None, typer.Option(help="Or responses in time.")] = None,
+    drive: Annotated[Path | None, typer.Option(help="The table of a record's loads.")] = None,
+    held: Held = None,
+    load_at: LoadAt = None,
+    sensor_at: SensorAt = None,
+    quantity: Quantity = None,
+    nodes: Annotated[Path | None, typer.Option(help="The positions of a UFF file's nodes.")] = None,
+    direction: Annotated[
+        Literal["x", "y", "z"] | None, typer.Option(help="That of the loads to take from it.")
+    ] = None,
+    unit: Annotated[float | None, typer.Option(help="One of its values, in SI units.")] = None,
+    time_order: Annotated[int | None, typer.Option(help="1 for diffusion, 2 for waves.")] = None,
+    damping: Annotated[
+        str | None, typer.Option(help="Its kinds, as in viscous,hysteretic; or none.")
+    ] = None,
+    terms: Annotated[
+        str | None, typer.Option(help="Its other terms, as in loss,flow; or none.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Learn a model from measurements, and say how good it is."""
@@ -163,6 +196,20 @@ def fit(
     stated |= {"forcing_order": forcing_order, "joints": joints, "joint_at": joint_at or None}
     options = {"boundary": boundary, "validation": validation, "size": size, "rank": rank}
     options["calibrated"] = calibrated
+    stated |= {"time_order": time_order, "damping": damping, "terms": terms}
+    motion: dict[str, Any] = {"drive": drive, "held": held, "load_at": load_at or None}
+    motion |= {"sensor_at": sensor_at or None, "quantity": quantity, "nodes": nodes}
+    motion |= {"direction": direction, "unit": unit}
+    if sweep or record:
+        static = {
+            name: source.pop(name)
+            for name in ("path", "forcing", "response", "loads", "complex_columns")
+        }
+        _refuse(static | {"runs": runs}, "is not for --sweep or --record")
+        source |= motion | {"sweep": sweep, "record": record}
+        learner = "equation" if learner == "auto" else learner
+    else:
+        _refuse(motion, "needs --sweep or --record")
     recipe = fitting.Recipe(fitting.learner_of(learner, stated), seed, options)
     if runs is None:
         fitting.fit(recipe, source, output, theta, as_json)
@@ -190,17 +237,49 @@ def interpolate(
 @app.command()
 def predict(
     model: Model,
-    forcing: Annotated[Path, typer.Argument(help="A table of forcings, or a dataset.")],
     output: Output,
+    forcing: Annotated[
+        Path | None, typer.Argument(help="A table of forcings, a dataset, or a drive in time.")
+    ] = None,
     points: Points = None,
     decimal: Decimal = None,
     std: Annotated[Path | None, typer.Option(help="Also write the standard deviations.")] = None,
     loads: Loads = None,
     complex_columns: ComplexColumns = None,
+    frequencies: Annotated[
+        tuple[float, float, int] | None,
+        typer.Option(metavar="LOW HIGH COUNT", help="For a dynamic model, in place of a drive."),
+    ] = None,
+    load_at: LoadAt = None,
+    sensor_at: SensorAt = None,
+    quantity: Quantity = None,
+    held: Held = None,
 ) -> None:
-    """Write the responses to some forcings as a table, by default at the forcings' positions."""
-    reading = {"decimal": decimal, "complex_columns": complex_columns}
-    _module("using").predict(model, forcing, output, std, points, loads, **reading)
+    """Write the responses to some forcings as a table, by default at the forcings' positions.
+
+    A dynamic model's are by default at its sensors, and for its loads.
+    """
+    using = _module("using")
+    saved, sources = using.predicting(model, forcing, output, std)
+    static: dict[str, Any] = {"loads": loads, "complex_columns": complex_columns}
+    motion: dict[str, Any] = {"frequencies": frequencies, "load_at": load_at or None}
+    motion |= {"sensor_at": sensor_at or None, "quantity": quantity, "held": held}
+    if saved.record["kind"] == "dynamic":
+        _refuse(static, "is not for a dynamic model")
+        _module("moving").predict(saved, sources, forcing, points, decimal, **motion)
+    else:
+        _refuse(motion, "needs a dynamic model")
+        using.predict(saved, sources, forcing, points, decimal=decimal, **static)
+
+
+@app.command()
+def modes(
+    model: Model,
+    count: Annotated[int, typer.Option(min=1, help="How many.")] = 6,
+    as_json: Json = False,
+) -> None:
+    """List a dynamic model's lowest resonances and their damping, with deviations."""
+    _module("moving").modes(model, count, as_json)
 
 
 @app.command()
@@ -241,5 +320,5 @@ def show(model: Model, as_json: Json = False) -> None:
 
 @app.command()
 def plot(model: Model, output: Output) -> None:
-    """Draw a model's kernel, modes, singular values, homogeneous part and error bars."""
+    """Draw a model's kernel, modes and error bars; or a dynamic one's response and modes."""
     _module("using").plot(model, output)

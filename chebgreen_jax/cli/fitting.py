@@ -9,6 +9,7 @@ import jax
 
 from ..api import checked_fit
 from ..dataset import Dataset
+from ..dynamics.data import Motion
 from ..fitting.result import FitResult
 from ..io.datasets import read_described, read_polygon
 from ..io.storage import fit_record, save
@@ -17,7 +18,7 @@ from ..learners.equation.equation import Equation
 from ..learners.network.network import Network
 from ..learners.spectral.spectral import Spectral
 from ..plane.regions import region_of
-from . import reports
+from . import moving, reports
 from .options import check_output, parse_theta
 from .printing import say
 from .runs import library_of_runs
@@ -38,7 +39,7 @@ class Recipe(NamedTuple):
     seed: int
     options: dict[str, Any]
 
-    def checked(self, data: Dataset) -> Callable[[bool | None], FitResult]:
+    def checked(self, data: Dataset | Motion) -> Callable[[bool | None], FitResult]:
         return checked_fit(data, self.learner, key=jax.random.key(self.seed), **self.options)
 
 
@@ -58,6 +59,8 @@ def learner_of(learner: str, stated: dict[str, Any]) -> Any:
         raise ValueError(f"--{next(iter(stated)).replace('_', '-')} needs --learner equation")
     if "," in stated.get("ends", ""):
         stated["ends"] = [name.strip() for name in stated["ends"].split(",")]
+    for name in stated.keys() & {"damping", "terms"}:
+        stated[name] = [each.strip() for each in stated[name].split(",") if each.strip() != "none"]
     if "joint_at" in stated:
         places = stated.pop("joint_at")
         if stated.get("joints", len(places)) != len(places):
@@ -86,8 +89,8 @@ def fit(
     node = None if theta is None else parse_theta("--theta", theta)
     if output is not None:
         check_output(output, *(path for path in source.values() if isinstance(path, Path)))
-    pairs, reading = read_described(**source)
-    finish = recipe.checked(pairs)
+    data, reading = moving.read_motion(**source) if "sweep" in source else read_described(**source)
+    finish = recipe.checked(data)
     if not as_json:
         say(reading)  # before the work, so that a misreading shows at once
     result = finish(None)
@@ -95,7 +98,7 @@ def fit(
         save(output, result, theta=node)
     record = fit_record(result)
     if as_json:
-        extra = {"theta": node, "output": output and str(output), "samples": len(pairs)}
+        extra = {"theta": node, "output": output and str(output), "samples": len(data.response)}
         extra["read"] = reading
         errors, notes = record.pop("errors"), record.pop("fit_notes")
         say(json.dumps(errors | record | reports.shape_of(result.model) | extra | {"notes": notes}))

@@ -30,6 +30,17 @@ ComplexColumns = Annotated[
 Points = Annotated[
     int | None, typer.Option(min=2, max=MAX_SENSORS, help="Use this many equally spaced points.")
 ]
+LoadAt = Annotated[
+    list[str] | None, typer.Option(help="A load's position, or x,y; repeat it for each.")
+]
+SensorAt = Annotated[list[str] | None, typer.Option(help="A sensor's position, likewise.")]
+Quantity = Annotated[
+    Literal["displacement", "velocity", "acceleration"] | None,
+    typer.Option(help="Which derivative in time the response is."),
+]
+Held = Annotated[
+    bool | None, typer.Option("--held", help="The drive keeps each value until the next.")
+]
 
 
 def parse_theta(option: str, text: str) -> float | list[float]:

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from ..interpolation.kriging import Variation
+from ..interpolation.library import Library
 from ..io.record import Record
 from ..io.storage import Saved
-from ..model import GreenModel
 from ..plane.regions import Region, numbers_of
 from ..uncertainty.expected import in_words
 
@@ -14,6 +14,8 @@ from ..uncertainty.expected import in_words
 def figures(record: Record) -> list[str]:
     """The errors and the equation in a saved record, one a line."""
     errors, lines = record.get("errors") or {}, []
+    moves = "time_order" in (record.get("equation") or {})
+    scope = "in the band, between any two places" if moves else "on new, varied forcings"
     if record.get("learner"):
         lines.append(("learner", record["learner"]))
     if errors.get("validation_error") is not None:
@@ -24,14 +26,12 @@ def figures(record: Record) -> list[str]:
     if "training_error" in errors:
         noise = f"{errors['noise_level']:.2g}, which alone gives {errors['noise_floor']:.4%}"
         lines.append(("training error", f"{errors['training_error']:.4%}"))
-        lines += [
-            ("noise level", noise),
-            ("compression error", f"{errors['compression_error']:.4%}"),
-        ]
+        lines.append(("noise level", noise))
+        lines += [("compression error", f"{errors['compression_error']:.4%}")] * (not moves)
     if errors.get("expected_error") is not None:
-        lines.append(("expected error", f"{errors['expected_error']:.4%} on new, varied forcings"))
+        lines.append(("expected error", f"{errors['expected_error']:.4%} {scope}"))
     elif not record.get("bounded", True):
-        lines.append(("expected error", f"{in_words(math.inf)} on new, varied forcings"))
+        lines.append(("expected error", f"{in_words(math.inf)} {scope}"))
     if record.get("equation"):
         lines.append(("equation", record["equation"]["text"]))
     lines += [("note", text) for text in record.get("fit_notes", [])]
@@ -53,20 +53,21 @@ def variation(found: Variation, names: tuple[str, ...]) -> list[str]:
 
 
 def shape_of(item: Any) -> Record:
-    shape = {name: getattr(item, name) for name in ("domain", "size", "rank", "components")}
+    names = "domain", "size", "rank", "components"
+    shape = {name: getattr(item, name) for name in names if hasattr(item, name)}
     if isinstance(item.domain, Region):
         kind, numbers = numbers_of(item.domain)
         shape["domain"] = {kind: numbers.tolist()}
-    return shape if isinstance(item, GreenModel) else shape | {"thetas": item.thetas.tolist()}
+    return shape | {"thetas": item.thetas.tolist()} if isinstance(item, Library) else shape
 
 
 def description(saved: Saved) -> list[str]:
     item, record = saved.item, saved.record
-    bars = saved.uncertainty if isinstance(item, GreenModel) else item.uncertainties
+    bars = item.uncertainties if isinstance(item, Library) else saved.uncertainty
     runs = record.get("runs", [])
     lines = [
         ("format", f"{record['format_version']}, from release {record.get('package_version')}"),
-        ("theta", record.get("theta") if isinstance(item, GreenModel) else item.thetas.tolist()),
+        ("theta", item.thetas.tolist() if isinstance(item, Library) else record.get("theta")),
         ("parameters", ", ".join(record.get("parameters", [])) or None),
         ("error bars", "yes" if bars else "none"),
         *(("run", f"{run['name']}: {outcome(run)}") for run in runs),

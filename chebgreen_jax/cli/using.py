@@ -20,17 +20,19 @@ from ..spaces import space_of
 from ..support.arrays import AnyArray
 from ..support.limits import check_extent
 from ..uncertainty.value import Uncertainty
-from . import reports
+from . import moving, reports
 from .options import check_output, check_table_output
 from .printing import note, say
 
 _SUGGESTED_POINTS = 201
 
 
-def _saved_model(path: Path) -> Saved:
+def _saved_model(path: Path, dynamic: bool = False) -> Saved:
     saved = read_saved(path)
-    if not isinstance(saved.item, GreenModel):
+    if saved.record["kind"] == "library":
         raise ValueError(f"{path} holds a library; run 'chebgreen interpolate' on it first")
+    if saved.record["kind"] == "dynamic" and not dynamic:
+        raise ValueError(f"{path} holds a dynamic model, which has predict, modes, plot and show")
     return saved
 
 
@@ -71,25 +73,30 @@ def _by_input(path: Path, values: np.ndarray, model: GreenModel) -> np.ndarray:
     return values.reshape(-1, inputs, values.shape[1]).swapaxes(1, 2)
 
 
-def predict(
-    model: Path,
-    forcing: Path,
-    output: Path,
-    std: Path | None,
-    points: int | None,
-    loads: str | None,
-    **reading: Any,
-) -> None:
+def predicting(
+    model: Path, forcing: Path | None, output: Path, std: Path | None
+) -> tuple[Saved, dict[Path, Any]]:
+    """What is saved, and what is to write each file: the model, and any error bars."""
     check_table_output(output, model, forcing)
     if std is not None:
         check_table_output(std, model, forcing)
         if std.resolve() == output.resolve():
             raise ValueError(f"cannot write {std}: it is also the output")
-    saved = _saved_model(model)
+    saved = _saved_model(model, dynamic=True)
+    return saved, {output: saved.item} | ({} if std is None else {std: _error_bars(model, saved)})
+
+
+def predict(
+    saved: Saved,
+    sources: dict[Path, Any],
+    forcing: Path | None,
+    points: int | None,
+    loads: str | None,
+    **reading: Any,
+) -> None:
+    if forcing is None:
+        raise ValueError("give FORCING, a table of forcings or a dataset")
     green: GreenModel = saved.item
-    sources: dict[Path, Any] = {output: green}
-    if std is not None:
-        sources[std] = _error_bars(model, saved)
     fields = read_forcing(forcing, green.domain, **reading)
     s, values = fields["s"], _by_input(forcing, fields["forcing"], green)
     loads = loads or fields.get("loads") or _fitted_loads(saved)
@@ -101,9 +108,8 @@ def predict(
             for path, each in sources.items()
         }
     _warn_of_coverage(s, loads, green)
-    for path, table in tables.items():
+    for (path, table), what in zip(tables.items(), ("responses", "deviations"), strict=False):
         write_table(path, x, table)
-        what = "responses" if path == output else "deviations"
         say(
             f"Wrote {path}: {len(values)} {what} at {len(x)} points, for {loads or 'sampled'} loads"
         )
@@ -154,13 +160,11 @@ def plot(model: Path, output: Path) -> None:
 
     check_output(output, model)
     pictures.check_format(output)
-    saved, figure = _saved_model(model), pictures.new_figure(15, 8)
-    plots.overview(
-        saved.item,
-        figure=figure,
-        uncertainty=saved.uncertainty,
-        equation=saved.equation,
-        instrument=saved.instrument,
-    )
+    saved, figure = _saved_model(model, dynamic=True), pictures.new_figure(15, 8)
+    if isinstance(saved.item, GreenModel):
+        found = {name: getattr(saved, name) for name in ("uncertainty", "equation", "instrument")}
+        plots.overview(saved.item, figure=figure, **found)
+    else:
+        moving.draw(saved, figure)
     pictures.save_figure(output, figure)
     say(f"Wrote {output}")

@@ -23,18 +23,8 @@ class FittedEquation(eqx.Module):
         def fits(self) -> bool: ...
 
     @abc.abstractmethod
-    def deviation(self, k: int, x: Numbers) -> Float[Array, "..."]: ...
-
-    @abc.abstractmethod
-    def _solved(self, size: int, rank: int) -> GreenModel: ...
-
-    @abc.abstractmethod
     def _clauses(self) -> list[str]:
         """The equation, and then its conditions."""
-
-    def model(self, *, size: int | None = None, rank: int | None = None) -> GreenModel:
-        """Its solution operator, differentiable in every number of the equation."""
-        return self._solved(*size_and_rank(size, rank, self.domain))
 
     def __str__(self) -> str:
         verdict = "" if self.fits else "no equation fits to the noise; the nearest is  "
@@ -42,6 +32,18 @@ class FittedEquation(eqx.Module):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self})"
+
+
+class StaticEquation(FittedEquation):
+    @abc.abstractmethod
+    def deviation(self, k: int, x: Numbers) -> Float[Array, "..."]: ...
+
+    @abc.abstractmethod
+    def _solved(self, size: int, rank: int) -> GreenModel: ...
+
+    def model(self, *, size: int | None = None, rank: int | None = None) -> GreenModel:
+        """Its solution operator, differentiable in every number of the equation."""
+        return self._solved(*size_and_rank(size, rank, self.domain))
 
 
 def differences(rival: FittedEquation, equation: FittedEquation) -> str:

@@ -15,11 +15,11 @@ from ..plane.regions import Region
 from ..plane.shapes import REFERENCE_AREA, reference_of, shape_of
 from ..support.arrays import safe_norm
 from ..support.checks import Numbers, whole_number
-from .fitted import FittedEquation, in_units
+from .fitted import StaticEquation, in_units
 from .text import sum_of, term_of
 
 
-class PlaneEquation(FittedEquation):
+class PlaneEquation(StaticEquation):
     """−∇·(a∇u) + b·∇u + cu = f + g, or the thin plate D∇⁴u + cu = f + g. Print it to read it.
 
     `coefficients[k]` is the `Field` that goes with the derivatives of order k: c, then b with two

@@ -26,7 +26,7 @@ from ..support.arrays import AnyArray, peak, resized, safe_norm
 from ..support.checks import Numbers, whole_number
 from ..support.namespace import namespace
 from . import text
-from .fitted import FittedEquation, in_units
+from .fitted import StaticEquation, in_units
 
 
 class Joint(eqx.Module):
@@ -44,7 +44,7 @@ class Joint(eqx.Module):
         return f"Joint(position={self.position}, deviation={self.deviation}, spring={self.spring})"
 
 
-class DifferentialEquation(FittedEquation):
+class DifferentialEquation(StaticEquation):
     """Σ aₖ(x) u⁽ᵏ⁾ = Σ bⱼ f⁽ʲ⁾ + g, with its end conditions. Print it to read it.
 
     `coefficients[k]` is aₖ, `forcing_coefficients[j]` is bⱼ, with b₀ = 1, and `load` is g. `ends`

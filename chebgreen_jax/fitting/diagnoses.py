@@ -21,7 +21,7 @@ Cases = Iterator[dict[str, Any]]
 
 _NOTABLE_COMPRESSION = 1e-3
 _HANDFUL = 4  # of shapes, for each input
-_LARGE = 0.1  # an expected error
+LARGE = 0.1  # an expected error
 _UNSURE, _MUCH_LESS_SURE = 0.02, 5.0
 
 
@@ -110,7 +110,7 @@ def _few_shapes(evidence: Evidence) -> Cases:
 
 
 def _large_error(evidence: Evidence) -> Cases:
-    if evidence.bars and _LARGE < (claims := _claims(evidence.bars))["expected"] < np.inf:
+    if evidence.bars and LARGE < (claims := _claims(evidence.bars))["expected"] < np.inf:
         yield claims | {"cause": evidence.bars.cause}
 
 
@@ -131,6 +131,9 @@ _FORCING_COVERAGE = Diagnosis(
     _forcing_uncovered,
     "the forcing sensors span only {part} of the domain {domain}; beyond them the forcing is a "
     "guess",
+)
+LARGE_ERROR = Diagnosis(
+    "large-error", _large_error, "the error may be {expected:.0%}, since {cause}"
 )
 DIAGNOSES = (
     NO_EQUATION,
@@ -171,7 +174,7 @@ DIAGNOSES = (
         "the forcings span only {shapes}, so the response to any other was not probed. "
         + _MEASURE_MORE,
     ),
-    Diagnosis("large-error", _large_error, "the error may be {expected:.0%}, since {cause}"),
+    LARGE_ERROR,
 )
 _OF_REACH = "response-coverage", "unprobed-part", "few-shapes"
 

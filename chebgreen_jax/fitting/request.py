@@ -100,7 +100,7 @@ def _check_sigma(data: Dataset) -> None:
         )
 
 
-def _checked_calibrated(calibrated: object) -> tuple[str, ...]:
+def checked_calibrated(calibrated: object) -> tuple[str, ...]:
     if isinstance(calibrated, bool):
         return ERRORS * calibrated
     names = calibrated if isinstance(calibrated, list | tuple | set) else [calibrated]
@@ -127,7 +127,7 @@ def checked_request(
 ) -> Request:
     require_double_precision()
     if not isinstance(data, Dataset):
-        raise TypeError(f"data must be a Dataset, got {type(data).__name__}")
+        raise TypeError(f"data must be a Dataset, a Sweep or a Record, got {type(data).__name__}")
     if domain is not None:
         data = with_changes(data, domain=domain)
     size, rank = size_and_rank(size, rank, data.domain, data.components)
@@ -146,5 +146,5 @@ def checked_request(
     sensors = layout_of(data.domain, np.asarray(data.x))
     along = np.asarray(sensors.along())
     screened = tuple(suspects(along, each, sensors.near_edge()) for each in responses)
-    options = boundary, key, validation, size, rank, _checked_calibrated(calibrated)
+    options = boundary, key, validation, size, rank, checked_calibrated(calibrated)
     return Request(data, given_order, *options, order, screened)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from ..dynamics.equation import DynamicEquation
 from ..equation.plane import PlaneEquation
 from ..equation.value import DifferentialEquation
 from ..instrument import Instrument
 from ..model import GreenModel
 from ..uncertainty.expected import in_words
-from ..uncertainty.value import Uncertainty
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +30,7 @@ class FitResult:
     `Equation()` found. It is a report, and not a pytree: pass its fields through `jit`.
     """
 
-    model: GreenModel
+    model: Any  # a GreenModel, or of a sweep or a record a DynamicModel
     history: Float[Array, " steps"]
     training_error: float
     validation_error: float | None
@@ -42,16 +42,17 @@ class FitResult:
     settings: dict[str, Any]
     notes: tuple[str, ...] = ()
     rejected: Bool[np.ndarray, "..."] | None = None
-    uncertainty: Uncertainty | None = None
+    uncertainty: Any = None  # an Uncertainty, or a DynamicUncertainty
     expected_error: float | None = None
-    equation: DifferentialEquation | PlaneEquation | None = None
+    equation: DifferentialEquation | PlaneEquation | DynamicEquation | None = None
     instrument: Instrument | None = None
 
     def __repr__(self) -> str:
         validation = "none" if self.validation_error is None else f"{self.validation_error:.3%}"
         expected = "none" if self.expected_error is None else in_words(self.expected_error)
-        summary = (
-            f"FitResult({self.model}, validation error={validation}, expected error={expected}, "
-            f"noise level={self.noise_level:.2g}, compression error={self.compression_error:.3%})"
-        )
+        figures = [f"expected error={expected}", f"noise level={self.noise_level:.2g}"]
+        if isinstance(self.model, GreenModel):
+            compression = f"compression error={self.compression_error:.3%}"
+            figures = [f"validation error={validation}", *figures, compression]
+        summary = f"FitResult({self.model}, {', '.join(figures)})"
         return "\n".join([summary, *(f"  note: {note}" for note in self.notes)])

@@ -12,11 +12,13 @@ from ..noise.comparison import Comparison
 from ..noise.levels import Levels
 from ..spaces import space_of
 from ..spaces.layout import Order
-from ..support.arrays import squared
+from ..support.arrays import AnyArray, squared
 
 Place = Callable[[np.integer], str]  # spells a sensor's position
 
 _NOTABLE = 2.0  # a deviation over the usual one
+# A crack between two sensors reads just as if they had been moved.
+_OR_THE_STRUCTURE = ". But the model misfits too, so the cause may be the structure"
 _CAUSES = {"drift": "drift", "forcing": "noise on the forcing, or a nonlinear system"}
 
 
@@ -53,7 +55,7 @@ def _rounded(number: float) -> str:
     return f"{float(f'{number:.2g}'):g}"
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return f"{_rounded(100 * share)} %"
 
 
@@ -68,6 +70,14 @@ def _on_levels(levels: Levels, place: Place) -> Iterator[str]:
             yield f"the noise differs by {noun}; {worst} has {_rounded(ratio)} times the usual"
 
 
+def gains_in_words(whose: str, spread: float, place: str, worst: AnyArray, misfits: bool) -> str:
+    way = "off" if np.iscomplexobj(worst) else "high" if worst > 0 else "low"
+    return (
+        f"the {whose}' gains differ by {percent(spread)}; "
+        f"the one at {place} reads {percent(float(abs(worst)))} {way}{_OR_THE_STRUCTURE * misfits}"
+    )
+
+
 def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) -> Iterator[str]:
     """Of one output."""
     if fit.noise.levels:
@@ -75,8 +85,6 @@ def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) 
     if (shared := fit.noise.shared) is None:
         return
     found, scales = _sensors(data, fit, unit), _scales(data, unit)
-    # A crack between two sensors reads just as if they had been moved.
-    doubt = ". But the model misfits too, so the cause may be the structure" * fit.lacks_something
     for name in (name for name in ERRORS if name in shared.spreads):
         sizes = np.linalg.norm(found[name].reshape(len(data.x), -1), axis=1)
         spread, worst = shared.spreads[name] * scales[name], sizes.argmax()
@@ -84,16 +92,13 @@ def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) 
         if name != "gain":
             what = {"offset": "zeros", "shift": "positions"}[name]
             by = f"{sizes[worst]:.2g}" if np.ndim(error) else f"{error:+.2g}"
+            doubt = _OR_THE_STRUCTURE * fit.lacks_something
             yield f"the sensors' {what} are off by about {spread:.2g}; {one} by {by}{doubt}"
         else:
-            way = "off" if np.iscomplexobj(error) else "high" if error > 0 else "low"
-            yield (
-                f"the sensors' gains differ by {_percent(spread)}; "
-                f"{one} reads {_percent(abs(error))} {way}{doubt}"
-            )
+            yield gains_in_words("sensors", spread, place(worst), error, fit.lacks_something)
     if causes := [cause for name, cause in _CAUSES.items() if name in shared.spreads]:
         error, signal = (np.sum(fit.weights * squared(t)) for t in (shared.by_pair, fit.predicted))
         yield (
-            f"each pair's readings share an error of about {_percent((error / signal) ** 0.5)} of "
+            f"each pair's readings share an error of about {percent((error / signal) ** 0.5)} of "
             f"the response, as from {', or '.join(causes)}"
         )

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float, Inexact, PRNGKeyArray
 
 from ..dataset import Dataset
+from ..dynamics.data import Record, Sweep
 from ..forcing import Forcing
 from ..learners.auto import Auto
 from ..learners.learner import Learner
@@ -21,6 +22,7 @@ from ..spaces import space_of
 from ..support.arrays import AnyArray
 from ..support.checks import Numbers, number_array, on_device
 from .compression import compress
+from .motion import train_motion
 from .prepare import prepare
 from .request import check_domain
 
@@ -103,13 +105,24 @@ def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Map, AnyArr
 
 
 def train(
-    data: Dataset, learner: Learner | None = None, *, boundary: str = "unknown", key: PRNGKeyArray
-) -> Trained:
+    data: Dataset | Sweep | Record,
+    learner: Learner | None = None,
+    *,
+    boundary: str = "unknown",
+    key: PRNGKeyArray | None = None,
+) -> Any:
     """Learn from every reading in `data`, as a pure function for `jit`, `vmap` and `grad`.
 
     The learner is `Network()` unless another is named. It does not split, screen, report or check
     the outcome. For ordinary use call `fit`.
+
+    A `Dataset` needs a `key`, and gives a `Trained`. A sweep or a record needs an `Equation` with
+    its terms stated, and gives a `DynamicModel`.
     """
+    if isinstance(data, Sweep | Record):
+        return train_motion(data, checked_learner(learner).for_motion(), boundary)
+    if key is None:
+        raise TypeError("train needs a key, such as key=jax.random.key(0)")
     learner = checked_learner(Network() if learner is None else learner)
     check_domain(data, boundary)
     learner.check(data, boundary)

@@ -8,6 +8,8 @@ from jaxtyping import Array, Float
 
 from ..chebyshev.domain import describe, require_same_domain
 from ..chebyshev.function import require_same_components
+from ..dynamics.data import Record, Sweep
+from ..dynamics.model import DynamicModel
 from ..model import GreenModel
 from ..support.checks import Numbers, on_host, real_array, whole_number
 from ..support.limits import MAX_MODELS
@@ -28,6 +30,14 @@ def checked_thetas(thetas: Numbers, count: int, what: str) -> Float[Array, " n *
     return thetas
 
 
+def refuse_motion(items: Sequence[object]) -> None:
+    if any(isinstance(each, Sweep | Record | DynamicModel) for each in items):
+        raise TypeError(
+            "a library cannot hold dynamic models. Fit each alone, and make a library of "
+            "model.at(frequency); or interpolate the constants in result.equation.values"
+        )
+
+
 class Collection(eqx.Module):
     """A `Library` without its choice of scheme, which is all that a scheme needs of one."""
 
@@ -41,6 +51,7 @@ class Collection(eqx.Module):
         self, thetas: Numbers, models: Sequence[Any], uncertainties: Sequence[Any] | None = None
     ) -> None:
         self.models = tuple(models)
+        refuse_motion(self.models)
         self.thetas = checked_thetas(thetas, len(self.models), "models")
         given = [None] * len(self) if uncertainties is None else list(uncertainties)
         if len(given) != len(self):

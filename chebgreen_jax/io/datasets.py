@@ -22,7 +22,7 @@ from .parts import paired
 from .table import read_table
 
 _CONTAINERS = (".mat", ".npz")
-_OPENERS = {"npz": npz_entries, "mat": mat_entries, "mat73": mat73_entries}
+OPENERS = {"npz": npz_entries, "mat": mat_entries, "mat73": mat73_entries}
 COMPLEX_COLUMNS = ("forcing", "response", "both", "none")
 
 
@@ -35,7 +35,7 @@ def _read_container(
             f"{path}: {'corrupt, truncated or in an ' * named}unsupported format; give a .mat "
             "(v5 to v7.3) or .npz file, or two tables as forcing and response"
         )
-    with _OPENERS[kind](path, file) as entries, checking(path):
+    with OPENERS[kind](path, file) as entries, checking(path):
         return read_fields(path, entries, planar, *sides)
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..chebyshev.domain import as_domain
+from ..chebyshev.domain import AnyDomain, as_domain
 from ..chebyshev.piecewise import pieces_of
 from ..chebyshev.quasimatrix import Quasimatrix
 from ..chebyshev.series import series_on
@@ -45,7 +45,7 @@ _INSTRUMENT = "x", "noise", *ERRORS
 _REAL = "x", "noise", "shift", "domain", "values", "output_units", "input_units", *_UNCERTAINTY[1:]
 
 
-def _up_to(limit: int) -> range:
+def up_to(limit: int) -> range:
     return range(1, limit + 1)
 
 
@@ -69,21 +69,21 @@ def _converted(name: str, value: Numbers) -> Array:
     return (real_array if name.rpartition("/")[2] in _REAL else number_array)(name, value)
 
 
-def _read(entries: Entries, name: str, wanted: Shape) -> Array:
+def read_array(entries: Entries, name: str, wanted: Shape) -> Array:
     _require_shape(name, entry(entries, name).shape, wanted)
     return _converted(name, entries[name].load())
 
 
-def _written(arrays: dict[str, Any], prefix: str) -> dict[str, np.ndarray]:
+def written(arrays: dict[str, Any], prefix: str) -> dict[str, np.ndarray]:
     """Never what reading would refuse."""
     return {prefix + name: np.asarray(_converted(prefix + name, a)) for name, a in arrays.items()}
 
 
 def _model_shapes(system: bool) -> dict[str, Shape]:
-    parts = (_up_to(MAX_COMPONENTS),) * system
-    modes = (_up_to(MAX_SIZE), *parts, _up_to(MAX_RANK))
+    parts = (up_to(MAX_COMPONENTS),) * system
+    modes = (up_to(MAX_SIZE), *parts, up_to(MAX_RANK))
     shapes: dict[str, Shape] = {"left": modes, "values": modes[-1:], "right": modes}
-    shapes["homogeneous"] = (_up_to(MAX_CHEBFUN_SIZE), *parts)
+    shapes["homogeneous"] = (up_to(MAX_CHEBFUN_SIZE), *parts)
     return shapes | dict.fromkeys(("output_units", "input_units") * system, parts)
 
 
@@ -91,27 +91,32 @@ def model_arrays(model: GreenModel, prefix: str) -> dict[str, np.ndarray]:
     kernel, shapes = model.kernel, _model_shapes(bool(model.components))
     parts = kernel.left.coefficients, kernel.values, kernel.right.coefficients
     every = *parts, model.homogeneous.coefficients, *(kernel.units or ())
-    arrays = _written(dict(zip(shapes, every, strict=True)), prefix)
+    arrays = written(dict(zip(shapes, every, strict=True)), prefix)
     for (name, array), wanted in zip(arrays.items(), shapes.values(), strict=True):
         _require_shape(name, array.shape, wanted)
-    on_region = isinstance(model.domain, Region)
-    name, numbers = numbers_of(model.domain) if on_region else ("domain", np.array(model.domain))
-    return {prefix + name: numbers} | arrays
+    return domain_arrays(model.domain, prefix) | arrays
 
 
-def _read_domain(entries: Entries, prefix: str) -> Any:
+def domain_arrays(domain: AnyDomain, prefix: str) -> dict[str, np.ndarray]:
+    name, numbers = (
+        numbers_of(domain) if isinstance(domain, Region) else ("domain", np.array(domain))
+    )
+    return {prefix + name: numbers}
+
+
+def read_domain(entries: Entries, prefix: str) -> Any:
     for kind in (kind for kind in KINDS if prefix + kind in entries):
-        shape = (_up_to(MAX_CORNERS), 2) if kind == "polygon" else (_up_to(4),)
-        numbers = np.asarray(_read(entries, prefix + kind, shape))
+        shape = (up_to(MAX_CORNERS), 2) if kind == "polygon" else (up_to(4),)
+        numbers = np.asarray(read_array(entries, prefix + kind, shape))
         return polygon_with(numbers) if kind == "polygon" else region_of(kind, numbers)
-    return as_domain(_read(entries, prefix + "domain", (2,)))
+    return as_domain(read_array(entries, prefix + "domain", (2,)))
 
 
 def read_model(entries: Entries, prefix: str) -> GreenModel:
     shapes = _model_shapes(prefix + "output_units" in entries)
-    domain = _read_domain(entries, prefix)
+    domain = read_domain(entries, prefix)
     left, values, right, homogeneous, *units = (
-        _read(entries, prefix + name, wanted) for name, wanted in shapes.items()
+        read_array(entries, prefix + name, wanted) for name, wanted in shapes.items()
     )
     u, v = (Quasimatrix(side, domain, components=side.shape[1:-1]) for side in (left, right))
     part = series_on(domain).function(homogeneous, domain, components=homogeneous.shape[1:])
@@ -121,7 +126,7 @@ def read_model(entries: Entries, prefix: str) -> GreenModel:
 def uncertainty_arrays(uncertainty: Uncertainty, prefix: str = "") -> dict[str, np.ndarray]:
     """An expected error that has no bound is left out, so that every stored number is finite."""
     names = _UNCERTAINTY if np.isfinite(uncertainty.expected_error) else _UNCERTAINTY[:-1]
-    return _written({name: getattr(uncertainty, name) for name in names}, prefix + "uncertainty/")
+    return written({name: getattr(uncertainty, name) for name in names}, prefix + "uncertainty/")
 
 
 def read_uncertainty(
@@ -132,16 +137,16 @@ def read_uncertainty(
         return None
     outputs, inputs = model.components or (1, 1)
     # Only the shapes' agreement is required, and not the sizes that this release would write.
-    sizes, many = _up_to(MAX_CHEBFUN_SIZE), _up_to(100_000)
-    rows = _read(entries, prefix + "rows", (many, sizes, outputs))
+    sizes, many = up_to(MAX_CHEBFUN_SIZE), up_to(100_000)
+    rows = read_array(entries, prefix + "rows", (many, sizes, outputs))
     n = math.prod(entry(entries, prefix + "spread").shape[1:2])
     return Uncertainty(
         model,
-        _read(entries, prefix + "spread", (many, _up_to(MAX_SIZE), outputs, n * inputs + 1)),
+        read_array(entries, prefix + "spread", (many, up_to(MAX_SIZE), outputs, n * inputs + 1)),
         rows,
-        _read(entries, prefix + "columns", (len(rows), rows.shape[1] * inputs + 1)),
-        _read(entries, prefix + "amplitudes", (inputs,)),
-        _read(entries, prefix + "expected_error", ()) if bounded else jnp.asarray(np.inf),
+        read_array(entries, prefix + "columns", (len(rows), rows.shape[1] * inputs + 1)),
+        read_array(entries, prefix + "amplitudes", (inputs,)),
+        read_array(entries, prefix + "expected_error", ()) if bounded else jnp.asarray(np.inf),
     )
 
 
@@ -168,16 +173,21 @@ def read_library(entries: Entries) -> Library:
 
 
 def instrument_arrays(instrument: Instrument) -> dict[str, np.ndarray]:
-    return _written({name: getattr(instrument, name) for name in _INSTRUMENT}, "instrument/")
+    return written({name: getattr(instrument, name) for name in _INSTRUMENT}, "instrument/")
 
 
 def read_instrument(entries: Entries, model: Any) -> Instrument | None:
-    if not isinstance(model, GreenModel) or not any(n.startswith("instrument/") for n in entries):
+    if isinstance(model, Library) or not any(n.startswith("instrument/") for n in entries):
         return None
-    x = _read(entries, "instrument/x", (_up_to(MAX_SENSORS), *series_on(model.domain).point_shape))
-    shapes = dict.fromkeys(_INSTRUMENT[1:], (len(x), *model.components[:1]))
-    shapes["shift"] = x.shape + model.components[:1]
-    return Instrument(x, *(_read(entries, f"instrument/{n}", shape) for n, shape in shapes.items()))
+    outputs = getattr(model, "components", ())[:1]
+    x = read_array(
+        entries, "instrument/x", (up_to(MAX_SENSORS), *series_on(model.domain).point_shape)
+    )
+    shapes = dict.fromkeys(_INSTRUMENT[1:], (len(x), *outputs))
+    shapes["shift"] = x.shape + outputs
+    return Instrument(
+        x, *(read_array(entries, f"instrument/{n}", shape) for n, shape in shapes.items())
+    )
 
 
 def equation_record(equation: Any) -> Record:
@@ -200,7 +210,7 @@ def equation_record(equation: Any) -> Record:
 
 def equation_arrays(equation: Any) -> dict[str, np.ndarray]:
     if isinstance(equation, PlaneEquation):
-        return _written({"constants": equation.constants, "errors": equation.errors}, "equation/")
+        return written({"constants": equation.constants, "errors": equation.errors}, "equation/")
     arrays = {name: getattr(equation, name) for name in _EQUATION}
     for k, a in enumerate(equation.coefficients):
         series = np.stack([resized(np.asarray(p.coefficients), a.size) for p in pieces_of(a)])
@@ -208,7 +218,7 @@ def equation_arrays(equation: Any) -> dict[str, np.ndarray]:
     if equation.joints:
         springs = np.array([joint.spring for joint in equation.joints])
         arrays["joint_springs"] = np.where(np.isinf(springs), 0, springs)
-    return _written(arrays | {f"errors/{n}": a for n, a in equation.errors.items()}, "equation/")
+    return written(arrays | {f"errors/{n}": a for n, a in equation.errors.items()}, "equation/")
 
 
 def _read_joints(entries: Entries, described: Any) -> tuple[Joint, ...]:
@@ -221,7 +231,7 @@ def _read_joints(entries: Entries, described: Any) -> tuple[Joint, ...]:
             "corrupt metadata: a joint lacks its position, deviation or rigid"
         ) from None
     positions, deviations, rigid = real_array("the joints", rows[:MAX_JOINTS]).T
-    springs = _read(entries, "equation/joint_springs", (len(rows),))
+    springs = read_array(entries, "equation/joint_springs", (len(rows),))
     return tuple(map(Joint, positions, deviations, jnp.where(rigid, np.inf, springs)))
 
 
@@ -231,8 +241,8 @@ def _read_plane_equation(entries: Entries, domain: Region, described: dict) -> P
     whole = isinstance(names, list) and len(names) == len(shape_of(domain).edges)
     if not whole or any(name not in supports for name in described["ends"]):
         raise ValueError("corrupt metadata: the equation's order and ends do not go together")
-    constants = _read(entries, "equation/constants", (region.COUNT,))
-    errors = _read(entries, "equation/errors", (_up_to(1000), region.COUNT))
+    constants = read_array(entries, "equation/constants", (region.COUNT,))
+    errors = read_array(entries, "equation/errors", (up_to(1000), region.COUNT))
     statics = int(described["order"]), tuple(described["ends"]), bool(described.get("fits"))
     return PlaneEquation(constants, errors, domain, *statics)
 
@@ -250,20 +260,23 @@ def read_equation(entries: Entries, model: Any, record: Record) -> Any:
         raise ValueError("corrupt metadata: the equation's order and ends do not go together")
     joints = _read_joints(entries, described.get("joints"))
     edges = model.domain[0], *(float(joint.position) for joint in joints), model.domain[1]
-    few, series, pieces = _up_to(1000), _up_to(MAX_CHEBFUN_SIZE), (len(edges) - 1,) * bool(joints)
+    few, series, pieces = up_to(1000), up_to(MAX_CHEBFUN_SIZE), (len(edges) - 1,) * bool(joints)
     shapes: dict[str, Shape] = dict(
-        zip(_EQUATION, [(_up_to(4),), (), (order,), (order,)], strict=True)
+        zip(_EQUATION, [(up_to(4),), (), (order,), (order,)], strict=True)
     )
-    numbers: dict[str, Any] = {n: _read(entries, f"equation/{n}", s) for n, s in shapes.items()}
+    numbers: dict[str, Any] = {
+        n: read_array(entries, f"equation/{n}", s) for n, s in shapes.items()
+    }
     shapes = {name: array.shape for name, array in numbers.items()}
     shapes["coefficients"] = (*pieces, order + 1, series)
     shapes |= {"joint_springs": (len(joints),)} if joints else {}
-    tables = (_read(entries, f"equation/a{k}", (*pieces, series)) for k in range(order + 1))
+    tables = (read_array(entries, f"equation/a{k}", (*pieces, series)) for k in range(order + 1))
     return DifferentialEquation(
         tuple(coefficient_of(np.atleast_2d(table), edges) for table in tables),
         **numbers,
         errors={
-            n: _read(entries, f"equation/errors/{n}", (few, *shape)) for n, shape in shapes.items()
+            n: read_array(entries, f"equation/errors/{n}", (few, *shape))
+            for n, shape in shapes.items()
         },
         ends=name,
         fits=bool(described.get("fits")),

@@ -8,6 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..dynamics.equation import DynamicEquation
+from ..dynamics.model import DynamicModel
+from ..dynamics.uncertainty import DynamicUncertainty
+from ..equation.fitted import StaticEquation
 from ..equation.plane import PlaneEquation
 from ..equation.value import DifferentialEquation
 from ..fitting.result import FitResult
@@ -17,18 +21,19 @@ from ..model import GreenModel
 from ..support.checks import Numbers, real_array, require_double_precision
 from ..uncertainty.value import Uncertainty
 from ..version import package_version
-from . import layout
+from . import dynamic_layout, layout
 from .arrays import Entry, npz_entries
 from .files import FileFormatError, PathLike, atomic_write, checking, opened
 from .record import Record
 
-FORMAT_VERSION = 3  # a file of an older version is one of this, without the additions
+FORMAT_VERSION = 4  # a file of an older version is one of this, without the additions
+_KINDS = "model", "dynamic", "library"
 
 
 class Saved(NamedTuple):
     item: Any
     record: Record
-    uncertainty: Uncertainty | None
+    uncertainty: Any
     equation: Any
     instrument: Instrument | None
 
@@ -58,8 +63,13 @@ def fit_record(result: FitResult) -> Record:
         "warning_codes": [getattr(warning, "code", None) for warning in result.warnings],
         "fit_notes": list(result.notes),
         "rejected": 0 if result.rejected is None else int(result.rejected.sum()),
-        "equation": None if result.equation is None else layout.equation_record(result.equation),
+        "equation": _equation_record(result.equation),
     }
+
+
+def _equation_record(equation: object) -> Record | None:
+    kind = dynamic_layout if isinstance(equation, DynamicEquation) else layout
+    return None if equation is None else kind.equation_record(equation)
 
 
 def _jsonable(value: object) -> Any:
@@ -70,7 +80,7 @@ def _jsonable(value: object) -> Any:
 
 def save(
     path: PathLike,
-    item: GreenModel | Library | FitResult | Uncertainty,
+    item: GreenModel | DynamicModel | Library | FitResult | Uncertainty | DynamicUncertainty,
     *,
     theta: Numbers | None = None,
     metadata: Mapping[str, Any] | None = None,
@@ -92,18 +102,26 @@ def save_with(path: PathLike, item: object, theta: Numbers | None, more: Record)
     arrays: Record = {}
     if isinstance(item, FitResult):
         record |= fit_record(item)
-        arrays |= layout.equation_arrays(item.equation) if item.equation else {}
-        arrays |= layout.uncertainty_arrays(item.uncertainty) if item.uncertainty else {}
         arrays |= layout.instrument_arrays(item.instrument) if item.instrument else {}
-        item = item.model
-    elif isinstance(item, Uncertainty):
+        if isinstance(item.equation, StaticEquation):
+            arrays |= layout.equation_arrays(item.equation)
+        bars, item = item.uncertainty, item.model
+    elif isinstance(item, Uncertainty | DynamicUncertainty):
         record |= _errors_record({"expected_error": float(item.expected_error)})
-        arrays, item = layout.uncertainty_arrays(item), item.model
-    if isinstance(item, GreenModel):
-        record["kind"], arrays = "model", arrays | layout.model_arrays(item, "")
+        bars, item = item, item.model
+    else:
+        bars = None
+    if isinstance(item, GreenModel | DynamicModel):
         record["theta"] = None if theta is None else real_array("theta", theta).tolist()
+    if isinstance(item, DynamicModel):
+        parts = [dynamic_layout.uncertainty_parts(bars)] if bars else []
+        for own_record, own_arrays in [*parts, dynamic_layout.model_parts(item)]:
+            record, arrays = record | own_record, arrays | own_arrays
+    elif isinstance(item, GreenModel):
+        arrays |= layout.uncertainty_arrays(bars) if bars else {}
+        record["kind"], arrays = "model", arrays | layout.model_arrays(item, "")
     elif not isinstance(item, Library):
-        kinds = "a GreenModel, Library, FitResult or Uncertainty"
+        kinds = "a GreenModel, DynamicModel, Library, FitResult or Uncertainty"
         raise TypeError(f"can save {kinds}, not {type(item).__name__}")
     elif theta is not None:
         raise ValueError("a library holds its own thetas; theta= is for a single model")
@@ -129,18 +147,20 @@ def _contents(path: PathLike) -> Iterator[tuple[Record, dict[str, Entry]]]:
             record = json.loads(str(layout.entry(entries, "metadata").load()))
         except json.JSONDecodeError as error:
             raise FileFormatError(f"{path}: corrupt metadata ({error})") from None
-        if not isinstance(record, dict) or record.get("kind") not in ("model", "library"):
-            raise ValueError('corrupt metadata: "kind" is neither "model" nor "library"')
+        if not isinstance(record, dict) or record.get("kind") not in _KINDS:
+            raise ValueError(f'corrupt metadata: "kind" is none of {", ".join(_KINDS)}')
         yield record | {"format_version": version.item()}, entries
 
 
 def _read_item(record: Record, entries: dict[str, Entry]) -> Any:
+    if record["kind"] == "dynamic":
+        return dynamic_layout.read_model(entries, record)
     is_model = record["kind"] == "model"
     return layout.read_model(entries, "") if is_model else layout.read_library(entries)
 
 
 def load(path: PathLike) -> Any:
-    """The `GreenModel` or `Library` that `save` wrote, bit for bit. Raises `FileFormatError`."""
+    """The model or `Library` that `save` wrote, bit for bit. Raises `FileFormatError`."""
     require_double_precision()
     with _contents(path) as (record, entries):
         return _read_item(record, entries)
@@ -151,6 +171,10 @@ def read_saved(path: PathLike) -> Saved:
     require_double_precision()
     with _contents(path) as (record, entries):
         item = _read_item(record, entries)
+        if isinstance(item, DynamicModel):
+            bars = dynamic_layout.read_uncertainty(entries, item, record)
+            instrument = layout.read_instrument(entries, item)
+            return Saved(item, record, bars, bars and bars.equations[0], instrument)
         return Saved(
             item,
             record,
@@ -160,12 +184,12 @@ def read_saved(path: PathLike) -> Saved:
         )
 
 
-def read_uncertainty(path: PathLike) -> Uncertainty | None:
+def read_uncertainty(path: PathLike) -> Any:
     """The error bars of a saved model, or None if the file holds none."""
     return read_saved(path).uncertainty
 
 
-def read_equation(path: PathLike) -> DifferentialEquation | PlaneEquation | None:
+def read_equation(path: PathLike) -> DifferentialEquation | PlaneEquation | DynamicEquation | None:
     """The equation of a model saved from `Equation()`, or None if the file holds none."""
     return read_saved(path).equation
 

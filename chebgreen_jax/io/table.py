@@ -13,7 +13,7 @@ from io import BufferedIOBase
 import numpy as np
 from jaxtyping import Float, Inexact
 
-from ..support.checks import one_of
+from ..support.checks import one_of, whole_number
 from ..support.limits import check_extent
 from .cells import (
     COMMENT,
@@ -43,10 +43,12 @@ def read_table(
     *,
     gaps: bool = False,
     planar: bool = False,
+    most: tuple[int, int] | None = None,
     file: BufferedIOBase | None = None,
 ) -> Table:
     """`gaps` allows missing values, and `planar` is for positions in two columns.
 
+    A table of channels has its own limits, on the `most` rows and columns, and numbers for names.
     `file` is the path, if that is already `opened`.
     """
     if decimal is not None:
@@ -61,7 +63,11 @@ def read_table(
     reader.skipped = _text_columns(reader, lines)
     first, width = _first_row(reader, lines)
     with checking(path):
-        check_extent("the table", width - 1, len(lines) - first)
+        if most is None:
+            check_extent("the table", width - 1, len(lines) - first)
+        else:
+            whole_number("the number of rows", len(lines) - first, 1, most[0])
+            whole_number("the number of columns", width - 1, 1, most[1])
     above = [line.text for line in every if line.number < lines[first].number]
     names = _names(reader, above, width)
     # Between spaces, the words of a title can pass for names.
@@ -77,7 +83,7 @@ def read_table(
     if 0 in reader.skipped and not monotonic(numbers[:, 0]):
         cause = "holds text, and the next column is not sorted; positions belong in the first"
         raise FileFormatError(f"{path}, line {lines[first].number}, column 1: {cause}")
-    if first:
+    if first and not (most and names[0] and re.match(r"[^\W\d_]", names[0][-1])):
         _require_true_header(reader, lines[first - 1], lines[first], width)
     for column in reader.skipped:
         warnings.warn(f"{path}: column {column + 1} holds only text, and was skipped", stacklevel=6)

@@ -12,6 +12,7 @@ from ..dataset import Dataset
 from ..support.checks import TrainingError
 from .equation.equation import Equation
 from .learner import Learned, Learner
+from .motion import MotionLearner
 from .network.network import Network
 from .spectral.spectral import Spectral
 from .task import Task
@@ -71,6 +72,10 @@ class Auto(Learner):
 
     def check_enough(self, data: Dataset, usable: np.ndarray, forcing: np.ndarray) -> None:
         """Each learner answers for itself, when it is tried."""
+
+    def for_motion(self) -> MotionLearner:
+        able = (each for each in self.learners if isinstance(each, MotionLearner))
+        return next(able, None) or self.learners[0].for_motion()
 
     @property
     def rounds(self) -> None:

@@ -15,10 +15,9 @@ from ..response import ResponseMatrix
 from ..support.arrays import AnyArray
 from ..support.diagnosis import Concern
 from .map import Map
+from .motion import MotionLearner, Report
 from .task import LeftOut, Task
 from .units import Units
-
-Report = Callable[[Float[np.ndarray, " steps"], str], None]  # gets a round's losses, and its work
 
 Result = TypeVar("Result")
 
@@ -140,6 +139,13 @@ class Learner(eqx.Module):
             raise ValueError(
                 f"every training forcing is the same{which}, so the data cannot reveal a kernel"
             )
+
+    def for_motion(self) -> MotionLearner:
+        """What fits a sweep or a record in its name."""
+        raise ValueError(
+            f"the {self.name} learner fits one kernel, and a sweep or a record has one for each "
+            "frequency. Use Equation() or Auto(); or fit one frequency as a Dataset"
+        )
 
     def adapted(self, task: Task, data: Dataset, units: Units, hidden: LeftOut) -> Task:
         """For a learner with its own loss. It must not fit the readings that are `hidden`."""

@@ -49,7 +49,7 @@ def revised(
     # Under noise, a few readings wrongly left out of very many are not worth another fit.
     noisy = np.sum(fit.weights * squared(new.residual)) > (10 * NEGLIGIBLE) ** 2
     again = (fitted & ~used).any() or np.sum(used & ~fitted) > 0.005 * fitted.sum() * noisy
-    again |= _loss_of(fit.weights, new.precisions) > _WORTH_REWEIGHTING
+    again |= loss_of(fit.weights, new.precisions) > _WORTH_REWEIGHTING
     # So is a change in the errors that is small beside the doubt that the noise leaves in the fit.
     change = np.sum(new.precisions * squared(np.asarray(new.noise.errors - before.errors)))
     doubt = new.noise.posterior.freedom.sum() if new.noise.posterior else 0.0
@@ -72,7 +72,7 @@ def after_correction(fit: Comparison, hidden: Mask, known: Table | None) -> Comp
     return _estimated(fit, fit.believed & ~hidden, known, set(EFFECTS) - fit.noise.names)
 
 
-def _loss_of(weights: Table, precisions: Table) -> float:
+def loss_of(weights: Table, precisions: Table) -> float:
     both = (weights > 0) & (precisions > 0)
     weights, precisions = weights[both], precisions[both]
     return float(np.sum(weights**2 / precisions) * precisions.sum() / weights.sum() ** 2)
@@ -117,7 +117,7 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
             return _with_white_noise(fit, noise, known)
         levels = levels_of(leftover, (1 - leverages).clip(1e-6) * (used & fit.noisy), fit.predicted)
         before, weights = weights, used / levels.variances
-        if _loss_of(before, weights) < _WORTH_REWEIGHTING:
+        if loss_of(before, weights) < _WORTH_REWEIGHTING:
             break
     noise = noise._replace(deviations=np.sqrt(levels.variances), levels=levels)
     return dataclasses.replace(fit, noise=noise)

@@ -28,7 +28,16 @@ from . import slots
 from .ends import Ends
 from .integration import SPARE_NODES, basis_of, dropped, forced_sides
 from .pieces import LEAST_GAP, Piece, continuous, own_stiffness
-from .terms import Assembly, Constants, Factor, Operator, Probes, Term, one_for_zero, reciprocal
+from .terms import (
+    Assembly,
+    Constants,
+    Factor,
+    Probes,
+    StaticOperator,
+    Term,
+    one_for_zero,
+    reciprocal,
+)
 
 _SMOOTH = 17  # polynomials that hold a coefficient, where its slope is needed
 
@@ -59,7 +68,7 @@ def _selection(count: int) -> Float[np.ndarray, "count 5 shapes"]:
 
 
 @dataclasses.dataclass(frozen=True)
-class IntervalOperator(Operator):
+class IntervalOperator(StaticOperator):
     """Its constants are laid out as in `slots`."""
 
     ends: Ends

@@ -21,7 +21,7 @@ from ..spaces import Space, space_of
 from ..spaces.plane import Plane
 from ..spaces.space import Points
 from ..support.arrays import resized
-from .terms import Assembly, Constants, Factor, Operator, Probes, Term, exponential
+from .terms import Assembly, Constants, Factor, Probes, StaticOperator, Term, exponential
 
 # Where each constant sits in one vector. RATIO is Poisson's ratio less its usual value.
 LEADING, FLOW, REACTION, LOAD, LEVEL, RATIO = 0, slice(1, 3), 3, 4, 5, 6
@@ -79,7 +79,7 @@ def _tables(reference: Region, order: int, size: int) -> _Tables:
 
 
 @dataclasses.dataclass(frozen=True)
-class RegionOperator(Operator):
+class RegionOperator(StaticOperator):
     reference: Region
     highest: int  # derivative
     ends: tuple[str, ...]  # each edge's support

@@ -2,7 +2,8 @@
 
     A(c, z) u = b(c),   A = Σ zᵖ Aⱼ(c),   readings = S u + d(c),   with z = iω.
 
-A change in a constant acts as the source ∂b − (∂A) u, so one inverse of A gives every sensitivity.
+A `System` solves the static one. A change in a constant acts as the source ∂b − (∂A) u, so one
+inverse of A gives every sensitivity. `dynamic/` solves for every z at once.
 It runs in NumPy or in JAX, as its arguments do.
 """
 
@@ -39,6 +40,11 @@ def exponential(x: AnyArray) -> tuple[AnyArray, AnyArray]:
 
 def reciprocal(x: AnyArray) -> tuple[AnyArray, AnyArray]:
     return 1 / x, -1 / x**2
+
+
+def positive(x: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """For a mass, a spring or a damper. A fit that takes one below zero has switched it off."""
+    return x * (x >= 0), (x >= 0) * 1.0
 
 
 def one_for_zero(x: AnyArray) -> tuple[AnyArray, AnyArray]:
@@ -126,7 +132,6 @@ class System(NamedTuple):
 
     assembly: Assembly
     probes: Probes
-    z: complex = 0
 
     def _summed(self, blocks: list[tuple[int, int, AnyArray]], columns: int) -> AnyArray:
         """Of blocks with their corners. One that has a single column holds for all."""
@@ -144,7 +149,7 @@ class System(NamedTuple):
         blocks = [
             (
                 *term.corner,
-                term.spread(term.coefficients(constants) * self.z**term.power, term.tables),
+                term.spread(term.coefficients(constants), term.tables),
             )
             for term in self.assembly.terms
         ]
@@ -187,7 +192,7 @@ class System(NamedTuple):
         terms = (t for t in (self.probes.forced, self.assembly.standing) if t.moves_with(slots))
         blocks = [(0, 0, term.spread(term.slopes(constants, slots), term.tables)) for term in terms]
         for term in (t for t in self.assembly.terms if t.moves_with(slots)):
-            (row, column), slopes = term.corner, term.slopes(constants, slots) * self.z**term.power
+            (row, column), slopes = term.corner, term.slopes(constants, slots)
             applied = term.tables @ u[column : column + term.tables.shape[2]]
             blocks.append((row, 0, term.spread(-slopes, applied)))
         return self.read(one, u[None])[0], inverse, self._summed(blocks, u.shape[1])
@@ -217,8 +222,6 @@ class Operator(abc.ABC):
     A `size` is the number of basis functions that it is solved with.
     """
 
-    fewest: ClassVar[int]  # basis functions, with which a model is solved
-
     @property
     @abc.abstractmethod
     def space(self) -> Space: ...
@@ -226,6 +229,11 @@ class Operator(abc.ABC):
     @property
     @abc.abstractmethod
     def order(self) -> int: ...
+
+
+@dataclasses.dataclass(frozen=True)
+class StaticOperator(Operator):
+    fewest: ClassVar[int]  # basis functions, with which a model is solved
 
     def cuts(self, constants: Constants) -> Float[AnyArray, " cuts"]:
         """Those of the constants that the tables depend on, and so cannot be differentiated in."""
@@ -247,7 +255,7 @@ class Operator(abc.ABC):
     def on_basis(self, constants: Constants, size: int, count: int) -> System:
         """Its pairs are the first `count` basis functions alone, and last no forcing at all."""
         forcing = Forcing(np.eye(count + 1, count)[..., None], None, self.space)
-        assembly, probes, _ = self.system(constants, max(size, count + _MARGIN), forcing, count)
+        assembly, probes = self.system(constants, max(size, count + _MARGIN), forcing, count)
 
         def only_last(term: Term) -> Term:
             return term._replace(tables=term.tables * np.eye(count + 1)[-1])

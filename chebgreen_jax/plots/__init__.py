@@ -14,6 +14,7 @@ from .line import (
     phase_portrait,
     prediction,
 )
+from .motion import frequency_response, mode_shapes, record
 from .plane import field
 
 __all__ = [
@@ -21,13 +22,16 @@ __all__ = [
     "coefficient",
     "deviation",
     "field",
+    "frequency_response",
     "function",
     "history",
     "instrument",
     "kernel",
+    "mode_shapes",
     "modes",
     "overview",
     "phase_portrait",
     "prediction",
+    "record",
     "singular_values",
 ]

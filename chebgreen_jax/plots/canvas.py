@@ -12,7 +12,7 @@ from ..plane.regions import Region
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import FigureBase
 
 Drawing = TypeVar("Drawing", bound=Callable[..., Any])
 
@@ -44,7 +44,7 @@ def axes_for(ax: "Axes | None") -> "Axes":
     return plt.subplots(layout="constrained")[1]
 
 
-def figure_for(figure: "Figure | None") -> Any:
+def figure_for(figure: "FigureBase | None") -> Any:
     if figure is not None:
         return figure
     import matplotlib.pyplot as plt

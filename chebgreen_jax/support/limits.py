@@ -13,6 +13,10 @@ MAX_PLANE_DEGREE = 48  # of a region's polynomials, which lose their orthogonali
 MAX_PLANE_SIZE = 1035  # of a model on a region: degree 44
 MAX_PLANE_SAMPLES = 6000  # points at which a forcing on a region is sampled
 MAX_PLANE_READINGS = 2_000_000
+MAX_LINES = 100_000  # frequencies, in a sweep
+MAX_TIMES = 1_000_000
+MAX_CHANNELS = 4096  # loads × sensors
+MAX_MOTION_READINGS = 5_000_000
 MAX_TABLE_BYTES = 1 << 30
 
 

@@ -9,10 +9,6 @@ from scipy.special import airy, j0, jn_zeros
 import chebgreen_jax as cg
 from chebgreen_jax.chebyshev.legendre import gauss, gauss_projection
 from chebgreen_jax.forcing import Forcing
-from chebgreen_jax.learners.effects import Whitening
-from chebgreen_jax.learners.equation.fitter import Fitter
-from chebgreen_jax.learners.equation.interval.structure import Family, IntervalStructure
-from chebgreen_jax.learners.equation.objective import Readings
 from chebgreen_jax.operators import region, slots
 from chebgreen_jax.operators.ends import Ends
 from chebgreen_jax.operators.interval import IntervalOperator
@@ -160,36 +156,3 @@ def test_a_membrane_converges_geometrically_down_to_its_edges_stiffness():
     found = errors(operator, unit, sizes, spread(operator.space, mode), x, mode(x) / wavenumber**2)
     assert found[2] < found[1] / 20 < found[0] / 400
     assert found[2] < 3e-5
-
-
-class String(IntervalOperator):
-    """What was its term in u goes with z²."""
-
-    def assembly(self, constants, size):
-        assembly = super().assembly(constants, size)
-        bulk, *conditions = assembly.terms
-        (factor,), inertial = bulk.factors, np.eye(3, 1)
-        parts = [
-            bulk._replace(factors=(factor._replace(shapes=factor.shapes * share),), power=power)
-            for share, power in [(1 - inertial, 0), (inertial, 2)]
-        ]
-        return assembly._replace(terms=(*parts, *conditions))
-
-
-def test_groups_of_readings_at_their_own_frequencies_give_one_equation():
-    class Vibrating(Family):
-        operator = String(ROD.ends)
-
-    def readings(omega, s=0.3):
-        # −2u″ + 3z²u = δ(x − s)
-        k, ones = omega * 1.5**0.5, np.ones((1, len(X)))
-        u = np.sin(k * (1 + np.minimum(X, s))) * np.sin(k * (1 - np.maximum(X, s)))
-        u = (u / (2 * k * np.sin(2 * k)))[None] + 0j
-        return Readings(loads(ROD.space, [s]), X, u, ones, Whitening(ones), ones.T, 1j * omega)
-
-    structure = IntervalStructure.of(
-        Vibrating(ROD.ends, 0, 0, 0.0), {("a", 2): 0, ("a", 0): 0}, False
-    )
-    fitter = Fitter((readings(0.4), readings(0.9), readings(2.0)))
-    found = fitter.fitted(structure, 64, constants_of(2.7, 0, -2.1), 30, 1e-12)
-    assert_allclose(found.constants, constants_of(3, 0, -2), atol=1e-5)

@@ -17,6 +17,7 @@ ROOMS = [
         "model",
         "response",
         "dataset",
+        "dynamics",
         "forcing",
         "metrics",
         "uncertainty",

@@ -10,7 +10,6 @@ from jaxtyping import Inexact
 from ...inference.gaussian import Gaussian
 from ...inference.minimiser import Quadratic
 from ...support.arrays import squared
-from .objective import LOW_FREQUENCIES, Readings
 from .structure import Candidate, Change, Structure
 
 PLENTY = 40  # readings, to start from more terms than are likely
@@ -37,18 +36,12 @@ class Criterion:
     pairs: int
     parts: int  # real numbers in a reading
     floor: float  # a loss that the solver's own error could leave, and no term should be added for
-
-    @classmethod
-    def of(cls, groups: Iterable[Readings], floor: float) -> "Criterion":
-        counts = [(np.count_nonzero(g.weights), g.weights.any(axis=1).sum()) for g in groups]
-        parts = 1 + any(np.iscomplexobj(group.response) for group in groups)
-        return cls(*np.sum(counts, axis=0).tolist(), parts, floor)  # type: ignore[call-arg]
+    samples: tuple[float, ...]  # that each of a fit's notes is a mean square of
 
     def independent(self, minimum: Quadratic) -> float:
         """How many readings the data are worth: fewer, if the residual is smooth or repeats."""
-        samples = np.array([LOW_FREQUENCIES * self.pairs, self.readings / self.pairs])
         excess = minimum.notes * self.readings / (minimum.loss + self.floor)
-        fewer = self.readings / max(1.0, *excess / (1 + 3 * np.sqrt(2 / samples)))
+        fewer = self.readings / max(1.0, *excess / (1 + 3 * np.sqrt(2 / np.array(self.samples))))
         return float(max(fewer, min(self.readings, PLENTY)))
 
     def white(self, candidate: Candidate) -> bool:
@@ -89,7 +82,8 @@ class Criterion:
 
         def judged(change: Change) -> Forecast:
             other = _on_the_model(minimum, structure.changed(change), noise)
-            return Forecast(now - self.score(other, count), change, other)
+            possible = structure.admits(change, other.constants)
+            return Forecast(now - self.score(other, count) if possible else -np.inf, change, other)
 
         def with_unknowns(*counts: int) -> list[Change]:
             return [each.change for each in single if each.candidate.structure.free in counts]
@@ -97,7 +91,9 @@ class Criterion:
         single = sorted(map(judged, structure.changes()), key=lambda each: -each.gain)
         fewer, more = with_unknowns(*range(structure.free)), with_unknowns(structure.free + 1)
         swaps = [judged(a | b) for a in fewer[:6] for b in more[:12] if not a.keys() & b.keys()]
-        return sorted(single + swaps, key=lambda each: -each.gain)
+        return sorted(
+            (each for each in single + swaps if each.gain != -np.inf), key=lambda each: -each.gain
+        )
 
     def errors(self, candidate: Candidate, least: float, free_only: bool = False) -> Errors:
         """Given its terms. The loss is at `least`, so that exact data claim no exact constants."""

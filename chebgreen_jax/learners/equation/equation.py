@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import ClassVar
 
 import equinox as eqx
@@ -10,28 +10,31 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from ...dataset import Dataset
+from ...dynamics.model import DynamicModel
 from ...inference.gaussian import Prior
 from ...operators import ends as end_conditions
 from ...operators import slots
 from ...operators.ends import MAX_ORDER
 from ...operators.pieces import MAX_JOINTS, ORDERS
+from ...operators.terms import StaticOperator
 from ...plane.regions import Region
 from ...spaces import Space, space_of
 from ...support.arrays import resized
-from ...support.checks import concrete, real_array, whole_number
+from ...support.checks import concrete, one_of, real_array, whole_number
 from ...support.namespace import to_host
 from ..learner import Earlier, Learned, Learner, Report, Rival, SearchState
+from ..motion import Found, Lines, MotionLearner, MotionTask
 from ..task import Task
 from .criterion import Errors
-from .fitter import Fitter
+from .dynamic import found as in_motion
 from .interval.geometry import OnInterval, families_of
 from .map import EquationMap
-from .objective import Readings
+from .objective import Readings, StaticFitter
 from .region import COARSE, OnRegion
 from .rivals import weighed
-from .search import Findings, Geometry, Search
-from .stated import EndNames, Joints, Stated
-from .structure import Candidate
+from .search import Findings, Search, StaticGeometry
+from .stated import DAMPINGS, TERMS, EndNames, Joints, Stated
+from .structure import Candidate, Structure
 
 _ROUNDING = 1e-13
 _WIDE = 100.0  # deviations
@@ -39,7 +42,7 @@ _WIDE = 100.0  # deviations
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Searched(SearchState):
-    geometry: Geometry
+    geometry: StaticGeometry
     findings: Findings
     sought_joints: bool
     was_lacking: bool  # whether the readings showed that an earlier winner lacked something
@@ -67,7 +70,14 @@ def _checked_joints(joints: object) -> Joints:
     return tuple(sorted(positions.tolist())) or 0
 
 
-class Equation(Learner):
+def _checked_names(name: str, given: object, choices: Collection[str]) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    each = given if isinstance(given, list | tuple | set) else [given]
+    return tuple(sorted({one_of(name, item, choices) for item in each}))
+
+
+class Equation(Learner, MotionLearner):
     """Fits Σ aₖ(x) u⁽ᵏ⁾ = f + g and its end conditions, by solving it and comparing the responses.
 
     Choose it when the system may obey such an equation: it has a handful of unknowns, so one pair
@@ -93,6 +103,9 @@ class Equation(Learner):
         forcing_order: the highest derivative of f on the right side.
         joints: their number, up to 3, or their positions. They need order 2 or 4, and no
             `forcing_order`. Under `train` there are none unless they are stated.
+        time_order: for a sweep or a record, 1 for diffusion or 2 for waves.
+        damping: for those, any of "viscous", "stiffness-proportional" and "hysteretic"; or ().
+        terms: and any of "loss", "flow", "rotary inertia", "tension" and "end mass"; or ().
     """
 
     name: ClassVar[str] = "equation"
@@ -102,6 +115,9 @@ class Equation(Learner):
     ends: EndNames | None = eqx.field(static=True)
     forcing_order: int = eqx.field(static=True)
     joints: Joints = eqx.field(static=True)
+    time_order: int | None = eqx.field(static=True)
+    damping: tuple[str, ...] | None = eqx.field(static=True)
+    terms: tuple[str, ...] | None = eqx.field(static=True)
 
     def __init__(
         self,
@@ -111,6 +127,9 @@ class Equation(Learner):
         ends: str | Sequence[str] | None = None,
         forcing_order: int = 0,
         joints: object = None,
+        time_order: int | None = None,
+        damping: str | Sequence[str] | None = None,
+        terms: str | Sequence[str] | None = None,
     ) -> None:
         top = slots.MAX_DEGREE
         self.order = None if order is None else whole_number("order", order, 1, MAX_ORDER)
@@ -119,6 +138,11 @@ class Equation(Learner):
         most = min(self.order or MAX_ORDER, slots.MAX_FORCING_ORDER)
         self.forcing_order = whole_number("forcing_order", forcing_order, 0, most)
         self.joints = _checked_joints(joints)
+        self.time_order = (
+            None if time_order is None else whole_number("time_order", time_order, 1, 2)
+        )
+        self.damping = _checked_names("damping", damping, DAMPINGS)
+        self.terms = _checked_names("terms", terms, TERMS)
         if self.joints and (self.forcing_order or self.order not in (None, *ORDERS)):
             raise ValueError("joints need order 2 or 4, and forcing_order 0")
         of_edges = isinstance(self.ends, tuple) and len(self.ends) != 2
@@ -130,15 +154,17 @@ class Equation(Learner):
             )
 
     def _stated(self, boundary: str) -> Stated:
-        return Stated(self.order, self.degree, self.ends, self.forcing_order, self.joints, boundary)
+        return Stated(boundary=boundary, **dataclasses.asdict(self))
 
-    def _geometry(self, space: Space, boundary: str) -> Geometry:
+    def _geometry(self, space: Space, boundary: str) -> StaticGeometry:
         """It refuses what does not suit the space."""
         if isinstance(space.domain, Region):
             return OnRegion(self._stated(boundary), space.domain)
         return OnInterval(self._stated(boundary), space.domain)
 
     def check(self, data: Dataset, boundary: str) -> None:
+        if (self.time_order, self.damping, self.terms) != (None, None, None):
+            raise ValueError("time_order, damping and terms need a Sweep or a Record")
         if data.components:
             raise ValueError(
                 f"Equation() takes one input and one output, not a system of {data.components}; "
@@ -168,9 +194,9 @@ class Equation(Learner):
                 "train cannot choose an equation's terms: state order, degree and ends, or use fit"
             )
         geometry = self._geometry(task.space, task.boundary)
-        (structure, minimum, _), size = geometry.trained(task, Fitter((Readings.of(task),)))
+        (structure, minimum, _), size = geometry.trained(task, StaticFitter(Readings.of(task)))
         return Learned(
-            EquationMap(structure.operator, minimum.point, size), None, minimum.loss[None]
+            EquationMap(_static(structure), minimum.point, size), None, minimum.loss[None]
         )
 
     def learn(
@@ -185,13 +211,13 @@ class Equation(Learner):
         if earlier and isinstance(before, Searched):
             seeks |= before.sought_joints or before.suspects_joints(*earlier[1:]) is not None
             findings = before.findings
-        fitter, size = Fitter((Readings.of(task),)), geometry.first_size(task)
+        fitter, size = StaticFitter(Readings.of(task)), geometry.first_size(task)
         search = Search(geometry, task, fitter, size, report, seeks, lacking)
         _require_readings(geometry, search.criterion.readings)
         with np.errstate(all="ignore"):  # a trial may overflow, and is then passed over
             search, winner, findings = search.run(findings)
             winner, others = weighed(search, winner)
-            rivals = tuple(_rivals(search, others))
+            rivals = tuple(_rivals(geometry, search, others))
         directions, prior = _prior_of(search, winner)
         was_lacking = lacking or (isinstance(before, Searched) and before.was_lacking)
         state = Searched(geometry, findings._replace(winner=winner), seeks, was_lacking)
@@ -203,12 +229,29 @@ class Equation(Learner):
             rivals,
         )
 
+    def for_motion(self) -> "Equation":
+        return self
+
+    def check_motion(self, task: MotionTask) -> None:
+        in_motion.geometry_of(self._stated(task.boundary), task)
+
+    def learn_motion(self, task: MotionTask, report: Report) -> Found:
+        return in_motion.Searched.of(self._stated(task.boundary), task, report)
+
+    def train_motion(self, task: MotionTask, lines: Lines | None) -> DynamicModel:
+        if None in (self.order, self.time_order, self.degree, self.ends):
+            raise ValueError(
+                "train cannot choose an equation's terms: state order, time_order, degree and "
+                "ends, or use fit"
+            )
+        return in_motion.trained(self._stated(task.boundary), task, lines)
+
     @property
     def rounds(self) -> None:
         return None
 
 
-def _require_readings(geometry: Geometry, readings: int) -> None:
+def _require_readings(geometry: StaticGeometry, readings: int) -> None:
     if readings < geometry.fewest_readings:
         raise ValueError(
             f"too few readings: {readings}, where {geometry.fewest_readings} are needed for its "
@@ -216,16 +259,23 @@ def _require_readings(geometry: Geometry, readings: int) -> None:
         )
 
 
+def _static(structure: Structure) -> StaticOperator:
+    assert isinstance(structure.operator, StaticOperator)
+    return structure.operator
+
+
 def _map(search: Search, candidate: Candidate, directions: Errors) -> EquationMap:
     size = COARSE if isinstance(search.geometry, OnRegion) else search.size
-    return EquationMap(candidate.structure.operator, candidate.constants, size, directions)
+    return EquationMap(_static(candidate.structure), candidate.constants, size, directions)
 
 
-def _rivals(search: Search, others: list[tuple[float, Candidate]]) -> Iterator[Rival]:
+def _rivals(
+    geometry: StaticGeometry, search: Search, others: list[tuple[float, Candidate]]
+) -> Iterator[Rival]:
     for chance, each in others:
         errors = search.criterion.errors(each, search.geometry.least_loss)
         if np.isfinite(errors).all():
-            equation = search.geometry.remarks(search, each).equation
+            equation = geometry.remarks(search, each).equation
             assert equation is not None
             yield Rival(chance, _map(search, each, errors), len(errors), equation)
 

@@ -1,75 +1,59 @@
 """Fits an equation's constants, given its terms. `train` does so once, and a search many times."""
 
+import abc
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Iterator
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
 from ...inference.minimiser import Quadratic, following, minimise
-from ...operators.terms import Constants, Operator, Slots, System
+from ...operators.terms import Constants, Operator, Slots
 from ...support.arrays import AnyArray, squared
 from ...support.checks import is_traced
 from ...support.namespace import held, namespace
-from .objective import Readings, Rows, quadratic_model
+from .criterion import Criterion
 from .structure import Candidate, Structure
 
-Kept = TypeVar("Kept")
+Data = TypeVar("Data")
+Family = TypeVar("Family", bound=Operator)
+Kind = TypeVar("Kind", bound="Fitter")
 Ridge = Float[AnyArray, " count"]  # a prior, as Σ ridge·|constant|² in the loss
-
-_MOST_KEPT = 48
 
 
 @dataclasses.dataclass(frozen=True)
-class Fitter:
+class Fitter(abc.ABC, Generic[Data, Family]):
     """A `size` is the number of basis functions that an equation is solved with."""
 
-    groups: tuple[Readings, ...]
-    _kept: dict = dataclasses.field(default_factory=dict, repr=False)
+    readings: Data
+
+    @abc.abstractmethod
+    def model(self, operator: Family, size: int, slots: Slots, constants: Constants) -> Quadratic:
+        """Of the misfit, in these slots."""
+
+    @abc.abstractmethod
+    def misfit(
+        self, operator: Family, size: int, constants: Constants, step: Constants
+    ) -> Float[AnyArray, ""]:
+        """A step from the constants, for JAX to differentiate."""
+
+    @abc.abstractmethod
+    def criterion(self, floor: float) -> Criterion: ...
+
+    @property
+    def kind(self) -> type:
+        """Of the constants."""
+        return float
 
     @functools.cached_property
     def traced(self) -> bool:
-        return is_traced(self.groups)
+        return is_traced(self.readings)
 
-    @functools.cached_property
-    def without_effects(self) -> "Fitter":
-        """For starts. Far from a fit, the instrument's errors could excuse predicting nothing."""
-        return Fitter(tuple(group.without_effects() for group in self.groups), self._kept)
-
-    def once(self, make: Callable[[], Kept], *key: Hashable) -> Kept:
-        """`make()`, or what it gave for this key, if that is among the last to be wanted."""
-        if self.traced:
-            return make()
-        self._kept[key] = self._kept.pop(key) if key in self._kept else make()
-        if len(self._kept) > _MOST_KEPT:
-            del self._kept[next(iter(self._kept))]
-        return self._kept[key]
-
-    def systems(self, operator: Operator, constants: Constants, size: int) -> Iterator[System]:
-        """One for each group."""
-        key = self._key(operator, constants, size)
-        assembly = self.once(lambda: operator.assembly(constants, size), operator, *key)
-        for index, group in enumerate(self.groups):
-            make = functools.partial(operator.probes, constants, size, group.forcing, group.x)
-            yield System(assembly, self.once(make, index, *key), 0 if group.z is None else group.z)
-
-    def _key(self, operator: Operator, constants: Constants, size: int) -> tuple:
-        return () if self.traced else (operator.order, size, *operator.cuts(constants).tolist())
-
-    def model(self, operator: Operator, size: int, slots: Slots, constants: Constants) -> Quadratic:
-        """Of the misfit of all groups, in these slots."""
-        key, models = self._key(operator, constants, size), []
-        for index, system in enumerate(self.systems(operator, constants, size)):
-            group = self.groups[index]
-            make = functools.partial(Rows.of, group, system.probes.sensing)
-            rows = self.once(make, "rows", index, group.whiten.effects is None, *key)
-            models.append(quadratic_model(system, group, rows, constants, slots)[1:])
-        return Quadratic(
-            constants, *(sum(parts[1:], parts[0]) for parts in zip(*models, strict=True))
-        )
+    def still(self: Kind) -> Kind:
+        """A constant to differentiation."""
+        return type(self)(held(self.readings)) if self.traced else self
 
     def fitted(
         self,
@@ -84,22 +68,24 @@ class Fitter:
         """`noise` is a reading's variance, which weighs the structure's prior against the misfit.
         `moved` is added to the constants that the structure fixes.
         """
-        operator, kind = structure.operator, self.groups[0].response.dtype
+        operator: Family = structure.operator  # type: ignore[assignment]
         start = structure.directions @ (structure.unknowns_of @ start) + structure.fixed + moved
-        start = held(namespace(self.groups[0].response).asarray(start, kind))
+        start = held(namespace(*jax.tree.leaves(self.readings)).asarray(start, self.kind))
         ridge = noise * (structure.directions @ (1 / structure.variances))
-        directions = structure.real_directions(kind.kind == "c")
-        still, weights = (Fitter(held(self.groups)), held(ridge)) if self.traced else (self, ridge)
+        directions = structure.real_directions(self.kind is complex)
+        still, weights = self.still(), held(ridge)
 
         def model(constants: Constants) -> Quadratic:
             return _penalised(still.model(operator, size, structure.slots, constants), weights)
 
+        def loss(data: tuple[Data, Ridge], constants: Constants, step: Constants) -> AnyArray:
+            misfit = type(self)(data[0]).misfit(operator, size, constants, step)
+            return misfit + data[1] @ squared(constants + step)
+
         minimum = _penalised(minimise(model, start, directions, steps, tolerance), -weights)
         if self.traced:
-            loss = functools.partial(_loss, operator, size)
-            point = following(
-                loss, (self.groups, ridge), minimum.point, jax.numpy.asarray(directions)
-            )
+            data = self.readings, ridge
+            point = following(loss, data, minimum.point, jax.numpy.asarray(directions))
             minimum = minimum._replace(point=point)
         return Candidate(structure, minimum)
 
@@ -108,19 +94,3 @@ def _penalised(model: Quadratic, ridge: Ridge) -> Quadratic:
     constants, loss, gradient, hessian, notes = model
     loss, gradient = loss + ridge @ squared(constants), gradient + ridge * constants
     return Quadratic(constants, loss, gradient, hessian + ridge * np.eye(len(ridge)), notes)
-
-
-def _loss(
-    operator: Operator,
-    size: int,
-    data: tuple[tuple[Readings, ...], Ridge],
-    constants: Constants,
-    step: Constants,
-) -> Float[AnyArray, ""]:
-    (groups, ridge), moved = data, constants + step
-    total = ridge @ squared(moved)
-    for group, system in zip(
-        groups, Fitter(groups).systems(operator, constants, size), strict=True
-    ):
-        total += squared(group.residual(system.predict(moved))).sum()
-    return total

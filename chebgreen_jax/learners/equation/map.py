@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Inexact
 
 from ...forcing import Forcing
-from ...operators.terms import Constants, Operator, System
+from ...operators.terms import Constants, StaticOperator, System
 from ...response import ResponseMatrix
 from ...spaces.space import Points
 from ...support.arrays import AnyArray, map_blocks
@@ -19,7 +19,7 @@ from ..task import Task
 class EquationMap(Map):
     free_form: ClassVar[bool] = False
     compiled: ClassVar[bool] = False
-    operator: Operator = eqx.field(static=True)
+    operator: StaticOperator = eqx.field(static=True)
     constants: Constants
     size: int = eqx.field(static=True)  # basis functions enough for the data; a model gets more
     # What each unknown of the prior adds to the constants.

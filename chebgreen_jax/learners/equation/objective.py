@@ -2,14 +2,17 @@
 differentiated.
 """
 
-from typing import NamedTuple
+import dataclasses
+import functools
+from collections.abc import Callable, Hashable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from jaxtyping import Float, Inexact, Int
 
 from ...forcing import Forcing
 from ...inference.minimiser import Quadratic
-from ...operators.terms import Constants, Slots, System
+from ...operators.terms import Constants, Slots, StaticOperator, System
 from ...spaces.space import Points
 from ...support import lapack
 from ...support.arrays import AnyArray, adjoint, safe_sqrt, squared
@@ -17,13 +20,18 @@ from ...support.namespace import held, namespace
 from ..effects import Effects, Whitening
 from ..gaps import cosines
 from ..task import Task
+from .criterion import Criterion
+from .fitter import Fitter
 
-LOW_FREQUENCIES = 6
+Kept = TypeVar("Kept")
+
+_LOW_FREQUENCIES = 6
+_MOST_KEPT = 48
 _FEWEST_ROWS = 128
 
 
 class Readings(NamedTuple):
-    """A group of them that share one z = iω."""
+    """Those of a static dataset."""
 
     forcing: Forcing
     x: Points
@@ -31,7 +39,6 @@ class Readings(NamedTuple):
     weights: Float[AnyArray, "samples x"]
     whiten: Whitening
     waves: Float[AnyArray, "x low"]  # the slowest cosines along the sensors
-    z: complex | None = None  # None for statics
 
     @classmethod
     def of(cls, task: Task) -> "Readings":
@@ -47,7 +54,7 @@ class Readings(NamedTuple):
             effects = Effects(sensors[pairs, :count], shapes[:count], scales[pairs])
             whiten = effects.whitening(np.asarray(weights))
         forcing = Forcing(forcing.values[pairs], forcing.positions, forcing.space)
-        waves = cosines(count, task.sensors, LOW_FREQUENCIES)
+        waves = cosines(count, task.sensors, _LOW_FREQUENCIES)
         return cls(forcing, task.x[:count], response, weights, whiten, waves)
 
     def without_effects(self) -> "Readings":
@@ -120,3 +127,56 @@ def quadratic_model(
             ]
         ),
     )
+
+
+@dataclasses.dataclass(frozen=True)
+class StaticFitter(Fitter[Readings, StaticOperator]):
+    _kept: dict = dataclasses.field(default_factory=dict, repr=False)
+
+    @property
+    def kind(self) -> type:
+        return complex if np.iscomplexobj(self.readings.response) else float
+
+    @functools.cached_property
+    def without_effects(self) -> "StaticFitter":
+        """For starts. Far from a fit, the instrument's errors could excuse predicting nothing."""
+        return StaticFitter(self.readings.without_effects(), self._kept)
+
+    def criterion(self, floor: float) -> Criterion:
+        weights = np.asarray(self.readings.weights)
+        count, pairs = int(np.count_nonzero(weights)), int(weights.any(axis=1).sum())
+        samples = _LOW_FREQUENCIES * pairs, count / pairs
+        return Criterion(count, pairs, 1 + (self.kind is complex), floor, samples)
+
+    def _once(self, make: Callable[[], Kept], *key: Hashable) -> Kept:
+        """`make()`, or what it gave for this key, if that is among the last to be wanted."""
+        if self.traced:
+            return make()
+        self._kept[key] = self._kept.pop(key) if key in self._kept else make()
+        if len(self._kept) > _MOST_KEPT:
+            del self._kept[next(iter(self._kept))]
+        return self._kept[key]
+
+    def _key(self, operator: StaticOperator, constants: Constants, size: int) -> tuple:
+        return () if self.traced else (operator.order, size, *operator.cuts(constants).tolist())
+
+    def system(self, operator: StaticOperator, constants: Constants, size: int) -> System:
+        key, (forcing, x, *_) = self._key(operator, constants, size), self.readings
+        return System(
+            self._once(lambda: operator.assembly(constants, size), operator, *key),
+            self._once(lambda: operator.probes(constants, size, forcing, x), *key),
+        )
+
+    def model(
+        self, operator: StaticOperator, size: int, slots: Slots, constants: Constants
+    ) -> Quadratic:
+        system, key = self.system(operator, constants, size), self._key(operator, constants, size)
+        make = functools.partial(Rows.of, self.readings, system.probes.sensing)
+        rows = self._once(make, "rows", self.readings.whiten.effects is None, *key)
+        return quadratic_model(system, self.readings, rows, constants, slots)
+
+    def misfit(
+        self, operator: StaticOperator, size: int, constants: Constants, step: Constants
+    ) -> Float[AnyArray, ""]:
+        predicted = self.system(operator, constants, size).predict(constants + step)
+        return squared(self.readings.residual(predicted)).sum()

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from ...equation.plane import PlaneEquation
 from ...operators import region as slots
 from ...operators.region import COUNT, GRADING, LEADING, REACTION, SUPPORTS, RegionOperator
-from ...operators.terms import Constants, Operator
+from ...operators.terms import Constants
 from ...plane.polynomials import degrees, size_of
 from ...plane.regions import Region
 from ...plane.shapes import reference_of, shape_of
@@ -22,8 +22,8 @@ from ...support.checks import on_device, whole_number
 from ...support.namespace import held, namespace
 from ..learner import Remarks
 from ..task import Task
-from .fitter import Fitter
-from .search import Geometry, Move, Search
+from .objective import StaticFitter
+from .search import Move, Search, StaticGeometry
 from .stated import Stated
 from .structure import USUAL_RATE, Candidate, Change, Structure
 
@@ -61,7 +61,7 @@ class RegionStructure(Structure):
         return bare.changed({("one", slot): (0, 0) for slot in bare._optional} | grading)
 
     @property
-    def operator(self) -> Operator:
+    def operator(self) -> RegionOperator:
         return self.supports
 
     @property
@@ -114,13 +114,15 @@ class RegionStructure(Structure):
                 yield {("grading", 0): setting}
 
 
-def _scanned(fitter: Fitter, operator: RegionOperator) -> tuple[Constants, Float[AnyArray, ""]]:
+def _scanned(
+    fitter: StaticFitter, operator: RegionOperator
+) -> tuple[Constants, Float[AnyArray, ""]]:
     """The best uniform equation without flow, and the share of the response that it leaves.
 
     The misfit has a minimum between every two resonances. One eigendecomposition tries them all.
     """
-    readings, unit = held(fitter.groups[0]), np.eye(COUNT)[LEADING]
-    xp, system = namespace(readings.response), next(fitter.systems(operator, unit, COARSE))
+    readings, unit = held(fitter.readings), np.eye(COUNT)[LEADING]
+    xp, system = namespace(readings.response), fitter.system(operator, unit, COARSE)
     values, modes = lapack.eigh(system.matrices(unit[None])[0])
     pairs = xp.argsort(~readings.weights.any(axis=1))[:_SCANNED_PAIRS]
     sensors = slice(None, None, -(-len(readings.x) // _SCANNED_SENSORS))
@@ -156,7 +158,7 @@ def _scanned(fitter: Fitter, operator: RegionOperator) -> tuple[Constants, Float
     return (unit + c * np.eye(COUNT)[REACTION]) / nonzero(gain), xp.maximum(loss, 0)
 
 
-def _neighbours(edges: Edges, supports: Sequence[str], at_once: int = 1) -> list[Edges]:
+def neighbours(edges: Edges, supports: Sequence[str], at_once: int = 1) -> list[Edges]:
     """With so many edges given one support."""
     others = (
         tuple(name if edge in changed else own for edge, own in enumerate(edges))
@@ -166,14 +168,14 @@ def _neighbours(edges: Edges, supports: Sequence[str], at_once: int = 1) -> list
     return [each for each in dict.fromkeys(others) if each != edges]
 
 
-def _descend(
+def descend(
     edges: Edges, supports: Sequence[str], loss: Callable[[Edges], float], at_once: int = 1
 ) -> None:
-    while (best := min([edges, *_neighbours(edges, supports, at_once)], key=loss)) != edges:
+    while (best := min([edges, *neighbours(edges, supports, at_once)], key=loss)) != edges:
         edges = best
 
 
-class OnRegion(Geometry):
+class OnRegion(StaticGeometry):
     solver_errors: ClassVar[dict[int, float]] = {COARSE: 3e-4, FINE: 3e-4}
     least_loss: ClassVar[float] = 3e-4**2  # what interpolating the forcings can leave
     fewest_readings = 14  # twice the unknowns, besides a grading
@@ -238,9 +240,9 @@ class OnRegion(Geometry):
 
         loss(first)
         for name in supports:
-            _descend((name,) * len(first), supports, loss)
+            descend((name,) * len(first), supports, loss)
         # On a symmetric structure, changing one of two opposite edges makes the fit worse.
-        _descend(min(seen, key=loss), supports, loss, at_once=2)
+        descend(min(seen, key=loss), supports, loss, at_once=2)
         best = sorted(seen, key=loss)[:_RIVALS]
         fits = (each for edges in best for each in self._ample(search, order, edges, 12))
         return min(fits, key=lambda each: each.loss)
@@ -256,12 +258,12 @@ class OnRegion(Geometry):
         if self._scans or search.lacking:  # else an earlier search has settled the edges
             starts = (
                 start
-                for edges in _neighbours(operator.ends, supports)
+                for edges in neighbours(operator.ends, supports)
                 for start in self._ample(search, order, edges, 4, winner.constants)
             )
             yield [Move(operator, (each for each in starts if each.loss < _HOPELESS * winner.loss))]
 
-    def trained(self, task: Task, fitter: Fitter) -> tuple[Candidate, int]:
+    def trained(self, task: Task, fitter: StaticFitter) -> tuple[Candidate, int]:
         """Every term, with a grading up to the stated degree that the noise alone restrains."""
         ((order, (edges, _)),) = self.choices.items()
         operator = RegionOperator(self.reference, order, edges)

@@ -11,7 +11,7 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,8 +20,12 @@ from ..learner import Remarks, Report
 from ..task import Task
 from .criterion import Criterion, Forecast
 from .fitter import Fitter
+from .objective import StaticFitter
 from .stated import Stated
 from .structure import Candidate, Structure
+
+Source = TypeVar("Source")  # what a geometry makes its starts from
+Fits = TypeVar("Fits", bound=Fitter)
 
 _MOST_CHANGES, _MOST_MOVES = 20, 8
 _HOPELESS = 3.0  # a loss, over the least
@@ -39,11 +43,7 @@ class Geometry(abc.ABC):
     # Numbers of basis functions, ascending, and the relative error that each may leave.
     solver_errors: ClassVar[dict[int, float]]
     least_loss: ClassVar[float]  # that the errors of the constants are reckoned from
-    fewest_readings: int
     stated: Stated
-
-    @abc.abstractmethod
-    def first_size(self, task: Task) -> int: ...
 
     @abc.abstractmethod
     def openings(self, search: "Search") -> list[Candidate]:
@@ -57,25 +57,32 @@ class Geometry(abc.ABC):
     def wanted_size(self, candidate: Candidate) -> float:
         """How many basis functions resolve it."""
 
+    def missing(self, structure: Structure) -> int:
+        """How many of the stated joints it lacks."""
+        return 0
+
+    def is_plain(self, structure: Structure) -> bool:
+        """Whether it has no terms that could be imitating a joint."""
+        return True
+
+
+class StaticGeometry(Geometry):
+    fewest_readings: int
+
     @abc.abstractmethod
-    def trained(self, task: Task, fitter: Fitter) -> tuple[Candidate, int]:
+    def first_size(self, task: Task) -> int: ...
+
+    @abc.abstractmethod
+    def trained(self, task: Task, fitter: StaticFitter) -> tuple[Candidate, int]:
         """The one fit of the stated terms, and its size. It is pure."""
 
     @abc.abstractmethod
     def remarks(self, search: "Search", winner: Candidate) -> Remarks:
         """With the equation, on the reference space."""
 
-    def missing(self, structure: Structure) -> int:
-        """How many of the stated joints it lacks."""
-        return 0
-
     def suspects_joints(self, winner: Candidate, lacking: bool, foreign: bool) -> bool | None:
         """Whether they call for another search; or None if they need never be sought."""
         return None
-
-    def is_plain(self, structure: Structure) -> bool:
-        """Whether it has no terms that could be imitating a joint."""
-        return True
 
 
 class Findings(NamedTuple):
@@ -87,10 +94,10 @@ class Findings(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Search:
+class Search(Generic[Source, Fits]):
     geometry: Geometry
-    task: Task
-    fitter: Fitter
+    task: Source
+    fitter: Fits
     size: int
     report: Report
     seeks_joints: bool = False
@@ -103,7 +110,7 @@ class Search:
     @functools.cached_property
     def criterion(self) -> Criterion:
         error = self.geometry.solver_errors[self.piece_size or self.size]
-        return Criterion.of(self.fitter.groups, error**2)
+        return self.fitter.criterion(error**2)
 
     def size_for(self, structure: Structure) -> int:
         return self.piece_size or self.size if structure.joints else self.size
@@ -221,7 +228,7 @@ class Search:
                 finished.append(self.stepwise(candidate))
         return _by_order(self.ranked(finished))
 
-    def _resolved(self, winner: Candidate) -> tuple["Search", Candidate]:
+    def resolved(self, winner: Candidate) -> tuple["Search", Candidate]:
         """With basis functions enough for it, and for the data's precision."""
         search = self.at_size(self.size_for(winner.structure))
         for size, error in (errors := self.geometry.solver_errors).items():
@@ -238,12 +245,12 @@ class Search:
         return search, winner
 
     def _finished(self, finalists: list[Candidate]) -> tuple["Search", Candidate]:
-        search, winner = self._resolved(finalists[0])
+        search, winner = self.resolved(finalists[0])
         if search.size == self.size_for(winner.structure):
             return search, winner
         # A vanishing leading term can owe its fit to the solver's error, and a joint to the basis
         # functions that it brings.
-        for other in map(self._resolved, finalists[1:2]):
+        for other in map(self.resolved, finalists[1:2]):
             if self.ranked([winner, other[1]])[0] is other[1]:
                 search, winner = other
         return search, search.stepwise(winner)

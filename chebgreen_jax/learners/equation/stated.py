@@ -2,6 +2,22 @@
 
 from typing import NamedTuple
 
+from ...operators.dynamic import slots
+
+# The optional terms of a dynamic equation, by name.
+DAMPINGS = {
+    "viscous": (slots.VISCOUS,),
+    "stiffness-proportional": (slots.KELVIN,),
+    "hysteretic": (slots.HYSTERETIC,),
+}
+TERMS = {
+    "loss": (slots.LOSS,),
+    "flow": slots.FLOW,
+    "rotary inertia": (slots.ROTARY,),
+    "tension": (slots.TENSION,),
+    "end mass": slots.END_MASSES,
+}
+
 EndNames = str | tuple[str, ...]
 Joints = int | tuple[float, ...] | None  # a count, their positions, or to be found
 
@@ -15,3 +31,6 @@ class Stated(NamedTuple):
     forcing_order: int
     joints: Joints
     boundary: str
+    time_order: int | None = None
+    damping: tuple[str, ...] | None = None
+    terms: tuple[str, ...] | None = None

@@ -47,6 +47,10 @@ class Structure(abc.ABC):
     def changes(self) -> Iterator[Change]:
         """Those that keep its operator, and so can be judged without a new fit."""
 
+    def admits(self, change: Change, constants: np.ndarray) -> bool:
+        """Whether the terms that a change adds can have these constants."""
+        return True
+
     @property
     def joints(self) -> int:
         return 0

@@ -19,8 +19,8 @@ from ....support.namespace import mapped, namespace
 from ...learner import Remarks
 from ...task import Task
 from ..criterion import PLENTY
-from ..fitter import Fitter
-from ..search import Geometry, Move, Search
+from ..objective import StaticFitter
+from ..search import Move, Search, StaticGeometry
 from ..stated import Stated
 from ..structure import Candidate, Structure
 from . import starts
@@ -46,7 +46,7 @@ def families_of(stated: Stated, origin: float = 0.0) -> list[Family]:
     ]
 
 
-class OnInterval(Geometry):
+class OnInterval(StaticGeometry):
     solver_errors: ClassVar[dict[int, float]] = {40: 1e-3, 96: 3e-5, 256: 3e-5, 512: 3e-5}
     least_loss: ClassVar[float] = 1e-13
 
@@ -106,7 +106,7 @@ class OnInterval(Geometry):
         return Opening(search, self._sparse(search.task)).candidates(self.families)
 
     def remarks(self, search: Search, winner: Candidate) -> Remarks:
-        criterion, x = search.criterion, search.fitter.groups[0].x
+        criterion, x = search.criterion, search.fitter.readings.x
         stated = self.stated.boundary != "unknown" or self.stated.ends is not None
         return remarks_on(winner, criterion.errors(winner, self.least_loss), criterion, stated, x)
 
@@ -197,7 +197,7 @@ class OnInterval(Geometry):
         for _, structure, start in sorted(found, key=lambda each: each[0])[:2]:
             yield self._started(search, structure, start)
 
-    def trained(self, task: Task, fitter: Fitter) -> tuple[Candidate, int]:
+    def trained(self, task: Task, fitter: StaticFitter) -> tuple[Candidate, int]:
         family = dataclasses.replace(self.families[0], origin=0.0)
         xp, order = namespace(task.response), family.ends.order
         first = [starts.weak_forms(task, starts.smoothed(task), order, family.degree)]
@@ -213,7 +213,9 @@ class OnInterval(Geometry):
         return only, _SIZE
 
 
-def _with_joints(fitter: Fitter, base: Candidate, places: tuple[float | None, ...]) -> Candidate:
+def _with_joints(
+    fitter: StaticFitter, base: Candidate, places: tuple[float | None, ...]
+) -> Candidate:
     """At stated places, or with one to be fitted; and no choice of terms."""
     structure = structure_of(base).with_joints(*places)
     xp, scans = namespace(base.constants), []

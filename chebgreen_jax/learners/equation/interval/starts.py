@@ -20,8 +20,7 @@ from ....support.arrays import AnyArray, adjoint, joined, map_blocks, nonzero, s
 from ....support.namespace import held, mapped, namespace
 from ...gaps import bridged
 from ...task import Task
-from ..fitter import Fitter
-from ..objective import Readings
+from ..objective import Readings, StaticFitter
 from ..structure import Candidate
 from .structure import Family, IntervalStructure
 
@@ -126,20 +125,24 @@ def _scaled(system: System, readings: Readings, free: np.ndarray, starts: Batch)
     return constants, xp.where(xp.isfinite(losses), losses, np.inf)
 
 
-def scaled(fitter: Fitter, size: int, family: Family, starts: Batch, standing: bool) -> Starts:
+def scaled(
+    fitter: StaticFitter, size: int, family: Family, starts: Batch, standing: bool
+) -> Starts:
     """Each start with its best gain, and its loss. With `standing`, also with its best load and
     values at the ends. The predictions are linear in all of those.
     """
-    still = Fitter(held(fitter.groups)) if fitter.traced else fitter
-    readings, system = still.groups[0], next(still.systems(family.operator, np.zeros(COUNT), size))
+    still = fitter.still()
+    readings, system = still.readings, still.system(family.operator, np.zeros(COUNT), size)
     free = np.isin(LOAD + np.arange(family.ends.order + 1), family.optional_numbers) * standing
     block = 1 if fitter.traced else max(1, _BATCH_READINGS // readings.response.size)
     starts = namespace(readings.response).asarray(starts)
     return map_blocks(functools.partial(_scaled, system, readings, free), starts, block=block)
 
 
-def _each(fitter: Fitter, start_from: Callable[[AnyArray], tuple], rows: np.ndarray) -> Starts:
-    return held(mapped(start_from, namespace(fitter.groups[0].response).asarray(rows)))
+def _each(
+    fitter: StaticFitter, start_from: Callable[[AnyArray], tuple], rows: np.ndarray
+) -> Starts:
+    return held(mapped(start_from, namespace(fitter.readings.response).asarray(rows)))
 
 
 def idle(base: Candidate, count: int) -> Constants:
@@ -147,7 +150,7 @@ def idle(base: Candidate, count: int) -> Constants:
     return joined([base.constants, np.zeros(count * slots.PER_JOINT)], 0)
 
 
-def with_one_joint_more(fitter: Fitter, size: int, base: Candidate) -> Starts:
+def with_one_joint_more(fitter: StaticFitter, size: int, base: Candidate) -> Starts:
     """A short fit with the joint at each of a few places, and all joints held."""
     assert isinstance(base.structure, IntervalStructure)
     structure, start = base.structure.with_joints(None), idle(base, 1)
@@ -162,7 +165,7 @@ def with_one_joint_more(fitter: Fitter, size: int, base: Candidate) -> Starts:
     return _each(fitter, at, np.outer(_PLACES, places[-1]))
 
 
-def propped(fitter: Fitter, size: int, structure: IntervalStructure) -> Starts:
+def propped(fitter: StaticFitter, size: int, structure: IntervalStructure) -> Starts:
     """The leading term alone, on rigid supports, with its best factor.
 
     A support changes the response too much to be reached from a fit without it. One joint to be

@@ -1,0 +1,1 @@
+"""What a sweep or a record gives the search."""

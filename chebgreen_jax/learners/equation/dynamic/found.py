@@ -1,0 +1,150 @@
+"""The search for a dynamic equation, as the rest of a fit sees it; and the one fit of `train`."""
+
+import dataclasses
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from ....dynamics.equation import DynamicEquation
+from ....dynamics.model import DynamicModel
+from ....operators.dynamic import slots
+from ....support.namespace import held, mapped, namespace
+from ...learner import Report
+from ...motion import Chain, Channels, Conclusion, Found, Lines, MotionTask
+from ..rivals import weighed
+from ..search import Search
+from ..stated import Stated
+from ..structure import Candidate
+from . import starts
+from .geometry import PLACES, AlongSpan, InMotion, OverSheet, at_place, structure_of
+from .objective import LineFitter, OutlineFitter, Prediction
+from .structure import DELAY, GAINS, Rig
+
+_QUICK = 40_000  # readings, beyond which only the outline is searched for ends and joints
+_STEPS, _TOLERANCE = 40, 1e-13  # of `train`, which cannot adapt them to the data
+
+
+def geometry_of(stated: Stated, task: MotionTask) -> InMotion:
+    geometry = (OverSheet if task.space.dimension == 2 else AlongSpan)(stated, task)
+    if not geometry.operators:
+        raise ValueError(
+            "no dynamic equation suits what was stated. Each end must be a support; diffusion has "
+            "order 2, and no damping or acceleration; only diffusion has a flow; and only a beam "
+            "has rotary inertia or tension"
+        )
+    return geometry
+
+
+@dataclasses.dataclass(frozen=True)
+class Searched(Found):
+    search: Search
+    winner: Candidate
+
+    @classmethod
+    def of(cls, stated: Stated, task: MotionTask, report: Report) -> "Searched":
+        geometry = geometry_of(stated, task)
+        fitter, size = OutlineFitter(task.outline), min(geometry.solver_errors)
+        search = Search(geometry, task, fitter, size, report, seeks_joints=True)
+        with np.errstate(all="ignore"):  # a trial may overflow, and is then passed over
+            return cls(*search.run(None)[:2])
+
+    def _prediction(self, lines: Lines) -> Prediction:
+        rig = structure_of(self.winner).operator
+        return Prediction(lines, rig, self.search.size, self.winner.constants)
+
+    def predicted(self, lines: Lines) -> Channels:
+        return self._prediction(lines).response
+
+    def spreads(self, lines: Lines) -> Float[np.ndarray, "2 rows loads x"]:
+        return np.asarray(self._prediction(lines).spreads())
+
+    def improved(self, lines: Lines, widely: bool) -> "Searched":
+        geometry, task, size = self.search.geometry, self.search.task, self.search.size
+        search = Search(
+            geometry, task, LineFitter(lines), size, self.search.report, piece_size=size
+        )
+        with np.errstate(all="ignore"):
+            winner = search.stepwise(
+                search.fitted(self.winner.structure, self.winner.constants, 0, 0)
+            )
+            if widely and lines.response.size < _QUICK:
+                winner = search.explored(winner)
+            return type(self)(*search.resolved(winner))
+
+    def _equation(self, candidate: Candidate) -> DynamicEquation:
+        search, geometry = self.search, self.search.geometry
+        assert isinstance(geometry, InMotion)
+        operator, size = (
+            structure_of(candidate).operator.operator,
+            max(search.size, geometry.model_size),
+        )
+        errors = search.criterion.errors(candidate, geometry.least_loss)[:, : slots.COUNT]
+        # The gains' sources act on the equation's few constants alone.
+        used = errors.any(axis=0)
+        errors = np.linalg.qr(errors[:, used], "r") @ np.eye(slots.COUNT)[used]
+        constants = candidate.constants[: slots.COUNT]
+        return DynamicEquation(constants, errors, operator, operator.reference, size, True)
+
+    def concluded(self) -> Conclusion:
+        with np.errstate(all="ignore"):
+            winner, others = weighed(self.search, self.winner)
+            rivals = [(chance, self._equation(each)) for chance, each in others]
+        rivals = [(chance, each) for chance, each in rivals if np.isfinite(each.errors).all()]
+        rig, constants = structure_of(winner).rig, winner.constants
+        gains = np.split(constants[GAINS:], [structure_of(winner).choices.gains[0]])
+        return Conclusion(
+            [(1 - sum(chance for chance, _ in rivals), self._equation(winner)), *rivals],
+            Chain(rig.power, rig.sign, rig.conjugated, float(constants[DELAY]), *gains),
+            self.search.criterion.white(winner),
+            np.fmin.accumulate([each.loss for each in self.search.finished]),
+        )
+
+
+def trained(stated: Stated, task: MotionTask, lines: Lines | None) -> DynamicModel:
+    """With the stated terms, on the outline; and then on the `lines` of a record. It is pure."""
+    geometry, outline, xp = (
+        geometry_of(stated, task),
+        task.outline,
+        namespace(task.outline.response),
+    )
+    (operator,), choices = geometry.operators, geometry.choices
+    few, size = (
+        starts.thinned(held(outline)),
+        list(geometry.solver_errors)[task.space.dimension == 1],
+    )
+    flows = operator.time_order == 1 and slots.FLOW[0] in choices.optional | choices.required
+    scanning = dataclasses.replace(operator, flows=flows)
+    guesses = mapped(
+        lambda shape: starts.scanned(few, scanning, min(geometry.solver_errors), shape, task.power),
+        xp.asarray(starts.shapes_of(operator, choices.degree, flows)),
+    )
+    guess = jax.tree.map(lambda each: each[xp.argmin(guesses.loss)], guesses)
+
+    def righted(lines: Lines) -> Lines:
+        response = xp.where(guess.conjugated, lines.response.conj(), lines.response)
+        return lines._replace(response=xp.where(guess.negated, -response, response))
+
+    structure, constants = geometry.started(guess, Rig(operator, task.power), choices.degree)
+    fitter = OutlineFitter(righted(outline))
+    for places in [geometry.places] if geometry.places else [(None,)] * (geometry.joints or 0):
+        start = fitter.still().fitted(structure, size, constants, _STEPS, 1e-4).constants
+        structure = structure.with_joints(*places)
+        scans = (
+            mapped(
+                lambda place: at_place(fitter.still(), size, structure, start, place).minimum[:2],
+                xp.asarray(PLACES),
+            )
+            if None in places
+            else None
+        )
+        constants = start if scans is None else scans[0][xp.argmin(scans[1])]
+    found = fitter.fitted(structure, size, constants, _STEPS, _TOLERANCE)
+    if lines is not None:
+        found = LineFitter(righted(lines)).fitted(
+            structure, size, found.constants, _STEPS, _TOLERANCE
+        )
+    operator = structure.operator.operator
+    return DynamicModel(
+        found.constants[: slots.COUNT], operator, operator.reference, geometry.model_size
+    )

@@ -1,0 +1,222 @@
+"""The misfit of a sweep or a record. One set of modes serves every frequency, or every time."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Float, Inexact
+
+from ....dynamics.model import oscillators, spreads
+from ....inference.minimiser import Quadratic
+from ....operators.dynamic import slots
+from ....operators.dynamic.modes import Residues, Solution
+from ....operators.dynamic.signals import Drive, Oscillators, Signals, combined
+from ....operators.pieces import LEAST_GAP
+from ....operators.terms import Constants, Slots
+from ....support.arrays import AnyArray, joined, nonzero, squared
+from ....support.namespace import namespace
+from ...motion import Channels, Lines
+from ..criterion import Criterion
+from ..fitter import Fitter
+from .structure import DELAY, GAINS, Rig
+
+Flat = Inexact[AnyArray, "*batch rows channels"]
+
+_NUDGE = 1e-7
+_BLOCK = 1 << 22  # sensitivities held at once
+_LAGS = 200  # what the test of correlation is worth, in samples
+
+
+class Prediction:
+    """What a rig with these constants reads."""
+
+    def __init__(self, lines: Lines, rig: Rig, size: int, constants: Constants) -> None:
+        self.lines, self.rig, self.constants = lines, rig, constants
+        self.solution = Solution(rig.operator, constants[: slots.COUNT], size)
+        self.probes = self.solution.probes(lines.x, lines.s)
+        self.residues = self.solution.residues(self.probes)
+        self.modes = oscillators(self.solution, self.residues.every_share)
+        self.signals = self._signals(self.modes)
+        gains = 1 + constants[GAINS:]
+        self.gains = gains[: len(lines.x)], gains[len(lines.x) :, None]
+
+    def _signals(self, modes: Oscillators, later: float = 0.0) -> Signals:
+        return self.lines.stimulus.signals(modes, self.rig.power, self.constants[DELAY] + later)
+
+    def _read(self, response: AnyArray, sensors: slice) -> AnyArray:
+        if isinstance(self.lines.stimulus, Drive):
+            response = response.real
+        response = response.conj() if self.rig.conjugated else response
+        return response * (self.rig.sign * self.gains[0][sensors] * self.gains[1])
+
+    @functools.cached_property
+    def response(self) -> Channels:
+        return self._read(combined(self.signals, self.residues.table()), slice(None))
+
+    def spreads(self) -> Float[AnyArray, "2 rows loads x"]:
+        both = spreads(self.lines.stimulus, self.modes, self.rig.power, self.signals)
+        return np.stack([combined(each, squared(self.residues.table())) for each in both])
+
+    def _outer_slope(self, slot: int) -> Signals:
+        """Of the signals, in a constant that leaves the modes alone."""
+        if slot == DELAY:
+            return (self._signals(self.modes, _NUDGE) - self.signals) / _NUDGE
+        damping = self.modes.damping + _NUDGE * np.equal(slots.DAMPING, slot)
+        return (self._signals(self.modes._replace(damping=damping)) - self.signals) / _NUDGE
+
+    def sensitivities(
+        self, chosen: Slots, block: int
+    ) -> Iterator[tuple[Slots, slice, Inexact[AnyArray, "slots rows loads x"]]]:
+        """For so many sensors at a time: the slots that act on them, the sensors, and the slopes."""
+        outer = chosen[np.isin(chosen, [*slots.DAMPING, DELAY])]
+        inner, gains = np.setdiff1d(chosen[chosen < GAINS], outer), chosen[chosen >= GAINS] - GAINS
+        changes = self.solution.changes(self.probes, self.lines.x, self.lines.s, inner)
+        nudged = self.modes._replace(shares=self.modes.shares * (1 - _NUDGE))
+        both = joined([self.signals, (self.signals - self._signals(nudged)) / _NUDGE], 1)
+        growths = joined([changes.shares / self.residues.shares, np.zeros((len(inner), 1))], 1)
+        outers, count = list(map(self._outer_slope, outer)), len(self.lines.x)
+        for first in range(0, count, block):
+            sensors = slice(first, first + block)
+            own: Residues = self.residues.of_sensors(sensors)
+            table = own.table()
+            moved = joined(
+                [own.table(changes.of_sensors(sensors)), growths[..., None, None] * table], 1
+            )
+            parts = [combined(both, moved), *(combined(each, table)[None] for each in outers)]
+            slopes = self._read(joined(parts, 0), sensors)
+            acting = gains[np.isin(gains, np.arange(count)[sensors]) | (gains >= count)]
+            if acting.size:
+                each = acting[:, None, None] - np.arange(count)[sensors] == 0
+                each = each | (
+                    acting[:, None, None] - count == np.arange(len(self.gains[1]))[:, None]
+                )
+                relative = each / (1 + self.constants[GAINS + acting, None, None])
+                slopes = joined([slopes, relative[:, None] * self.response[..., sensors]], 0)
+            yield np.concatenate([inner, outer, GAINS + acting]), sensors, slopes
+
+
+def _real_products(a: Flat, b: Flat) -> Float[AnyArray, "a b"]:
+    a, b = (each.reshape(len(each), -1) for each in (a, b))
+    if namespace(a, b) is np and np.iscomplexobj(a):
+        a, b = (np.ascontiguousarray(each).view(float) for each in (a, b))
+    return (a.conj() @ b.T).real
+
+
+def _correlation(residual: Inexact[AnyArray, "rows channels"]) -> Float[AnyArray, ""]:
+    """How many neighbouring rows say only as much as one: the sum of squared autocorrelations."""
+    xp, lags = namespace(residual), len(residual) // 4
+    power = squared(xp.fft.fft(residual, axis=0)).sum(axis=1)
+    squares = squared(xp.fft.ifft(power)[1 : lags + 1] / nonzero(power.mean()))
+    by_chance = lags * (squared(residual) ** 2).sum() / nonzero(squared(residual).sum() ** 2)
+    return 1 + 2 * (squares.sum() - by_chance / (2 if np.iscomplexobj(residual) else 3))
+
+
+@dataclasses.dataclass(frozen=True)
+class LineFitter(Fitter[Lines, Rig]):
+    """Weighted least squares."""
+
+    def criterion(self, floor: float) -> Criterion:
+        return Criterion(int(self._count), len(self.readings.response), 1, floor, (_LAGS,))
+
+    @functools.cached_property
+    def _count(self) -> AnyArray:
+        """Of real numbers, as the constants are."""
+        return (self.readings.weights > 0).sum() * (1 + np.iscomplexobj(self.readings.response))
+
+    @functools.cached_property
+    def _roots(self) -> Float[AnyArray, "rows loads x"]:
+        return namespace(self.readings.weights).sqrt(self.readings.weights)
+
+    def _whitened(self, tables: AnyArray, sensors: slice = slice(None)) -> Flat:
+        flat = (self._roots[..., sensors] * tables).reshape(*tables.shape[:-2], -1)
+        nuisance = self.readings.nuisance
+        return flat if nuisance is None else flat - nuisance @ (nuisance.T @ flat)
+
+    def _residual(self, predicted: Channels) -> Flat:
+        return self._whitened(predicted - self.readings.response)
+
+    def _linearised(
+        self, prediction: Prediction, chosen: Slots
+    ) -> Iterator[tuple[Slots, Flat, Flat]]:
+        """The slots, slopes and residual of each block of sensors."""
+        rows, loads, _ = self.readings.response.shape
+        block, misses = (
+            max(1, _BLOCK // (len(chosen) * rows * loads)),
+            prediction.response - self.readings.response,
+        )
+        for acting, sensors, slopes in prediction.sensitivities(chosen, block):
+            yield (
+                acting,
+                self._whitened(slopes, sensors),
+                self._whitened(misses[..., sensors], sensors),
+            )
+
+    def model(self, operator: Rig, size: int, slots: Slots, constants: Constants) -> Quadratic:
+        """Its note is the residual's mean square, times its `_correlation`."""
+        xp, count = namespace(constants), len(constants)
+        prediction = Prediction(self.readings, operator, size, constants)
+        residual, gradient, hessian = (
+            self._residual(prediction.response),
+            np.zeros(count),
+            np.zeros((count, count)),
+        )
+        for acting, slopes, part in self._linearised(prediction, slots):
+            among = np.eye(count)[:, acting]
+            gradient = gradient + among @ _real_products(slopes, part[None])[:, 0]
+            hessian = hessian + among @ _real_products(slopes, slopes) @ among.T
+        loss, places = (
+            squared(residual).sum(),
+            constants[np.array(operator.operator.place_slots, int)],
+        )
+        apart = xp.diff(xp.sort(joined([np.array([-1.0, 1.0]), places], 0))).min() > LEAST_GAP
+        sound = xp.isfinite(loss + hessian.sum()) & apart & (xp.abs(places) < 1).all()
+        note = _correlation(residual) * loss / self._count
+        return Quadratic(constants, xp.where(sound, loss, np.inf), gradient, hessian, note[None])
+
+    def misfit(self, operator: Rig, size: int, constants: Constants, step: Constants) -> AnyArray:
+        prediction = Prediction(self.readings, operator, size, constants + step)
+        return squared(self._residual(prediction.response)).sum()
+
+
+def on_sphere(
+    flat: Flat, counts: Float[AnyArray, " rows"]
+) -> tuple[Flat, Float[AnyArray, "*batch rows 1"]]:
+    """Each row's stereographic projection, and its height. The rows' usual mean square is one."""
+    heights = 1 / (1 + squared(flat).sum(axis=-1) / nonzero(counts))[..., None]
+    return joined([flat * heights, heights * counts[:, None] ** 0.5], -1), heights
+
+
+@dataclasses.dataclass(frozen=True)
+class OutlineFitter(LineFitter):
+    """By distances on Riemann's sphere, where infinity is a point like any other.
+
+    Least squares has a minimum for each way of pairing peaks with modes, as narrow as the peaks.
+    Here a peak that is out of place costs in proportion to how far out it is.
+    """
+
+    @functools.cached_property
+    def counts(self) -> Float[AnyArray, " rows"]:
+        return (self.readings.weights > 0).sum(axis=(1, 2)) * 1.0
+
+    @functools.cached_property
+    def target(self) -> Flat:
+        return on_sphere(self._whitened(self.readings.response), self.counts)[0]
+
+    def _residual(self, predicted: Channels) -> Flat:
+        found = on_sphere(self._whitened(predicted), self.counts)[0]
+        return (found - self.target) / self.counts.sum() ** 0.5
+
+    def _linearised(
+        self, prediction: Prediction, chosen: Slots
+    ) -> Iterator[tuple[Slots, Flat, Flat]]:
+        ((acting, _, slopes),) = prediction.sensitivities(chosen, len(self.readings.x))
+        flat, slopes = self._whitened(prediction.response), self._whitened(slopes)
+        point, heights = on_sphere(flat, self.counts)
+        along = 2 * (flat.conj() * slopes).real.sum(axis=-1) / nonzero(self.counts)
+        slopes = joined([slopes, 0 * slopes[..., :1]], -1) - along[..., None] * point
+        yield (
+            acting,
+            slopes * (heights / self.counts.sum() ** 0.5),
+            self._residual(prediction.response),
+        )
