@@ -60,7 +60,9 @@ def summary(name: str, results: list[cg.FitResult], test: cg.Dataset) -> dict[st
     equations = [result.equation for result in results if result.equation]
     if equations and name.startswith("graded"):
         misses = [
-            each.coefficients[2](test.x) / grading(np.asarray(test.x)) - 1 for each in equations
+            each.coefficients[2](test.x) / grading(np.asarray(test.x)) - 1
+            for each in equations
+            if isinstance(each, cg.PlaneEquation)
         ]
         row["worst root mean square error in a"] = (
             100 * np.sqrt(np.mean(np.square(misses), axis=1)).max()

@@ -1,4 +1,4 @@
-"""The whole pipeline on the paper's Airy problem, and a fit on a region."""
+"""The whole pipeline on the paper's Airy problem; a fit on a region; and a hammer test."""
 
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,8 @@ from ..api import fit, fit_library
 from ..fitting.result import FitResult
 from ..interpolation.interpolate import interpolate
 from ..interpolation.stiefel import Stiefel
+from ..io.channels import write_channels
+from ..io.motions import read_sweep
 from ..io.storage import save
 from ..metrics import response_error
 from ..model import GreenModel
@@ -20,6 +22,7 @@ from .pictures import new_figure, save_figure
 from .printing import say
 
 _THETAS, _TARGET = (1.0, 5.0, 10.0), 7.0
+_LENGTH, _STIFFNESS, _MASS, _LOSS_FACTOR = 0.8, 358.0, 2.51, 0.02  # of the beam, in SI units
 
 
 def run_demo(folder: Path) -> None:
@@ -91,3 +94,36 @@ def run_plane_demo(folder: Path) -> None:
     save_figure(picture, figure)
     save(stored, result)
     say(f"Wrote {picture} and {stored}")
+
+
+def _pinned_beam(hertz: np.ndarray, x: np.ndarray, s: float) -> np.ndarray:
+    """The accelerance of a steel bar, 0.8 m by 40 mm by 8 mm, from its series of sines."""
+    omega, k = 2 * np.pi * hertz[:, None], np.arange(1, 200) * np.pi / _LENGTH
+    modes = 1 / (_STIFFNESS * (1 + 1j * _LOSS_FACTOR) * k**4 - _MASS * omega**2)
+    return -(omega**2) * (2 / _LENGTH * np.sin(k * s) * modes) @ np.sin(np.outer(k, x))
+
+
+def run_sweep_demo(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    table, picture, stored = (folder / f"hammer.{suffix}" for suffix in ("csv", "png", "npz"))
+    for path in (table, picture, stored):
+        check_output(path)
+    hertz, x, s = np.arange(10.0, 401, 2), np.array([0.1, 0.25, 0.45, 0.7]), 0.17
+    clean = _pinned_beam(hertz, x, s)
+    noise = np.random.default_rng(0).normal(size=(2, *clean.shape)) / 2**0.5
+    readings = clean * (1 + 0.05 * (noise[0] + 1j * noise[1]))
+    write_channels(table, "hz", hertz, x, np.array([s]), readings[:, None], "acceleration")
+
+    say(f"Learning {_STIFFNESS:g} u⁗ + {_MASS:g} u_tt = f from 4 accelerometers, with 5% noise")
+    result = fit(sweep := read_sweep(table, domain=(0, _LENGTH)))
+    say(f"found      {result.equation}")
+    true = (np.arange(1, 7) * np.pi / _LENGTH) ** 2 * (_STIFFNESS / _MASS) ** 0.5 / (2 * np.pi)
+    for name, each in (("resonances", result.model.modes(6).frequencies), ("true", true)):
+        say(f"{name:<10} {'  '.join(f'{f:.1f}' for f in each)} Hz")
+
+    left, right = (figure := new_figure(15, 6)).subfigures(1, 2)
+    plots.frequency_response(result, sweep, figure=left, sensor=3)
+    plots.mode_shapes(result, figure=right)
+    save_figure(picture, figure)
+    save(stored, result)
+    say(f"Wrote {table}, {picture} and {stored}")

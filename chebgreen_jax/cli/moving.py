@@ -127,7 +127,7 @@ def predict(
     for path, values, kind in zip(
         sources, tables, (options["quantity"], "deviations"), strict=False
     ):
-        write_channels(path, name, rows, x, loads, np.asarray(values))
+        write_channels(path, name, rows, x, loads, np.asarray(values), str(kind))
         say(f"Wrote {path}: the {kind} at {len(rows):,} {what} and {len(x):,} points")
 
 

@@ -204,7 +204,8 @@ def _clauses(equation: DynamicEquation, table: dict[str, tuple[float, float]]) -
         if varies[kind]:
             values = np.asarray(getattr(equation, name)(space.evenly(200))[0])
             first, last = (values.min(), values.max()) if planar else values[[0, -1]]
-            yield f"{letter} goes from {first:.3g} to {last:.3g} about {letter}₀ = {sum_of(term(name))}"
+            level = f"{letter}₀ = {sum_of(term(name))}"
+            yield f"{letter} goes from {first:.3g} to {last:.3g} about {level}"
     if damping := term("stiffness-proportional"):
         yield f"damping of {sum_of(damping)} times the stiffness"
     for name, words in (("hysteretic", "a loss factor of"), ("Poisson's ratio", "Poisson's ratio")):

@@ -19,11 +19,12 @@ from ..operators.dynamic.signals import Drive, Oscillators, Stimulus, Tones, com
 from ..response import ResponseMatrix
 from ..spaces import space_of
 from ..spaces.space import Points
-from ..support.arrays import AnyArray, map_blocks, phase, safe_sqrt
+from ..support.arrays import AnyArray, joined, map_blocks, phase, safe_sqrt, squared
 from ..support.checks import Numbers, on_device, one_of, real_array, whole_number
 from ..support.namespace import held, namespace, portable
 from .data import QUANTITIES, checked_drive, checked_times, listed_points
 
+_NUDGE = 1e-7
 _BLOCK = 1 << 22  # residues held at once
 
 
@@ -60,7 +61,7 @@ class DynamicModel(eqx.Module):
     with `size` basis functions.
     """
 
-    constants: Float[Array, " count"]
+    constants: Float[AnyArray, " count"]
     operator: DynamicOperator = eqx.field(static=True)
     domain: Any = eqx.field(static=True)
     size: int = eqx.field(static=True)
@@ -146,34 +147,27 @@ def driven(
 def answer(
     model: DynamicModel, question: Question, power: int, squares: bool = False
 ) -> Inexact[AnyArray, "..."]:
-    """The response, as (rows, loads, x). Or with `squares`, the two `spreads` of its modes."""
+    """The response, as (rows, loads, x). Or with `squares` its variance, if each mode's strength
+    has a relative error of variance one; and then if each eigenvalue has.
+    """
     solution, (stimulus, x, s) = Solution(model.operator, model.constants, model.size), question
     modes = oscillators(solution, solution.residues(solution.probes(x[:1], s[:1])).every_share)
     signals = stimulus.signals(modes, power)
     if squares:
-        signals = spreads(stimulus, modes, power, signals)
+        slopes = (stimulus.signals(modes.detuned(_NUDGE), power) - signals) / _NUDGE
+        signals = squared(namespace(signals).stack([signals, slopes]))
 
     def block(x: Points) -> AnyArray:
-        table = solution.residues(solution.probes(x, s)).table()
+        residues = solution.residues(solution.probes(x, s))
         if squares:
-            table = (table * table.conj()).real
-            found = namespace(signals, table).stack([combined(each, table) for each in signals])
+            tables = map(squared, (residues.envelopes(), residues.table()))
+            found = joined([combined(*both)[None] for both in zip(signals, tables, strict=True)], 0)
         else:
-            found = combined(signals, table)
+            found = combined(signals, residues.table())
         return namespace(found).moveaxis(found, -1, 0)
 
     found = map_blocks(block, x, block=max(1, _BLOCK // (len(modes.shares) * len(s))))
     return namespace(found).moveaxis(found, 0, -1)
-
-
-def spreads(stimulus: Stimulus, modes: Oscillators, power: int, signals: AnyArray) -> AnyArray:
-    """The squared change in each signal, if its mode's strength is off by one part in one; and if
-    its eigenvalue is.
-    """
-    step, shares = 1e-6, modes.shares
-    slopes = stimulus.signals(modes._replace(shares=shares * (1 - step * (1 - shares))), power)
-    both = namespace(signals).stack([signals, (slopes - signals) / step])
-    return (both * both.conj()).real
 
 
 @functools.partial(jax.jit, static_argnames=("size", "rank"))

@@ -53,7 +53,8 @@ def differences(rival: FittedEquation, equation: FittedEquation) -> str:
         return re.sub(r"[\d.]+(\(\d+\))?(e-?\d+)?(?![\d.]*\))|[−+ ]", "", clause)
 
     forms = set(map(form, equation._clauses()))
-    return ",  ".join([each for each in rival._clauses() if form(each) not in forms]) or str(rival)
+    own = rival._clauses()
+    return ",  ".join([each for each in own if form(each) not in forms] or own)
 
 
 @functools.singledispatch

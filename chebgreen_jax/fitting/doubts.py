@@ -10,7 +10,7 @@ from ..support.arrays import squared
 from ..uncertainty.expected import Forcings
 from .prepare import Prepared
 
-NOTABLE_CHANCE, _NOTABLE_CHANGE = 0.05, 0.01
+_NOTABLE_CHANCE, _NOTABLE_CHANGE = 0.05, 0.01
 _LISTED = 3
 
 
@@ -19,7 +19,9 @@ def rivals_in_words(fit: Comparison, prepared: Prepared, varied: Forcings) -> st
     if (winner := fit.learned.remarks.equation) is None:
         return None
     likely = (
-        (each, difference(fit, each)) for each in fit.learned.rivals if each.chance > NOTABLE_CHANCE
+        (each, difference(fit, each))
+        for each in fit.learned.rivals
+        if each.chance > _NOTABLE_CHANCE
     )
     notable = [(r, d) for r, d in likely if size_of(fit.matrix, d[None], varied) > _NOTABLE_CHANGE]
     if not notable:

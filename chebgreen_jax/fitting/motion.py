@@ -13,8 +13,7 @@ from ..dynamics.data import QUANTITIES, Motion, Record, on_domain
 from ..dynamics.model import DynamicModel
 from ..dynamics.uncertainty import DynamicUncertainty
 from ..learners.motion import Channels, Conclusion, MotionLearner
-from ..noise.estimate import loss_of
-from ..noise.motion import judged, misfit_of
+from ..noise.motion import judged
 from ..spaces import space_of
 from ..support.arrays import squared
 from ..support.checks import on_host
@@ -26,7 +25,6 @@ from .telling import Outcome, instrument_of, notes_on, warnings_on
 
 _FEWEST = 12  # readings
 _MOST_ROUNDS = 6
-_SETTLED = 1.05  # the variance of a mean with the old weights, over that with the new
 _RIVALS, _LEAST_CHANCE = 3, 0.02  # that the error bars keep
 
 
@@ -59,27 +57,23 @@ def _fitted(data: Motion, learner: MotionLearner, ready: Prepared, progress: Pro
     def report(losses: np.ndarray, work: str) -> None:
         progress(f"equation: {work}, loss {losses.mean():.1e}")
 
-    lines, found, noise = ready.lines, learner.learn_motion(ready.task, report), None
-    known = None
+    lines, found, known = ready.lines, learner.learn_motion(ready.task, report), None
     if data.sigma is not None:
-        known = np.asarray(data.sigma)[ready.order].reshape(lines.response.shape) / (
-            ready.unit * ready.load
-        )
-    weighted = None
+        sigma = np.asarray(data.sigma)[ready.order].reshape(lines.response.shape)
+        known = sigma / (ready.unit * ready.load)
+    before = None
     for count in range(_MOST_ROUNDS):
-        noise = judged(lines, found.predicted(lines), known, noise)
-        before, weighted = weighted, noise.weighted(lines)
-        settled = before is not None and loss_of(before.weights, weighted.weights) < _SETTLED
-        found = found.improved(weighted, widely=count == 1)
-        if settled:
+        noise = judged(lines, found.predicted(lines), found.flaws(lines), known)
+        found = found.improved(weighted := noise.weighted(lines), widely=count == 1)
+        if before is not None and noise.is_like(before):
             break
-    assert noise is not None and weighted is not None
-    conclusion, predicted = found.concluded(), found.predicted(lines)
-    misfit = (
-        np.zeros(2) if conclusion.white else misfit_of(weighted, predicted, found.spreads(lines))
+        before = noise
+    conclusion = found.concluded()
+    conclusion = conclusion._replace(white=conclusion.white and not noise.misfits)
+    bars = _bars(data, ready, conclusion, noise.smooth.shares)
+    return _result(
+        learner, Outcome(data, ready, weighted, noise, found.predicted(lines), conclusion, bars)
     )
-    bars = _bars(data, ready, conclusion, misfit)
-    return _result(learner, Outcome(data, ready, weighted, noise, predicted, conclusion, bars))
 
 
 def _bars(
@@ -108,7 +102,7 @@ def _bars(
 def _result(learner: MotionLearner, outcome: Outcome) -> FitResult:
     data, ready, lines, noise, predicted, conclusion, bars = outcome
     used = np.asarray(lines.weights) > 0
-    deviations = np.sqrt(noise.variances).reshape(used.shape)
+    deviations = noise.noise.reshape(used.shape)
 
     def relative(table: Channels) -> float:
         """A sweep's median over its frequencies, or a record's over its sensors."""

@@ -39,6 +39,7 @@ def prepared(data: Motion, boundary: str, calibrated: bool) -> Prepared:
     places, present = map(space.to_reference, (data.x, data.s)), data.response == data.response
     response = xp.where(present, data.response, 0)
     if isinstance(data, Sweep):
+        z: AnyArray
         order, load = xp.argsort(data.frequencies), xp.ones(())
         z, response, present = 2j * np.pi * data.frequencies[order], response[order], present[order]
         # At rest a free body has no response, and an accelerometer no reading.

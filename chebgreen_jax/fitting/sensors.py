@@ -74,7 +74,7 @@ def gains_in_words(whose: str, spread: float, place: str, worst: AnyArray, misfi
     way = "off" if np.iscomplexobj(worst) else "high" if worst > 0 else "low"
     return (
         f"the {whose}' gains differ by {percent(spread)}; "
-        f"the one at {place} reads {percent(float(abs(worst)))} {way}{_OR_THE_STRUCTURE * misfits}"
+        f"the one at {place} reads {percent(float(np.abs(worst)))} {way}{_OR_THE_STRUCTURE * misfits}"
     )
 
 

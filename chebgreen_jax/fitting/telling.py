@@ -12,14 +12,13 @@ from ..equation.fitted import differences
 from ..instrument import Instrument
 from ..learners.motion import Channels, Conclusion, Lines
 from ..noise.motion import Judged
-from ..spaces import layout_of
 from ..support.diagnosis import Concern, Diagnosis, diagnose
 from .diagnoses import LARGE, LARGE_ERROR, NO_EQUATION
-from .doubts import NOTABLE_CHANCE
 from .notes import LISTED, counted, some
 from .outline import Prepared
 from .sensors import gains_in_words, percent
 
+_LIKELY = 0.2  # the chance of a rival that is named
 _NOTABLE = 2.0  # a deviation over the usual one
 
 
@@ -33,83 +32,85 @@ class Outcome(NamedTuple):
     bars: DynamicUncertainty
 
 
-def _place(data: Motion, points: Any, index: int | np.integer) -> str:
-    return layout_of(data.domain, np.asarray(points)).spelled(np.asarray(points)[index])
+def _place(points: Any, index: int | np.integer) -> str:
+    numbers = ", ".join(f"{each:.6g}" for each in np.ravel(points[index]))
+    return f"({numbers})" if points.ndim > 1 else numbers
 
 
 def _channel(outcome: Outcome, index: int | np.integer) -> str:
     data = outcome.data
     load, sensor = divmod(index, len(data.x))
-    under = f" under the load at {_place(data, data.s, load)}"
-    return f"the sensor at {_place(data, data.x, sensor)}" + under * (
-        outcome.lines.response.shape[1] > 1
+    under = f" under the load at {_place(data.s, load)}"
+    return f"the sensor at {_place(data.x, sensor)}" + under * (outcome.lines.response.shape[1] > 1)
+
+
+def _on_set_aside(outcome: Outcome) -> Iterator[str]:
+    data, noise, recorded = outcome.data, outcome.noise, isinstance(outcome.data, Record)
+    rows = data.times if isinstance(data, Record) else data.frequencies
+    rows, at = (
+        np.asarray(rows)[outcome.ready.order],
+        "at time {:.6g}" if recorded else "at {:.6g} Hz",
     )
-
-
-def _on_readings(outcome: Outcome) -> Iterator[str]:
-    data, ready, _, noise, *_ = outcome
-    recorded = isinstance(data, Record)
-    rows = np.asarray(data.times if isinstance(data, Record) else data.frequencies)[ready.order]
-    at = ("at time {:.6g}" if recorded else "at {:.6g} Hz").format
     if missing := int(np.isnan(np.asarray(data.response)).sum()):
         yield f"{counted(missing, 'missing reading')} of {data.response.size:,}, left out"
     if (dead := np.flatnonzero(noise.dead)).size:
-        yield f"set aside as it never varies: {some([_channel(outcome, j) for j in dead[:LISTED]], len(dead))}"
+        phrases = [_channel(outcome, j) for j in dead[:LISTED]]
+        yield f"set aside, as it never varies: {some(phrases, len(dead))}"
     if clipped := int(noise.clipped.sum()):
         yield f"{counted(clipped, 'reading')} set aside as clipped"
     wild = noise.set_aside & ~noise.dead & ~noise.clipped
-    whole = wild.any(axis=1) & ~(np.asarray(outcome.lines.weights) > 0).any(axis=(1, 2))
-    if bad := list(map(at, rows[whole])):
+    whole = wild.any(axis=1) & ~np.asarray(outcome.lines.weights).any(axis=(1, 2))
+    if bad := list(map(at.format, rows[whole])):
         what = counted(len(bad), "bad sample" if recorded else "bad line")
-        yield f"{what} set aside{'' if recorded else ', as from hum'}: {some(bad[:LISTED], len(bad))}"
+        yield f"{what} set aside{', as from hum' * (not recorded)}: {some(bad[:LISTED], len(bad))}"
     if (spikes := np.argwhere(wild & ~whole[:, None])).size:
-        phrases = [f"{_channel(outcome, j)}, {at(rows[i])}" for i, j in spikes[:LISTED]]
+        phrases = [f"{_channel(outcome, j)}, {at.format(rows[i])}" for i, j in spikes[:LISTED]]
         yield f"{counted(len(spikes), 'outlier')} set aside: {some(phrases, len(spikes))}"
-    for rate in noise.hums:
-        hertz = rate / (2 * np.pi * ready.second)
-        yield (
-            f"a hum at {hertz:.5g} Hz was taken out"
-            if rate
-            else "the sensors' zeros were taken out"
-        )
-    if noise.levels and outcome.conclusion.white:
-        factors = noise.levels.by_sensor
-        if noise.levels.grows_with_reading:
+
+
+def _on_noise(outcome: Outcome) -> Iterator[str]:
+    for rate in outcome.noise.hums:
+        what = f"a hum at {rate / (2 * np.pi * outcome.ready.second):.5g} Hz was"
+        yield f"{what if rate else 'a zero for each sensor was'} taken out"
+    if (levels := outcome.noise.levels) and outcome.conclusion.white:
+        if levels.grows_with_reading:
             yield "the noise grows with the size of the reading"
-        if (ratio := (factors.max() / np.median(factors)) ** 0.5) > _NOTABLE:
-            yield f"the noise differs by sensor; {_channel(outcome, factors.argmax())} has {ratio:.2g} times the usual"
+        if (ratio := (levels.by_sensor.max() / np.median(levels.by_sensor)) ** 0.5) > _NOTABLE:
+            worst = _channel(outcome, levels.by_sensor.argmax())
+            yield f"the noise differs by sensor; {worst} has {ratio:.2g} times the usual"
+
+
+def _on_chain(outcome: Outcome) -> Iterator[str]:
+    data, chain, misfits = outcome.data, outcome.conclusion.chain, not outcome.conclusion.white
+    if chain.conjugated:
+        yield (
+            "the response has the other sign of phase, as if time went as exp(−iωt); the model's "
+            "goes as exp(+iωt)"
+        )
+    if chain.sign < 0:
+        yield (
+            "the response has the other sign, as if the force were measured the other way; the "
+            "model moves with its load"
+        )
+    if delay := chain.delay * float(outcome.ready.second):
+        way = "lags" if delay > 0 else "leads"
+        yield f"the response {way} the load by a delay of {abs(delay):.3g}"
+    both = ("sensors", chain.sensor_gains, data.x), ("loads", chain.load_gains, data.s)
+    for whose, gains, points in (each for each in both if each[1].any()):
+        worst = np.abs(gains).argmax()
+        yield gains_in_words(
+            whose, float(gains.std()), _place(points, worst), gains[worst], misfits
+        )
 
 
 def notes_on(outcome: Outcome) -> Iterator[str]:
-    data, chain, bars = outcome.data, outcome.conclusion.chain, outcome.bars
-    yield from _on_readings(outcome)
-    if chain.conjugated:
-        yield "the response has the other sign of phase, as if time went as exp(−iωt); the model's goes as exp(+iωt)"
-    if chain.sign < 0:
-        yield "the response has the other sign, as if the sensors pointed against the load; the model's point along it"
-    if delay := chain.delay * float(outcome.ready.second):
-        yield f"the response {'lags' if delay > 0 else 'leads'} the load by a delay of {abs(delay):.3g}"
-    for noun, gains, points in (
-        ("sensors", chain.sensor_gains, data.x),
-        ("loads", chain.load_gains, data.s),
-    ):
-        if gains.any():
-            worst = np.abs(gains).argmax()
-            yield gains_in_words(
-                noun,
-                float(gains.std()),
-                _place(data, points, worst),
-                gains[worst],
-                not outcome.conclusion.white,
-            )
-    winner, *rivals = bars.equations
-    both = zip(rivals, np.asarray(bars.chances)[1:], strict=True)
-    phrases = [
+    yield from (note for on in (_on_set_aside, _on_noise, _on_chain) for note in on(outcome))
+    (winner, *rivals), chances = outcome.bars.equations, np.asarray(outcome.bars.chances)[1:]
+    if phrases := [
         f"{differences(rival, winner)} (a chance of {chance:.0%})"
-        for rival, chance in both
-        if chance > 2 * NOTABLE_CHANCE
-    ]
-    if phrases:
+        for rival, chance in zip(rivals, chances, strict=True)
+        if chance > _LIKELY
+    ]:
         yield f"the data cannot rule out  {';  or  '.join(phrases)}"
 
 
@@ -158,9 +159,9 @@ def warnings_on(outcome: Outcome) -> tuple[Concern, ...]:
 
 
 def instrument_of(outcome: Outcome) -> Instrument:
-    data, ready, lines, noise, _, conclusion, _ = outcome
+    data, ready, _, noise, _, conclusion, _ = outcome
     unit, x = ready.unit * ready.load, np.asarray(data.x)
-    deviations = np.median(np.sqrt(noise.variances).reshape(-1, len(x)), axis=0)
-    offsets = noise.steady.real.reshape(-1, len(x)).mean(axis=0) * (0 in noise.hums)
+    deviations = np.median(noise.noise.reshape(-1, len(x)), axis=0)
+    offsets = noise.smooth.steady.real.reshape(-1, len(x)).mean(axis=0) * (0 in noise.hums)
     arrays = x, unit * deviations, conclusion.chain.sensor_gains, unit * offsets, 0 * x
     return Instrument(*jax.device_put(arrays))

@@ -142,6 +142,7 @@ def write_channels(
     x: np.ndarray,
     s: np.ndarray | None,
     values: np.ndarray,
+    what: str,
 ) -> None:
     """In the layout that is read, to full precision. `values` is (rows, s, x), or (rows, x)."""
 
@@ -149,7 +150,7 @@ def write_channels(
         return " ".join(map(repr, np.ravel(point).tolist()))
 
     loads = [""] if s is None else [f" s={spelled_point(point)}" for point in s]
-    labels = [f"x={spelled_point(point)}{load}" for load in loads for point in x]
+    labels = [f"{what} x={spelled_point(point)}{load}" for load in loads for point in x]
     columns = np.ascontiguousarray(values).reshape(len(rows), -1)
     if np.iscomplexobj(columns):
         labels, columns = (

@@ -6,6 +6,7 @@ from jaxtyping import Float
 from ..chebyshev.domain import AnyDomain
 from ..plane.regions import Polygon, Rectangle
 from ..support.limits import MAX_CORNERS
+from .files import NAME_THE_REGION
 
 _FLAT = 5e-3  # how far a node may lie off the line or plane, over their extent
 
@@ -71,7 +72,5 @@ def outline_of(points: np.ndarray) -> AnyDomain:
     if hull.volume > (1 - 4 * _FLAT) * np.prod(high - low):
         return Rectangle(*zip(low, high, strict=True))
     if len(hull.vertices) > MAX_CORNERS:
-        raise ValueError(
-            "its nodes do not show the region; give it: --rectangle, --disk or --polygon, or domain="
-        )
+        raise ValueError(f"its nodes do not show the region; {NAME_THE_REGION}")
     return Polygon(points[hull.vertices])

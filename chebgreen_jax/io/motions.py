@@ -183,12 +183,11 @@ def _sweep_universal(
     columns = np.full((len(hertz), len(functions)), np.nan, complex)
     for column, each in zip(columns.T, functions, strict=True):
         column[np.searchsorted(hertz, each.frequencies)] = each.values
-    x, s, response = gridded(
-        *(np.array([places[f[end]] for f in functions]) for end in (0, 1)), columns
-    )
-    found = {"quantity": quantities.pop() or QUANTITIES[0], "domain": given.get("domain", None)}
-    found["domain"] = outline_of(every) if found["domain"] is None else found["domain"]
-    return found | given | {"x": x, "s": s, "frequencies": hertz, "response": response}
+    sensors = np.array([places[each.sensor] for each in functions])
+    x, s, response = gridded(sensors, np.array([places[f.load] for f in functions]), columns)
+    found: Fields = {"x": x, "s": s, "frequencies": hertz, "response": response}
+    found |= {} if "domain" in given else {"domain": outline_of(every)}
+    return {"quantity": quantities.pop() or QUANTITIES[0]} | given | found
 
 
 def _given(**options: object) -> Fields:
@@ -303,7 +302,10 @@ def read_record(
             times
         ):
             raise drives.error(0, f"its times are not those of {path}")
-        fields = {"x": _places(table, columns, given)[0], "s": loads_of(drives, driving, s, domain)}
+        fields: Fields = {
+            "x": _places(table, columns, given)[0],
+            "s": loads_of(drives, driving, s, domain),
+        }
         fields |= {"drive": drives.numbers[:, driving], "response": table.numbers[:, columns]}
         return Record(times=times, **given | fields | _stated(table.above, given))
 

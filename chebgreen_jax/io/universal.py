@@ -1,4 +1,4 @@
-"""Universal files: frequency responses (sets 58 and 58b), with their nodes, directions and units."""
+"""Universal files: frequency responses (sets 58 and 58b), their nodes, directions and units."""
 
 import re
 from collections.abc import Iterator
@@ -92,7 +92,7 @@ def _frames(sets: Sets) -> dict[int, Float[np.ndarray, "4 3"] | None]:
 
 def nodes_in(sets: Sets) -> dict[int, Vector]:
     """Their positions, in metres if the file has units."""
-    length, frames, nodes = (_factors(sets) or (1.0, 1.0))[0], _frames(sets), {}
+    length, frames, nodes = (_factors(sets) or (1.0, 1.0))[0], _frames(sets), dict[int, Vector]()
     for each in _of_kind(sets, 15, 2411):
         for node, system, *point in zip(
             *(each[n] for n in ("node_nums", "def_cs", *"xyz")), strict=True
@@ -135,15 +135,13 @@ def _lines(function: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     )
     if kind not in (5, 6):
         raise ValueError(f"{_named(function)} is real, and a sweep needs its phase too")
-    if function["binary"]:
-        # pyuff takes every number to have one width, but the standard's frequencies are single.
-        if function["fp_format"] != 2 or function["n_bytes"] != count * (2 + uneven) * (
-            4 if kind == 5 else 8
-        ):
-            raise ValueError(
-                f"{_named(function)} is binary, with uneven frequencies in mixed precision or in a "
-                "format other than IEEE's. Export it as ASCII"
-            )
+    # pyuff takes every number to have one width, but the standard's frequencies are single.
+    length = count * (2 + uneven) * (4 if kind == 5 else 8)
+    if function["binary"] and (function["fp_format"], function["n_bytes"]) != (2, length):
+        raise ValueError(
+            f"{_named(function)} is binary, with uneven frequencies in mixed precision or in a "
+            "format other than IEEE's. Export it as ASCII"
+        )
     hertz, values = function["x"][:count], function["data"][:count]  # less a line's padding
     if (
         len(values) < count

@@ -31,7 +31,9 @@ class Lines(NamedTuple):
     s: Points
     response: Channels
     weights: Float[AnyArray, "rows loads x"]
-    nuisance: Float[np.ndarray, "rows k"] | None = None  # orthonormal signals that are no response
+    # For each channel, orthonormal signals whose amounts in its weighted readings are unknown.
+    hums: Float[np.ndarray, "loads x rows k"] | None = None
+    correlation: float = 1.0  # so many readings, at least, say only as much as one
 
     @property
     def tones(self) -> Tones:
@@ -66,7 +68,7 @@ class Chain(NamedTuple):
 class Conclusion(NamedTuple):
     equations: list[tuple[float, DynamicEquation]]  # with their chances; the likeliest first
     chain: Chain
-    white: bool  # whether it leaves only noise
+    white: bool  # whether its whitened residual is
     history: Float[np.ndarray, " steps"]
 
 
@@ -77,8 +79,10 @@ class Found(abc.ABC):
     def predicted(self, lines: Lines) -> Channels: ...
 
     @abc.abstractmethod
-    def spreads(self, lines: Lines) -> Float[np.ndarray, "2 rows loads x"]:
-        """The variances that unit errors in its modes' strengths, and in their eigenvalues, make."""
+    def flaws(self, lines: Lines) -> Inexact[np.ndarray, "channels rows k"]:
+        """What a unit of relative error in each main mode's strength would do to the readings, and
+        then what one in its eigenvalue would.
+        """
 
     @abc.abstractmethod
     def improved(self, lines: Lines, widely: bool) -> "Found":

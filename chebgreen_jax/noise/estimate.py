@@ -26,7 +26,7 @@ _MOST_ROUNDS = 3
 _LEAST_UNFORCED = 0.1
 # A large misfit has a rough part, which looks like sensors' errors up to this share of its squares.
 _ROUGH_SHARE = 0.25
-_WORTH_REWEIGHTING = 1.1  # the variance of a mean with the old weights, over that with the new
+WORTH_REWEIGHTING = 1.1  # the variance of a mean with the old weights, over that with the new
 
 
 def revised(
@@ -49,7 +49,7 @@ def revised(
     # Under noise, a few readings wrongly left out of very many are not worth another fit.
     noisy = np.sum(fit.weights * squared(new.residual)) > (10 * NEGLIGIBLE) ** 2
     again = (fitted & ~used).any() or np.sum(used & ~fitted) > 0.005 * fitted.sum() * noisy
-    again |= loss_of(fit.weights, new.precisions) > _WORTH_REWEIGHTING
+    again |= loss_of(fit.weights, new.precisions) > WORTH_REWEIGHTING
     # So is a change in the errors that is small beside the doubt that the noise leaves in the fit.
     change = np.sum(new.precisions * squared(np.asarray(new.noise.errors - before.errors)))
     doubt = new.noise.posterior.freedom.sum() if new.noise.posterior else 0.0
@@ -117,7 +117,7 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
             return _with_white_noise(fit, noise, known)
         levels = levels_of(leftover, (1 - leverages).clip(1e-6) * (used & fit.noisy), fit.predicted)
         before, weights = weights, used / levels.variances
-        if loss_of(before, weights) < _WORTH_REWEIGHTING:
+        if loss_of(before, weights) < WORTH_REWEIGHTING:
             break
     noise = noise._replace(deviations=np.sqrt(levels.variances), levels=levels)
     return dataclasses.replace(fit, noise=noise)

@@ -24,3 +24,10 @@ def median(values: np.ndarray, axis: int | None = None) -> Any:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         middle = np.nanmedian if np.isnan(values).any() else np.median
         return np.nan_to_num(middle(values, axis=axis))
+
+
+def running_median(table: Table, width: int) -> Table:
+    """Down each column."""
+    from scipy.ndimage import median_filter  # slow to import
+
+    return np.stack([median_filter(c, min(width, len(c)), mode="mirror") for c in table.T], axis=1)

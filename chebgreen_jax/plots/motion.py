@@ -51,7 +51,7 @@ def frequency_response(
 ) -> Any:
     """Magnitude and phase against frequency, with a band of two deviations and the readings.
 
-    It is for one `sensor` and `load` of the sweep, by index, and goes on beyond the highest reading.
+    It is for one `sensor` and `load` of the sweep, by index, and goes on beyond the readings.
     Without a sweep, give the points `x` and `s` and the `frequencies`.
     """
     (model, bars), quantity = _parts(fitted), "displacement"

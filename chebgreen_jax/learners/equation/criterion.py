@@ -37,12 +37,13 @@ class Criterion:
     parts: int  # real numbers in a reading
     floor: float  # a loss that the solver's own error could leave, and no term should be added for
     samples: tuple[float, ...]  # that each of a fit's notes is a mean square of
+    fewest: int = PLENTY  # that the readings are worth, however correlated
 
     def independent(self, minimum: Quadratic) -> float:
         """How many readings the data are worth: fewer, if the residual is smooth or repeats."""
         excess = minimum.notes * self.readings / (minimum.loss + self.floor)
         fewer = self.readings / max(1.0, *excess / (1 + 3 * np.sqrt(2 / np.array(self.samples))))
-        return float(max(fewer, min(self.readings, PLENTY)))
+        return float(max(fewer, min(self.readings, self.fewest)))
 
     def white(self, candidate: Candidate) -> bool:
         return self.independent(candidate.minimum) == self.readings

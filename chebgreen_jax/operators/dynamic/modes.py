@@ -15,7 +15,7 @@ from jaxtyping import Float, Inexact
 
 from ...spaces.space import Points
 from ...support import lapack
-from ...support.arrays import AnyArray, joined
+from ...support.arrays import AnyArray, joined, safe_sqrt, squared
 from ...support.looping import looped
 from ...support.namespace import held, namespace
 from ..terms import Constants, Slots, Term
@@ -111,6 +111,19 @@ class Residues(NamedTuple):
             return joined([outer(self.at_loads, self.at_sensors), self.remainder[None]], 0)
         table = outer(change.at_loads, self.at_sensors) + outer(self.at_loads, change.at_sensors)
         return joined([table, change.remainder[:, None]], 1)
+
+    def envelopes(self) -> Float[AnyArray, "terms s x"]:
+        """How large each residue is about there, even at a node.
+
+        The nodes of successive modes interlace, so each mode is averaged with its neighbours.
+        """
+        index, shares = np.arange(len(self.shares)), abs(self.shares)
+        nearness = np.maximum(2 - np.abs(index[:, None] - index), 0)
+        at_sensors, at_loads = (
+            safe_sqrt(squared(each) / shares @ (nearness / nearness.sum(axis=0)) * shares)
+            for each in (self.at_sensors, self.at_loads)
+        )
+        return Residues(shares, at_sensors, at_loads, abs(self.remainder)).table()
 
 
 class Solution:

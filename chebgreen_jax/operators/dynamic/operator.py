@@ -6,14 +6,16 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ...chebyshev.domain import AnyDomain
 from ...plane.regions import Region
 from ...spaces import Space, space_of
 from ...spaces.space import Points
 from ...support.arrays import AnyArray, resized
+from ...support.namespace import namespace
 from .. import region
+from ..pieces import LEAST_GAP
 from ..terms import Constants, Factor, Operator, Term, exponential, positive
 from . import slots
 
@@ -55,6 +57,11 @@ class DynamicOperator(Operator):
     def place_slots(self) -> list[int]:
         """The constants that move the basis functions themselves."""
         return slots.JOINTS[: self.joints, slots.PLACE].tolist()
+
+    def is_regular(self, constants: Constants) -> Bool[AnyArray, ""]:
+        """Whether its joints are inside, and apart."""
+        xp, places = namespace(constants), constants[np.array(self.place_slots, int)]
+        return xp.diff(xp.sort(places), prepend=-1.0, append=1.0).min() > LEAST_GAP
 
     @abc.abstractmethod
     def terms(self, constants: Constants, size: int) -> tuple[Term, ...]: ...

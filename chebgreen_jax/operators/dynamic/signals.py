@@ -38,6 +38,10 @@ class Oscillators(NamedTuple):
     def inertia(self) -> Inexact[AnyArray, " modes"]:
         return self.shares / self.shift
 
+    def detuned(self, share: float) -> "Oscillators":
+        """With each eigenvalue raised by this small share of itself."""
+        return self._replace(shares=self.shares * (1 - share * self.stiffness))
+
     def friction(self, hysteretic: bool) -> Inexact[AnyArray, " modes"]:
         """With `hysteretic`, η is replaced by the friction that matches it at resonance."""
         alpha, beta, eta = positive(self.damping)[0]

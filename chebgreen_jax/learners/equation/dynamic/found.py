@@ -2,14 +2,13 @@
 
 import dataclasses
 
-import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Inexact
 
 from ....dynamics.equation import DynamicEquation
 from ....dynamics.model import DynamicModel
 from ....operators.dynamic import slots
-from ....support.namespace import held, mapped, namespace
+from ....support.namespace import held, namespace
 from ...learner import Report
 from ...motion import Chain, Channels, Conclusion, Found, Lines, MotionTask
 from ..rivals import weighed
@@ -17,7 +16,7 @@ from ..search import Search
 from ..stated import Stated
 from ..structure import Candidate
 from . import starts
-from .geometry import PLACES, AlongSpan, InMotion, OverSheet, at_place, structure_of
+from .geometry import AlongSpan, InMotion, OverSheet, structure_of
 from .objective import LineFitter, OutlineFitter, Prediction
 from .structure import DELAY, GAINS, Rig
 
@@ -56,21 +55,20 @@ class Searched(Found):
     def predicted(self, lines: Lines) -> Channels:
         return self._prediction(lines).response
 
-    def spreads(self, lines: Lines) -> Float[np.ndarray, "2 rows loads x"]:
-        return np.asarray(self._prediction(lines).spreads())
+    def flaws(self, lines: Lines) -> Inexact[np.ndarray, "channels rows k"]:
+        return self._prediction(lines).flaws()
 
     def improved(self, lines: Lines, widely: bool) -> "Searched":
         geometry, task, size = self.search.geometry, self.search.task, self.search.size
+        pieces = size if widely and lines.response.size < _QUICK else None
         search = Search(
-            geometry, task, LineFitter(lines), size, self.search.report, piece_size=size
+            geometry, task, LineFitter(lines), size, self.search.report, piece_size=pieces
         )
         with np.errstate(all="ignore"):
             winner = search.stepwise(
                 search.fitted(self.winner.structure, self.winner.constants, 0, 0)
             )
-            if widely and lines.response.size < _QUICK:
-                winner = search.explored(winner)
-            return type(self)(*search.resolved(winner))
+            return type(self)(*search.resolved(search.explored(winner)))
 
     def _equation(self, candidate: Candidate) -> DynamicEquation:
         search, geometry = self.search, self.search.geometry
@@ -108,37 +106,23 @@ def trained(stated: Stated, task: MotionTask, lines: Lines | None) -> DynamicMod
         task.outline,
         namespace(task.outline.response),
     )
-    (operator,), choices = geometry.operators, geometry.choices
-    few, size = (
-        starts.thinned(held(outline)),
-        list(geometry.solver_errors)[task.space.dimension == 1],
-    )
-    flows = operator.time_order == 1 and slots.FLOW[0] in choices.optional | choices.required
-    scanning = dataclasses.replace(operator, flows=flows)
-    guesses = mapped(
-        lambda shape: starts.scanned(few, scanning, min(geometry.solver_errors), shape, task.power),
-        xp.asarray(starts.shapes_of(operator, choices.degree, flows)),
-    )
-    guess = jax.tree.map(lambda each: each[xp.argmin(guesses.loss)], guesses)
+    (operator,), size = geometry.operators, list(geometry.solver_errors)[task.space.dimension == 1]
+    guess = geometry.guess(starts.thinned(held(outline)), operator, task.power)
 
     def righted(lines: Lines) -> Lines:
         response = xp.where(guess.conjugated, lines.response.conj(), lines.response)
         return lines._replace(response=xp.where(guess.negated, -response, response))
 
-    structure, constants = geometry.started(guess, Rig(operator, task.power), choices.degree)
+    structure, constants = geometry.started(
+        guess, Rig(operator, task.power), geometry.choices.degree
+    )
     fitter = OutlineFitter(righted(outline))
     for places in [geometry.places] if geometry.places else [(None,)] * (geometry.joints or 0):
-        start = fitter.still().fitted(structure, size, constants, _STEPS, 1e-4).constants
+        constants = held(fitter.fitted(structure, size, constants, _STEPS, 1e-4).constants)
         structure = structure.with_joints(*places)
-        scans = (
-            mapped(
-                lambda place: at_place(fitter.still(), size, structure, start, place).minimum[:2],
-                xp.asarray(PLACES),
-            )
-            if None in places
-            else None
-        )
-        constants = start if scans is None else scans[0][xp.argmin(scans[1])]
+        if None in places:
+            guesses, losses = starts.at_each_place(fitter, size, structure, constants)
+            constants = guesses[xp.argmin(losses)]
     found = fitter.fitted(structure, size, constants, _STEPS, _TOLERANCE)
     if lines is not None:
         found = LineFitter(righted(lines)).fitted(

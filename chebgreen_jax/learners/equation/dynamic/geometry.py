@@ -1,11 +1,13 @@
 """The openings and the moves of a search for a dynamic equation."""
 
+import abc
 import dataclasses
 import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import ClassVar
 
+import jax
 import numpy as np
 
 from ....chebyshev.domain import REFERENCE
@@ -15,6 +17,7 @@ from ....operators.dynamic.span import Span
 from ....operators.pieces import MAX_JOINTS, ORDERS
 from ....operators.terms import Constants
 from ....support.arrays import resized
+from ....support.namespace import mapped, namespace
 from ...motion import Lines, MotionTask
 from ..interval.geometry import OnInterval
 from ..interval.opening import valleys
@@ -26,7 +29,6 @@ from . import starts
 from .objective import OutlineFitter
 from .structure import DELAY, Choices, DynamicStructure, Rig
 
-PLACES = np.linspace(-0.8, 0.8, 9)  # at which a joint is tried
 _FAMILIES = 4  # sets of orders and ends, that are fitted from each scan
 _LOST = 5e-3  # a loss that suggests a false minimum
 _MOST_GAINS = 128
@@ -96,33 +98,23 @@ class InMotion(Geometry):
         ]
         self.places, self.joints = tuple[float, ...](), None if stated.joints is None else 0
 
+    @abc.abstractmethod
     def families(self, lines: Lines, power: int) -> Iterator[tuple[starts.Guess, DynamicOperator]]:
         """A guess for each promising set of orders and ends."""
-        raise NotImplementedError
 
+    @abc.abstractmethod
     def other_ends(self, operator: DynamicOperator) -> Iterable[tuple[str, ...]]:
-        raise NotImplementedError
+        """With one support changed."""
 
     def guess(self, lines: Lines, operator: DynamicOperator, power: int) -> starts.Guess:
-        flows = (
-            operator.time_order == 1
-            and slots.FLOW[0] in self.choices.optional | self.choices.required
-        )
-        size, shapes = (
-            min(self.solver_errors),
-            starts.shapes_of(operator, self.choices.degree, flows),
-        )
-        guesses = (
-            starts.scanned(
-                lines,
-                dataclasses.replace(operator, flows=bool(each[slots.FLOW[0]])),
-                size,
-                each,
-                power,
-            )
-            for each in shapes
-        )
-        return min(guesses, key=lambda guess: guess.loss)
+        """The best of a scan for each shape. It is pure."""
+        terms, xp = self.choices.optional | self.choices.required, namespace(lines.response)
+        flows = operator.time_order == 1 and slots.FLOW[0] in terms
+        shapes = starts.shapes_of(operator, self.choices.degree, flows)
+        operator = dataclasses.replace(operator, flows=bool(shapes[:, slots.FLOW[0]].any()))
+        scan = functools.partial(starts.scanned, lines, operator, min(self.solver_errors), power)
+        guesses = mapped(scan, xp.asarray(shapes))
+        return jax.tree.map(lambda each: each[xp.argmin(guesses.loss)], guesses)
 
     def started(
         self, guess: starts.Guess, rig: Rig, degree: int
@@ -181,12 +173,12 @@ class InMotion(Geometry):
         structure = structure_of(winner)
         if structure.joints and self.joints is None:
             fewer = structure.without_last_joint()
-            yield [Move(fewer, (search.fitted(fewer, winner.constants, 12, 0.5) for _ in "1"))]
-        if not search.settles(winner) or structure.joints or structure.free > 4:
+            yield [Move(fewer, [search.fitted(fewer, winner.constants, 12, 0.5)])]
+        if search.piece_size or search.seeks_joints:
             yield [Move(structure.rig, self._other_rigs(search, winner))]
-        wanted = (
-            self.joints is None and structure.joints < MAX_JOINTS and not search.settles(winner)
-        )
+        # The outline is cheap to search, so there even a grading is reason to try a joint.
+        done = search.settles(winner) if search.seeks_joints else search.criterion.white(winner)
+        wanted = self.joints is None and structure.joints < MAX_JOINTS and not done
         if search.piece_size and (self.missing(structure) or wanted):
             # Uniform equations come first, since a grading may be imitating the joint.
             uniform = [
@@ -225,24 +217,11 @@ class InMotion(Geometry):
         if self.places:
             yield search.fitted(structure, start, 20, 0.5)
             return
-        scans = list(
-            map(
-                functools.partial(
-                    at_place, search.fitter, search.size_for(structure), structure, start
-                ),
-                PLACES,
-            )
+        guesses, losses = starts.at_each_place(
+            search.fitter, search.size_for(structure), structure, start
         )
-        for index in valleys(np.array([each.loss for each in scans]))[:2]:
-            yield search.fitted(structure, scans[index].constants, 15, 0.5)
-
-
-def at_place(fitter, size: int, structure: DynamicStructure, start: Constants, place) -> Candidate:
-    """A short fit with the last joint at this place, and all joints held."""
-    own = np.eye(len(start))[slots.JOINTS[: structure.joints, slots.PLACE]]
-    held = dataclasses.replace(structure, places=(0.0,) * structure.joints)
-    moved = start * own[:-1].sum(axis=0) + place * own[-1]
-    return fitter.fitted(held, size, start, 4, 1e-2, moved=moved)
+        for index in valleys(losses)[:2]:
+            yield search.fitted(structure, guesses[index], 15, 0.5)
 
 
 class AlongSpan(InMotion):

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Float, Inexact
 
-from ....dynamics.model import oscillators, spreads
+from ....dynamics.model import oscillators
 from ....inference.minimiser import Quadratic
 from ....operators.dynamic import slots
 from ....operators.dynamic.modes import Residues, Solution
 from ....operators.dynamic.signals import Drive, Oscillators, Signals, combined
-from ....operators.pieces import LEAST_GAP
+from ....operators.dynamic.slots import NEVER_NEGATIVE
 from ....operators.terms import Constants, Slots
-from ....support.arrays import AnyArray, joined, nonzero, squared
+from ....support.arrays import AnyArray, joined, nonzero, phase, squared
 from ....support.namespace import namespace
 from ...motion import Channels, Lines
 from ..criterion import Criterion
@@ -25,6 +25,7 @@ Flat = Inexact[AnyArray, "*batch rows channels"]
 
 _NUDGE = 1e-7
 _BLOCK = 1 << 22  # sensitivities held at once
+_FEWEST_MODES, _MOST_MODES = 6, 24  # that may misfit
 _LAGS = 200  # what the test of correlation is worth, in samples
 
 
@@ -54,9 +55,16 @@ class Prediction:
     def response(self) -> Channels:
         return self._read(combined(self.signals, self.residues.table()), slice(None))
 
-    def spreads(self) -> Float[AnyArray, "2 rows loads x"]:
-        both = spreads(self.lines.stimulus, self.modes, self.rig.power, self.signals)
-        return np.stack([combined(each, squared(self.residues.table())) for each in both])
+    def flaws(self) -> Inexact[np.ndarray, "channels rows k"]:
+        """See `Found.flaws`."""
+        signals, table = np.asarray(self.signals), np.asarray(self.residues.table())
+        slopes = (self._signals(self.modes.detuned(_NUDGE)) - signals) / _NUDGE
+        sizes = squared(signals).reshape(*signals.shape[:2], -1).sum(axis=(0, 2))
+        room = int(np.clip(_BLOCK // self.response.size, _FEWEST_MODES, _MOST_MODES))
+        main = np.argsort(-sizes * squared(table).sum(axis=(1, 2)))[:room]
+        both = (signals, phase(table) * self.residues.envelopes()), (slopes, table)
+        each = [combined(own[:, [k]], residues[[k]]) for own, residues in both for k in main]
+        return self._read(np.stack(each), slice(None)).reshape(len(each), len(signals), -1).T
 
     def _outer_slope(self, slot: int) -> Signals:
         """Of the signals, in a constant that leaves the modes alone."""
@@ -68,7 +76,7 @@ class Prediction:
     def sensitivities(
         self, chosen: Slots, block: int
     ) -> Iterator[tuple[Slots, slice, Inexact[AnyArray, "slots rows loads x"]]]:
-        """For so many sensors at a time: the slots that act on them, the sensors, and the slopes."""
+        """For so many sensors at a time: the slots that act on them, them, and the slopes."""
         outer = chosen[np.isin(chosen, [*slots.DAMPING, DELAY])]
         inner, gains = np.setdiff1d(chosen[chosen < GAINS], outer), chosen[chosen >= GAINS] - GAINS
         changes = self.solution.changes(self.probes, self.lines.x, self.lines.s, inner)
@@ -103,13 +111,24 @@ def _real_products(a: Flat, b: Flat) -> Float[AnyArray, "a b"]:
     return (a.conj() @ b.T).real
 
 
-def _correlation(residual: Inexact[AnyArray, "rows channels"]) -> Float[AnyArray, ""]:
-    """How many neighbouring rows say only as much as one: the sum of squared autocorrelations."""
-    xp, lags = namespace(residual), len(residual) // 4
-    power = squared(xp.fft.fft(residual, axis=0)).sum(axis=1)
-    squares = squared(xp.fft.ifft(power)[1 : lags + 1] / nonzero(power.mean()))
-    by_chance = lags * (squared(residual) ** 2).sum() / nonzero(squared(residual).sum() ** 2)
-    return 1 + 2 * (squares.sum() - by_chance / (2 if np.iscomplexobj(residual) else 3))
+def _correlation(residual: Flat, count: AnyArray, few: int) -> Float[AnyArray, ""]:
+    """How many of its `count` readings say only as much as one.
+
+    For coloured noise that is the sum of its squared autocorrelations. What is still correlated
+    after that is a misfit, which is worth only a `few` readings, however many there are. A filter
+    colours a record's noise over many rows, and a window a sweep's over two.
+    """
+    xp, rows, swept = namespace(residual), len(residual), np.iscomplexobj(residual)
+    near = min(rows // 50, 2 if swept else rows)
+    power, total = (
+        squared(xp.fft.fft(residual, axis=0)).sum(axis=1),
+        nonzero(squared(residual).sum()),
+    )
+    squares = squared(xp.fft.ifft(power)[1 : 5 * near + 3] / total)
+    chance = ((squared(residual) / total) ** 2).sum() / (2 if swept else 3)
+    coloured = 1 + 2 * xp.maximum((squares[:near] - chance).sum(), 0)
+    lasting = xp.maximum(squares[near:].mean() - 4 * chance * coloured, 0)
+    return coloured + xp.sqrt(lasting) * count / few
 
 
 @dataclasses.dataclass(frozen=True)
@@ -117,7 +136,13 @@ class LineFitter(Fitter[Lines, Rig]):
     """Weighted least squares."""
 
     def criterion(self, floor: float) -> Criterion:
-        return Criterion(int(self._count), len(self.readings.response), 1, floor, (_LAGS,))
+        rows = len(self.readings.response)
+        return Criterion(int(self._count), rows, 1, floor, (_LAGS,), self._few)
+
+    @property
+    def _few(self) -> int:
+        """What a misfit is worth, in readings."""
+        return 12 + 2 * self.readings.response[0].size
 
     @functools.cached_property
     def _count(self) -> AnyArray:
@@ -129,9 +154,16 @@ class LineFitter(Fitter[Lines, Rig]):
         return namespace(self.readings.weights).sqrt(self.readings.weights)
 
     def _whitened(self, tables: AnyArray, sensors: slice = slice(None)) -> Flat:
-        flat = (self._roots[..., sensors] * tables).reshape(*tables.shape[:-2], -1)
-        nuisance = self.readings.nuisance
-        return flat if nuisance is None else flat - nuisance @ (nuisance.T @ flat)
+        tables = self._roots[..., sensors] * tables
+        if (hums := self.readings.hums) is not None:
+            own, by_channel = (
+                hums[:, sensors],
+                tables.reshape(-1, *tables.shape[-3:]).transpose(2, 3, 1, 0),
+            )
+            tables = tables - (own @ (own.mT @ by_channel)).transpose(3, 2, 0, 1).reshape(
+                tables.shape
+            )
+        return tables.reshape(*tables.shape[:-2], -1)
 
     def _residual(self, predicted: Channels) -> Flat:
         return self._whitened(predicted - self.readings.response)
@@ -155,24 +187,24 @@ class LineFitter(Fitter[Lines, Rig]):
     def model(self, operator: Rig, size: int, slots: Slots, constants: Constants) -> Quadratic:
         """Its note is the residual's mean square, times its `_correlation`."""
         xp, count = namespace(constants), len(constants)
+        bounded = np.isin(np.arange(count), list(NEVER_NEGATIVE))
+        constants = xp.where(bounded & (constants < 0), 0.0, constants)
         prediction = Prediction(self.readings, operator, size, constants)
-        residual, gradient, hessian = (
-            self._residual(prediction.response),
-            np.zeros(count),
-            np.zeros((count, count)),
-        )
+        gradient, hessian = xp.zeros(count), xp.zeros((count, count))
         for acting, slopes, part in self._linearised(prediction, slots):
             among = np.eye(count)[:, acting]
-            gradient = gradient + among @ _real_products(slopes, part[None])[:, 0]
-            hessian = hessian + among @ _real_products(slopes, slopes) @ among.T
-        loss, places = (
-            squared(residual).sum(),
-            constants[np.array(operator.operator.place_slots, int)],
-        )
-        apart = xp.diff(xp.sort(joined([np.array([-1.0, 1.0]), places], 0))).min() > LEAST_GAP
-        sound = xp.isfinite(loss + hessian.sum()) & apart & (xp.abs(places) < 1).all()
-        note = _correlation(residual) * loss / self._count
-        return Quadratic(constants, xp.where(sound, loss, np.inf), gradient, hessian, note[None])
+            gradient += among @ _real_products(slopes, part[None])[:, 0]
+            hessian += among @ _real_products(slopes, slopes) @ among.T
+        # A constant that would go below zero stays just there, where it has no effect.
+        free = ~(bounded & (constants == 0) & (gradient > 0))
+        hessian *= xp.outer(free, free) | np.eye(count, dtype=bool)
+        residual = self._residual(prediction.response)
+        loss = squared(residual).sum()
+        sound = xp.isfinite(loss + hessian.sum()) & operator.operator.is_regular(constants)
+        correlation = _correlation(residual, self._count, self._few)
+        note = xp.maximum(correlation, self.readings.correlation) * loss / self._count
+        point = xp.where(free, constants, -1e-100)
+        return Quadratic(point, xp.where(sound, loss, np.inf), gradient * free, hessian, note[None])
 
     def misfit(self, operator: Rig, size: int, constants: Constants, step: Constants) -> AnyArray:
         prediction = Prediction(self.readings, operator, size, constants + step)

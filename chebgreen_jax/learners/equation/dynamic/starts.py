@@ -1,5 +1,6 @@
 """First guesses, from a scan of the wave speed. They are pure, so `train` shares them."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,16 @@ from ....operators.dynamic import slots
 from ....operators.dynamic.modes import Solution
 from ....operators.dynamic.operator import DynamicOperator
 from ....operators.dynamic.signals import Tones, combined
+from ....operators.terms import Constants
 from ....support.arrays import AnyArray, nonzero, squared
-from ....support.namespace import namespace
+from ....support.namespace import held, mapped, namespace
 from ...motion import Lines
-from .objective import on_sphere
+from .objective import LineFitter, on_sphere
+from .structure import DynamicStructure
 
 # At the top of the band, on the reference space. The last is about twenty modes of a string.
-WAVENUMBERS = np.geomspace(0.25, 32, 200)
+_WAVENUMBERS = np.geomspace(0.25, 32, 200)
+_PLACES = np.linspace(-0.8, 0.8, 9)  # at which a joint is tried
 _LINES, _SENSORS, _LOADS = 56, 8, 2
 _LOSS_FACTOR = 0.05
 
@@ -64,7 +68,7 @@ def shapes_of(operator: DynamicOperator, degree: int, flows: bool) -> Float[np.n
 
 
 def scanned(
-    lines: Lines, operator: DynamicOperator, size: int, shape: AnyArray, power: int
+    lines: Lines, operator: DynamicOperator, size: int, power: int, shape: AnyArray
 ) -> Guess:
     """The best stiffness, inertia and signs for this shape of equation. Its modes are found once,
     since a change of speed only stretches the axis of frequency.
@@ -73,7 +77,7 @@ def scanned(
     xp, each, rows = namespace(lines.response), np.eye(slots.COUNT), len(lines.response)
     solution = Solution(operator, shape + _LOSS_FACTOR * each[slots.HYSTERETIC], size)
     residues = solution.residues(solution.probes(lines.x, lines.s))
-    inertias = WAVENUMBERS**operator.order / xp.abs(tones.z).max() ** operator.time_order
+    inertias = _WAVENUMBERS**operator.order / xp.abs(tones.z).max() ** operator.time_order
     stretched = Tones(xp.outer(inertias ** (1 / operator.time_order), tones.z).ravel())
     signals = stretched.signals(oscillators(solution, residues.every_share), 0)
     table = combined(signals, residues.table()).reshape(len(inertias), rows, len(lines.s), -1)
@@ -107,3 +111,17 @@ def scanned(
     return Guess(
         losses[best, conjugated], shape + levels, overlaps[best, conjugated] < 0, conjugated > 0
     )
+
+
+def at_each_place(
+    fitter: LineFitter, size: int, structure: DynamicStructure, start: Constants
+) -> tuple[Float[AnyArray, "places count"], Float[AnyArray, " places"]]:
+    """A short fit with the last joint at each of a few places, and all joints held; and its loss."""
+    own = np.eye(len(start))[slots.JOINTS[: structure.joints, slots.PLACE]]
+    structure = dataclasses.replace(structure, places=(0.0,) * structure.joints)
+
+    def at(place: AnyArray) -> tuple:
+        moved = start * own[:-1].sum(axis=0) + place * own[-1]
+        return fitter.fitted(structure, size, start, 4, 1e-2, moved=moved).minimum[:2]
+
+    return held(mapped(at, namespace(start).asarray(_PLACES)))

@@ -1,4 +1,4 @@
-"""Which terms a dynamic equation has, and which effects of the instrument. Both are rivals alike."""
+"""Which terms a dynamic equation has, and which effects of the instrument. All are rivals."""
 
 import dataclasses
 import functools
@@ -18,8 +18,9 @@ from ..structure import USUAL_RATE, Change, Group, Structure
 DELAY, GAINS = slots.COUNT, slots.COUNT + 1
 ON = 0, 0
 _GAIN_SIZES = 0.003, 0.01, 0.03, 0.1, 0.3
-_VARIATION = 0.6  # of each degree in a logarithm, over that of the degree below
-_CURVED, _JOINT, _OTHER_CHAIN = -0.6, 0.5, 1.0  # what these cost, besides an ordinary term's one
+_CURVING, _VARIATION = 0.5, 0.6  # a logarithm's term of degree two; each next one, over the last
+# What these cost, besides an ordinary term's one. No real structure is undamped.
+_CURVED, _JOINT, _OTHER_CHAIN, _UNDAMPED = 0.4, 1.5, 1.0, 10.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,6 +89,10 @@ class DynamicStructure(Structure):
     def _planar(self) -> bool:
         return self.rig.space.dimension == 2
 
+    @property
+    def _degrees(self) -> np.ndarray:
+        return self.rig.space.degrees(slots.GRADINGS.shape[1] + 1)[1:]
+
     def _suited(self, terms: Iterable[int]) -> list[int]:
         """Those that mean something with these orders and ends."""
         operator = self.rig.operator
@@ -115,8 +120,7 @@ class DynamicStructure(Structure):
     def _slots_of(self, group: Group, highest: int) -> np.ndarray:
         kind, index = group
         if kind == "grading":
-            degrees = self.rig.space.degrees(slots.GRADINGS.shape[1] + 1)[1:]
-            return slots.GRADINGS[index, degrees <= highest]
+            return slots.GRADINGS[index, self._degrees <= highest]
         sensors, loads = self.choices.gains
         gains = GAINS + np.arange(sensors + loads)
         return np.array([index]) if kind == "one" else np.split(gains, [sensors])[index]
@@ -125,10 +129,12 @@ class DynamicStructure(Structure):
     def _prior(self) -> Float[np.ndarray, " count"]:
         variances = np.zeros(GAINS + sum(self.choices.gains))
         for group, (size, highest) in self.groups:
-            is_gains = group[0] == "gains"
-            variances[self._slots_of(group, highest)] = (
-                _GAIN_SIZES[size] ** 2 if is_gains else np.inf
-            )
+            own = self._slots_of(group, highest)
+            variances[own] = _GAIN_SIZES[size] ** 2 if group[0] == "gains" else np.inf
+        # A taper may be steep. What curves it must be mild, or it would go wild beyond the sensors.
+        curving = _CURVING * _VARIATION ** (self._degrees - 2.0)
+        gradings = np.where(self._degrees > 1, curving**2, np.inf)
+        variances[slots.GRADINGS] = np.minimum(variances[slots.GRADINGS], gradings)
         free = [j for j, place in enumerate(self.places) if place is None]
         variances[slots.JOINTS[free, slots.PLACE]] = np.inf
         return variances
@@ -153,14 +159,15 @@ class DynamicStructure(Structure):
         gains = sum(kind == "gains" for (kind, _), _ in self.groups)
         other = (self.rig.power != self.choices.power) + self.rig.conjugated
         unusual = _JOINT * self.places.count(None) + _OTHER_CHAIN * other
-        return self.free + _CURVED * curved + gains + unusual
+        undamped = self.rig.operator.time_order == 2 and not self._prior[[*slots.DAMPING]].any()
+        return self.free + _UNDAMPED * undamped + _CURVED * curved + gains + unusual
 
     def scales(self, constants: np.ndarray) -> Float[np.ndarray, " count"]:
         return _scales(self.rig.order, len(constants))
 
     def admits(self, change: Change, constants: np.ndarray) -> bool:
         added = [i for (kind, i), setting in change.items() if kind == "one" and setting]
-        return all(constants[slot] > 0 for slot in added if slot in slots.NEVER_NEGATIVE)
+        return all(constants[slot] > 1e-50 for slot in added if slot in slots.NEVER_NEGATIVE)
 
     def with_rig(self, rig: Rig) -> "DynamicStructure":
         """Without the terms that do not suit it."""
@@ -221,5 +228,4 @@ def _scales(order: int, count: int) -> Float[np.ndarray, " count"]:
     scales[[slots.LOSS, slots.TENSION, slots.ROTARY]] = USUAL_RATE ** np.array([order, 2.0, -5.0])
     scales[[*slots.END_SPRINGS, *slots.JOINTS[:, slots.SPRING]]] = USUAL_RATE ** (order - 1)
     scales[[*slots.END_MASSES, *slots.JOINTS[:, slots.MASS], slots.RATIO, DELAY]] = 0.2
-    scales[slots.GRADINGS] = _VARIATION ** np.arange(slots.GRADINGS.shape[1])
     return scales
