@@ -121,7 +121,7 @@ def run_sweep_demo(folder: Path) -> None:
     for name, each in (("resonances", result.model.modes(6).frequencies), ("true", true)):
         say(f"{name:<10} {'  '.join(f'{f:.1f}' for f in each)} Hz")
 
-    left, right = (figure := new_figure(15, 6)).subfigures(1, 2)
+    left, right = (figure := new_figure(15, 6)).subfigures(1, 2, squeeze=False)[0]
     plots.frequency_response(result, sweep, figure=left, sensor=3)
     plots.mode_shapes(result, figure=right)
     save_figure(picture, figure)

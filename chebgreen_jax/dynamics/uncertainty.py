@@ -28,6 +28,7 @@ from .model import (
     tones,
 )
 
+_COARSER = 0.6
 _STEP = 1e-2  # of a deviation, for a difference
 
 
@@ -100,7 +101,9 @@ def _variances(bars: DynamicUncertainty, of: Callable[[DynamicModel], AnyArray])
         c * (own + squared(value - found[0][0]))
         for c, (value, own) in zip(bars.chances, found, strict=True)
     ]
-    return sum(parts[1:], parts[0])
+    # What the basis functions miss is about what the last of them add.
+    coarser = dataclasses.replace(bars.model, size=round(_COARSER * bars.model.size))
+    return sum(parts, squared(of(coarser) - found[0][0]))
 
 
 @portable("power")

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Complex, Float
 
 from ..dynamics.data import QUANTITIES, Motion, Record, Sweep
 from ..learners.gaps import bridged
-from ..learners.motion import Lines, MotionTask
+from ..learners.motion import FADING, Lines, MotionTask
 from ..learners.task import BOUNDARIES
 from ..noise.differences import noise_deviations
 from ..operators.dynamic.signals import Drive, Tones
@@ -17,8 +17,7 @@ from ..support.checks import one_of
 from ..support.namespace import held, namespace, to_host
 
 _LINES, _FEWEST_LINES, _READINGS = 400, 64, 4000  # in an outline
-_FADING = 6.0  # a record is faded by e to this power, so that its end does not leak
-_HEARD = 4.0  # a line's power, over the noise's
+_HEARD = 10.0  # a line's power, over the noise's
 
 
 class Prepared(NamedTuple):
@@ -38,8 +37,9 @@ def prepared(data: Motion, boundary: str, calibrated: bool) -> Prepared:
     xp, power = namespace(data.response, data.x), QUANTITIES.index(data.quantity)
     places, present = map(space.to_reference, (data.x, data.s)), data.response == data.response
     response = xp.where(present, data.response, 0)
+    z: AnyArray
+    heard: AnyArray
     if isinstance(data, Sweep):
-        z: AnyArray
         order, load = xp.argsort(data.frequencies), xp.ones(())
         z, response, present = 2j * np.pi * data.frequencies[order], response[order], present[order]
         # At rest a free body has no response, and an accelerometer no reading.
@@ -124,23 +124,25 @@ def _spectra(
     )
     response = response - zero * (xp.abs(zero) > 5 * noise) * (record.quantity == QUANTITIES[0])
 
-    grid, fading = step * np.arange(count), np.exp(-_FADING * np.arange(count) / count)
+    grid, fading = step * np.arange(count), np.exp(-FADING * np.arange(count) / count)
     first = xp.clip(xp.searchsorted(times, grid + 1e-6 * step) - 1, 0, count - 2)
     share = ((grid - times[first]) / (times[first + 1] - times[first]))[:, None]
 
+    w = (FADING + 2j * np.pi * np.arange(count // 2 + 1)[:, None]) / count
+
     def transformed(table: AnyArray, held: bool) -> AnyArray:
         even = table[first] + share * (not held) * (table[first + 1] - table[first])
-        return xp.fft.rfft(even * (fading - (not held) * 0.5 * (grid == 0))[:, None], axis=0)
+        faded = even * (fading - (not held) * 0.5 * (grid == 0))[:, None]
+        # It is continued at its last level, as the answer to a step would go on.
+        level = even[-1 - count // 50 :].mean(axis=0)
+        return xp.fft.rfft(faded, axis=0) + level * np.exp(-FADING) / (1 - np.exp(-w))
 
     drive, spectrum = transformed(record.drive / load, record.held), transformed(response, False)
-    w = (_FADING + 2j * np.pi * np.arange(len(drive))) / count
-    drive = (
-        drive * ((1 - np.exp(-w)) / w if record.held else (2 * np.sinh(w / 2) / w) ** 2)[:, None]
-    )
+    drive *= (1 - np.exp(-w)) / w if record.held else (2 * np.sinh(w / 2) / w) ** 2
     power = squared(spectrum).mean(axis=1)
     smooth = xp.convolve(power, np.ones(5) / 5)[2:-2]
     parts = min(16, len(power))
     floor = resized(power[::-1], len(power) // parts * parts).reshape(parts, -1).mean(axis=1).min()
     slow = np.arange(len(power)) <= max(len(power) // 2, 8)  # the rest is aliased
     least = xp.minimum(_HEARD * floor, xp.sort(smooth * slow)[-min(8, len(power))])
-    return w / step, drive, unit * spectrum[:, None], slow & (smooth >= least)
+    return w[:, 0] / step, drive, unit * spectrum[:, None], slow & (smooth >= least)

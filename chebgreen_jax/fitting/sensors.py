@@ -72,10 +72,8 @@ def _on_levels(levels: Levels, place: Place) -> Iterator[str]:
 
 def gains_in_words(whose: str, spread: float, place: str, worst: AnyArray, misfits: bool) -> str:
     way = "off" if np.iscomplexobj(worst) else "high" if worst > 0 else "low"
-    return (
-        f"the {whose}' gains differ by {percent(spread)}; "
-        f"the one at {place} reads {percent(float(np.abs(worst)))} {way}{_OR_THE_STRUCTURE * misfits}"
-    )
+    one = f"the one at {place} reads {percent(float(np.abs(worst)))} {way}"
+    return f"the {whose}' gains differ by {percent(spread)}; {one}{_OR_THE_STRUCTURE * misfits}"
 
 
 def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) -> Iterator[str]:

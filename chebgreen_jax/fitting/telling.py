@@ -46,11 +46,9 @@ def _channel(outcome: Outcome, index: int | np.integer) -> str:
 
 def _on_set_aside(outcome: Outcome) -> Iterator[str]:
     data, noise, recorded = outcome.data, outcome.noise, isinstance(outcome.data, Record)
-    rows = data.times if isinstance(data, Record) else data.frequencies
-    rows, at = (
-        np.asarray(rows)[outcome.ready.order],
-        "at time {:.6g}" if recorded else "at {:.6g} Hz",
-    )
+    given = data.times if isinstance(data, Record) else data.frequencies
+    rows = np.asarray(given)[outcome.ready.order]
+    at = "at time {:.6g}" if recorded else "at {:.6g} Hz"
     if missing := int(np.isnan(np.asarray(data.response)).sum()):
         yield f"{counted(missing, 'missing reading')} of {data.response.size:,}, left out"
     if (dead := np.flatnonzero(noise.dead)).size:

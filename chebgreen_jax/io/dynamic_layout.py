@@ -9,7 +9,8 @@ from ..dynamics.equation import DynamicEquation
 from ..dynamics.model import DynamicModel
 from ..dynamics.uncertainty import DynamicUncertainty
 from ..operators.dynamic import slots
-from ..operators.dynamic.operator import DynamicOperator, Sheet
+from ..operators.dynamic.operator import DynamicOperator
+from ..operators.dynamic.sheet import Sheet
 from ..operators.dynamic.span import Span
 from ..operators.pieces import MAX_JOINTS
 from ..operators.region import SUPPORTS

@@ -6,7 +6,7 @@ from jaxtyping import Float
 from ..support.arrays import squared
 from .tables import Table, running_median
 
-_MOST = 4
+_MOST, _FEWEST_CYCLES = 4, 16
 _AROUND = 31  # frequencies, that a tone is judged against
 
 Times = Float[np.ndarray, " rows"]
@@ -40,6 +40,7 @@ def hums_in(times: Times, residual: Table) -> list[float]:
         power = squared(np.fft.rfft(even, axis=0)).sum(axis=1)
         # A hum is alone at its frequency, where a mode's misfit has shoulders.
         ratios = power / (running_median(power[:, None], _AROUND)[:, 0] + 1e-300)
+        ratios[1:_FEWEST_CYCLES] = 0
         if ratios[best := int(ratios.argmax())] < 2 + 25 / channels**0.5:
             break
         rates.append(_refined(times, residual, best * spacing, spacing) if best else 0.0)

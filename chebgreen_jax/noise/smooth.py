@@ -39,7 +39,7 @@ def smooth_errors(
     signals = np.dstack([flaws, np.broadcast_to(waves, (len(flaws), *waves.shape))])
     tests = adjoint(weights.T[..., None] * signals)
     grams, pulls = tests @ signals, tests @ residual.T[..., None]
-    strengths = np.bincount(kinds, grams.diagonal(0, 1, 2).real.sum(axis=0), 3) + 1e-300
+    strengths = np.bincount(kinds, grams.diagonal(0, 1, 2).real.sum(axis=0), 3)
 
     def posterior(variances: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The amounts, in units of their prior; how far each is determined; the log evidence."""
@@ -51,7 +51,7 @@ def smooth_errors(
         return amounts[..., 0], freedom, gain / (1 + np.isrealobj(residual))
 
     # A misfit starts as large as the noise. A hum may be of any size.
-    variances = np.count_nonzero(weights) / strengths * [1, 1, _WIDE]
+    variances = np.count_nonzero(weights) / np.where(strengths, strengths, 1) * [1, 1, _WIDE]
     for _ in range(_UPDATES):  # MacKay's
         amounts, freedom, _ = posterior(variances)
         signal, told = (np.bincount(kinds, e.sum(axis=0), 3) for e in (squared(amounts), freedom))

@@ -35,7 +35,7 @@ SUPPORTS = {
     2: {"fixed": (1, 0), "free": (0, 0)},
     4: {"pinned": (1, 0), "clamped": (1, 1), "free": (0, 0)},
 }
-_STIFF = 1e6  # a held edge's spring, over the leading coefficient
+STIFF = 1e6  # a held edge's spring, over the leading coefficient
 _ONE = REFERENCE_AREA**0.5  # the first coordinate of the constant 1
 
 
@@ -98,7 +98,7 @@ class RegionOperator(StaticOperator):
         bulk, springs, edge = _tables(self.reference, self.order, size)
         holds = np.array([SUPPORTS[self.order][name] for name in self.ends])[edge].T
         held = np.hstack(springs * holds[:, None])
-        support = _STIFF * held @ held.T
+        support = STIFF * held @ held.T
         # The load, and the pull of the springs' far ends.
         amounts = _amounts(LOAD, LEVEL), _amounts(None, LEADING, offset=np.array([1.0, 0.0]))
         standing = Term(amounts, _ONE * np.stack([np.eye(size, 1), support[:, :1]]))

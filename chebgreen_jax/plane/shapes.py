@@ -71,7 +71,8 @@ class Shape(abc.ABC):
         """Likewise, along the edges."""
 
     @abc.abstractmethod
-    def reflections(self, points: Float[np.ndarray, "n 2"]) -> Float[np.ndarray, "n edges 2"]: ...
+    def reflections(self, points: Float[AnyArray, "n 2"]) -> Any:
+        """Each point's image in each edge, as (n, edges, 2)."""
 
     @functools.cached_property
     def bounds(self) -> Float[np.ndarray, "2 2"]:
@@ -120,10 +121,10 @@ class _Round(Shape):
         weights = np.full(count, 2 * np.pi * self.radius / count)
         return EdgeRule(self.centre + self.radius * circle, weights, circle, np.zeros(count, int))
 
-    def reflections(self, points: np.ndarray) -> np.ndarray:
-        offsets = (points - self.centre) / self.radius + [1e-12, 0]
-        sizes = np.linalg.norm(offsets, axis=1, keepdims=True)
-        return (self.centre + self.radius * offsets / sizes / np.maximum(sizes, 0.2))[:, None]
+    def reflections(self, points: AnyArray) -> Any:
+        offsets = (points - self.centre) / self.radius + np.array([1e-12, 0])
+        sizes = (offsets**2).sum(axis=1, keepdims=True) ** 0.5
+        return (self.centre + self.radius * offsets / sizes / sizes.clip(0.2))[:, None]
 
     def outline(self) -> np.ndarray:
         return self.centre + self.radius * self._circle(120)
@@ -174,7 +175,7 @@ class _Straight(Shape):
         edge = np.repeat(np.arange(len(self.edges)), len(nodes))
         return EdgeRule(points, np.outer(self.lengths, weights).ravel(), self.normals[edge], edge)
 
-    def reflections(self, points: np.ndarray) -> np.ndarray:
+    def reflections(self, points: AnyArray) -> Any:
         return points[:, None] + 2 * self.depths(points)[..., None] * self.normals
 
     def outline(self) -> np.ndarray:

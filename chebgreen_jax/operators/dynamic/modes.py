@@ -117,13 +117,13 @@ class Residues(NamedTuple):
 
         The nodes of successive modes interlace, so each mode is averaged with its neighbours.
         """
-        index, shares = np.arange(len(self.shares)), abs(self.shares)
+        index, shares = np.arange(len(self.shares)), safe_sqrt(squared(self.shares))
         nearness = np.maximum(2 - np.abs(index[:, None] - index), 0)
         at_sensors, at_loads = (
             safe_sqrt(squared(each) / shares @ (nearness / nearness.sum(axis=0)) * shares)
             for each in (self.at_sensors, self.at_loads)
         )
-        return Residues(shares, at_sensors, at_loads, abs(self.remainder)).table()
+        return Residues(shares, at_sensors, at_loads, self.remainder).table()
 
 
 class Solution:

@@ -108,9 +108,7 @@ class Span(DynamicOperator):
             loading.append(b * on[:, None] @ own)
             dropped = _held_still(shared, t, r) - b[:, 2 * shared :] @ a[:, 2 * shared :].T
             rest.append(dropped * at * on[:, None] * piece.half ** (self.order - 1))
-        here, there = (self.logarithms(constants, each)[0] for each in (x, s))
-        mean = (here[:, None] + there[..., None]).reshape(slots.COUNT, 1, -1) / 2
-        remainder = Term((Factor(-mean, law=exponential),), _total(rest).reshape(1, -1, 1))
+        remainder = self.remainder(constants, _total(rest), x, s)
         return Probes(_total(sensing), _total(loading), remainder)
 
     def coordinates(self, constants: Constants, size: int, count: int) -> AnyArray:

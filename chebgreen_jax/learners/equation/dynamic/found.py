@@ -20,6 +20,7 @@ from .geometry import AlongSpan, InMotion, OverSheet, structure_of
 from .objective import LineFitter, OutlineFitter, Prediction
 from .structure import DELAY, GAINS, Rig
 
+_FINALISTS = 3  # besides the winner
 _QUICK = 40_000  # readings, beyond which only the outline is searched for ends and joints
 _STEPS, _TOLERANCE = 40, 1e-13  # of `train`, which cannot adapt them to the data
 
@@ -58,6 +59,15 @@ class Searched(Found):
     def flaws(self, lines: Lines) -> Inexact[np.ndarray, "channels rows k"]:
         return self._prediction(lines).flaws()
 
+    @property
+    def _finalists(self) -> list[Candidate]:
+        """An outline may not tell other orders or ends from the winner's, where all readings do."""
+        search, winner = self.search, self.winner
+        close = [c for c in search.ranked(search.finished) if c.loss < 1.5 * winner.loss]
+        distinct = {structure_of(each).rig: each for each in reversed([winner, *close])}
+        others = [each for each in search.ranked(distinct.values()) if each is not winner]
+        return [winner, *others[: _FINALISTS * isinstance(search.fitter, OutlineFitter)]]
+
     def improved(self, lines: Lines, widely: bool) -> "Searched":
         geometry, task, size = self.search.geometry, self.search.task, self.search.size
         pieces = size if widely and lines.response.size < _QUICK else None
@@ -65,9 +75,11 @@ class Searched(Found):
             geometry, task, LineFitter(lines), size, self.search.report, piece_size=pieces
         )
         with np.errstate(all="ignore"):
-            winner = search.stepwise(
-                search.fitted(self.winner.structure, self.winner.constants, 0, 0)
-            )
+            fits = [
+                search.refitted(search.fitted(c.structure, c.constants, 0, 0), 8, 1)
+                for c in self._finalists
+            ]
+            winner = search.stepwise(search.ranked(fits)[0])
             return type(self)(*search.resolved(search.explored(winner)))
 
     def _equation(self, candidate: Candidate) -> DynamicEquation:

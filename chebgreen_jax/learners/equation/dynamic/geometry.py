@@ -12,7 +12,8 @@ import numpy as np
 
 from ....chebyshev.domain import REFERENCE
 from ....operators.dynamic import slots
-from ....operators.dynamic.operator import DynamicOperator, Sheet
+from ....operators.dynamic.operator import DynamicOperator
+from ....operators.dynamic.sheet import Sheet
 from ....operators.dynamic.span import Span
 from ....operators.pieces import MAX_JOINTS, ORDERS
 from ....operators.terms import Constants
@@ -120,11 +121,9 @@ class InMotion(Geometry):
         self, guess: starts.Guess, rig: Rig, degree: int
     ) -> tuple[DynamicStructure, Constants]:
         """With the terms that most such structures have."""
-        usual = (
-            [slots.VISCOUS, slots.KELVIN]
-            if rig.operator.time_order == 2
-            else [slots.LOSS, *slots.FLOW]
-        )
+        usual = [slots.VISCOUS, slots.KELVIN] if rig.operator.time_order == 2 else [slots.LOSS]
+        # A flow costs a slower solver, which tells on a region.
+        usual += [slots.FLOW[0]] * (rig.space.dimension == 1)
         structure = DynamicStructure.of(rig, self.choices, usual, degree)
         light = _LIGHT * np.isin(np.arange(slots.COUNT), slots.DAMPING)
         return structure, resized(guess.constants + light, len(structure.fixed))
@@ -161,7 +160,10 @@ class InMotion(Geometry):
             if found and (found[0].loss < _LOST or search.criterion.white(found[0])):
                 break
         distinct = {structure_of(each).rig: each for each in reversed(found)}
-        return [c for c in search.ranked(distinct.values()) if c.loss < 3 * found[0].loss]
+        close = [c for c in search.ranked(distinct.values()) if c.loss < 3 * found[0].loss]
+        # A wave that is overdamped through the whole band is diffusion, with constants to spare.
+        diffuses = any(structure_of(each).rig.operator.time_order == 1 for each in close)
+        return [c for c in close if not (diffuses and c.constants[[*slots.DAMPING]].max() > 1)]
 
     def missing(self, structure: Structure) -> int:
         return (self.joints or structure.joints) - structure.joints
@@ -297,4 +299,9 @@ class OverSheet(InMotion):
         return neighbours(operator.ends, self.supports[operator.order])
 
     def wanted_size(self, candidate: Candidate) -> float:
-        return FINE
+        """A plate's static response is all left to the basis functions."""
+        return (
+            FINE
+            if candidate.structure.operator.order == 4 or top_wavenumber(candidate) > 8
+            else COARSE
+        )

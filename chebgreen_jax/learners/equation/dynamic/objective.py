@@ -11,12 +11,12 @@ from ....dynamics.model import oscillators
 from ....inference.minimiser import Quadratic
 from ....operators.dynamic import slots
 from ....operators.dynamic.modes import Residues, Solution
-from ....operators.dynamic.signals import Drive, Oscillators, Signals, combined
+from ....operators.dynamic.signals import Drive, Oscillators, Signals, Tones, combined
 from ....operators.dynamic.slots import NEVER_NEGATIVE
 from ....operators.terms import Constants, Slots
 from ....support.arrays import AnyArray, joined, nonzero, phase, squared
 from ....support.namespace import namespace
-from ...motion import Channels, Lines
+from ...motion import FADING, Channels, Lines
 from ..criterion import Criterion
 from ..fitter import Fitter
 from .structure import DELAY, GAINS, Rig
@@ -64,7 +64,7 @@ class Prediction:
         main = np.argsort(-sizes * squared(table).sum(axis=(1, 2)))[:room]
         both = (signals, phase(table) * self.residues.envelopes()), (slopes, table)
         each = [combined(own[:, [k]], residues[[k]]) for own, residues in both for k in main]
-        return self._read(np.stack(each), slice(None)).reshape(len(each), len(signals), -1).T
+        return np.reshape(self._read(np.stack(each), slice(None)), (len(each), len(signals), -1)).T
 
     def _outer_slope(self, slot: int) -> Signals:
         """Of the signals, in a constant that leaves the modes alone."""
@@ -111,23 +111,25 @@ def _real_products(a: Flat, b: Flat) -> Float[AnyArray, "a b"]:
     return (a.conj() @ b.T).real
 
 
-def _correlation(residual: Flat, count: AnyArray, few: int) -> Float[AnyArray, ""]:
+def _correlation(residual: Flat, count: AnyArray, few: int, fading: float) -> Float[AnyArray, ""]:
     """How many of its `count` readings say only as much as one.
 
     For coloured noise that is the sum of its squared autocorrelations. What is still correlated
     after that is a misfit, which is worth only a `few` readings, however many there are. A filter
-    colours a record's noise over many rows, and a window a sweep's over two.
+    colours a record's noise over many rows, and a window a sweep's over two. The colour that a
+    record's `fading` gives its outline is known, and is not counted.
     """
     xp, rows, swept = namespace(residual), len(residual), np.iscomplexobj(residual)
-    near = min(rows // 50, 2 if swept else rows)
+    near = min(rows // 50, 2 if swept else rows) + 2 * bool(fading)
     power, total = (
         squared(xp.fft.fft(residual, axis=0)).sum(axis=1),
         nonzero(squared(residual).sum()),
     )
     squares = squared(xp.fft.ifft(power)[1 : 5 * near + 3] / total)
+    squares -= 1.3 * fading**2 / (fading**2 + (2 * np.pi * np.arange(1, len(squares) + 1)) ** 2)
     chance = ((squared(residual) / total) ** 2).sum() / (2 if swept else 3)
     coloured = 1 + 2 * xp.maximum((squares[:near] - chance).sum(), 0)
-    lasting = xp.maximum(squares[near:].mean() - 4 * chance * coloured, 0)
+    lasting = xp.maximum(squares[near:].mean() - (4 + 2 * fading) * chance * coloured, 0)
     return coloured + xp.sqrt(lasting) * count / few
 
 
@@ -138,6 +140,11 @@ class LineFitter(Fitter[Lines, Rig]):
     def criterion(self, floor: float) -> Criterion:
         rows = len(self.readings.response)
         return Criterion(int(self._count), rows, 1, floor, (_LAGS,), self._few)
+
+    @property
+    def _fading(self) -> float:
+        stimulus = self.readings.stimulus
+        return FADING * (isinstance(stimulus, Tones) and stimulus.drive is not None)
 
     @property
     def _few(self) -> int:
@@ -201,7 +208,7 @@ class LineFitter(Fitter[Lines, Rig]):
         residual = self._residual(prediction.response)
         loss = squared(residual).sum()
         sound = xp.isfinite(loss + hessian.sum()) & operator.operator.is_regular(constants)
-        correlation = _correlation(residual, self._count, self._few)
+        correlation = _correlation(residual, self._count, self._few, self._fading)
         note = xp.maximum(correlation, self.readings.correlation) * loss / self._count
         point = xp.where(free, constants, -1e-100)
         return Quadratic(point, xp.where(sound, loss, np.inf), gradient * free, hessian, note[None])

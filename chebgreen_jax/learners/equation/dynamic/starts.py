@@ -116,7 +116,7 @@ def scanned(
 def at_each_place(
     fitter: LineFitter, size: int, structure: DynamicStructure, start: Constants
 ) -> tuple[Float[AnyArray, "places count"], Float[AnyArray, " places"]]:
-    """A short fit with the last joint at each of a few places, and all joints held; and its loss."""
+    """A short fit with the last joint at each of a few places, all joints held; and its loss."""
     own = np.eye(len(start))[slots.JOINTS[: structure.joints, slots.PLACE]]
     structure = dataclasses.replace(structure, places=(0.0,) * structure.joints)
 
