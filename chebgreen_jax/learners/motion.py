@@ -35,7 +35,6 @@ class Lines(NamedTuple):
     weights: Float[AnyArray, "rows loads x"]
     # For each channel, orthonormal signals whose amounts in its weighted readings are unknown.
     hums: Float[np.ndarray, "loads x rows k"] | None = None
-    correlation: float = 1.0  # so many readings, at least, say only as much as one
 
     @property
     def tones(self) -> Tones:

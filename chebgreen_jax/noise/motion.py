@@ -54,10 +54,10 @@ class Judged(NamedTuple):
         response = (_flat(lines.response) - self.smooth.steady) * (weights > 0)
         weights, shape = weights / np.sum(weights * squared(response)), lines.response.shape
         lines = lines._replace(response=response.reshape(shape), weights=weights.reshape(shape))
-        if self.hums:
-            waves = np.sqrt(weights.T)[..., None] * waves_of(_times(lines), self.hums)
-            lines = lines._replace(hums=np.linalg.qr(waves)[0][None])
-        return lines._replace(correlation=self.smooth.correlation)
+        if not self.hums:
+            return lines
+        waves = np.sqrt(weights.T)[..., None] * waves_of(_times(lines), self.hums)
+        return lines._replace(hums=np.linalg.qr(waves)[0][None])
 
 
 def _times(lines: Lines) -> np.ndarray:

@@ -1,8 +1,7 @@
 """Errors that are smooth along a channel: a misfit of the modes, hum, and a sensor's zero.
 
 Each channel has its own amounts of a few known signals. In a misfit those are what a change in one
-mode's strength or eigenvalue would do. So a residual that is smooth over hundreds of frequencies
-counts as the handful of numbers that it is.
+mode's strength or eigenvalue would do, and their sizes widen the error bars.
 """
 
 from typing import NamedTuple
@@ -24,7 +23,6 @@ class Smooth(NamedTuple):
     shares: Float[np.ndarray, " 2"]  # the deviations of the strengths, and of the eigenvalues
     misfit: Table
     steady: Table  # the hum and the zeros
-    correlation: float  # how many readings say only as much as one, given this misfit
 
 
 def smooth_errors(
@@ -63,9 +61,4 @@ def smooth_errors(
     misfit, steady = (
         np.einsum("crk,ck->rc", signals, amounts * sizes * own) for own in (kinds < 2, kinds == 2)
     )
-    # Satterthwaite's count: the square of a covariance's trace, over the trace of its square.
-    covariances = (sizes[:, None] * grams * sizes)[:, kinds < 2][..., kinds < 2]
-    correlation = 1 + squared(covariances).sum() / np.count_nonzero(weights) * (
-        2 - np.isrealobj(residual)
-    )
-    return Smooth(np.sqrt(variances[:2]), misfit, steady, float(correlation))
+    return Smooth(np.sqrt(variances[:2]), misfit, steady)

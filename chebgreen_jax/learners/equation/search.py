@@ -29,6 +29,7 @@ Fits = TypeVar("Fits", bound=Fitter)
 
 _MOST_CHANGES, _MOST_MOVES = 20, 8
 _HOPELESS = 3.0  # a loss, over the least
+_MUCH_LESS = 0.7  # a loss, over the present one
 _COSTLY = 100  # basis functions, beyond which a fit costs more than ranking the changes
 
 
@@ -166,10 +167,12 @@ class Search(Generic[Source, Fits]):
         return current
 
     def _promising(self, surveyed: Candidate, seen: set[Structure]) -> list[Forecast]:
-        forecasts = self.criterion.forecasts(surveyed)
-        return [
-            each for each in forecasts if each.gain > 0 and each.candidate.structure not in seen
-        ]
+        """A change that takes much of a misfit away may leave readings that count for more."""
+        enough = 0.0 if self.criterion.white(surveyed) else _MUCH_LESS * surveyed.loss
+        forecasts = (
+            f for f in self.criterion.forecasts(surveyed) if f.candidate.structure not in seen
+        )
+        return [each for each in forecasts if each.gain > 0 or 0 < each.candidate.loss < enough]
 
     def _improved(self, current: Candidate, seen: set[Structure]) -> Candidate | None:
         """The first of the three most promising changes that does lower the criterion."""

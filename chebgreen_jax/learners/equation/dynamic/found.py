@@ -20,7 +20,7 @@ from .geometry import AlongSpan, InMotion, OverSheet, structure_of
 from .objective import LineFitter, OutlineFitter, Prediction
 from .structure import DELAY, GAINS, Rig
 
-_FINALISTS = 3  # besides the winner
+_FINALISTS = 2  # with other orders or ends
 _QUICK = 40_000  # readings, beyond which only the outline is searched for ends and joints
 _STEPS, _TOLERANCE = 40, 1e-13  # of `train`, which cannot adapt them to the data
 
@@ -61,12 +61,15 @@ class Searched(Found):
 
     @property
     def _finalists(self) -> list[Candidate]:
-        """An outline may not tell other orders or ends from the winner's, where all readings do."""
+        """An outline may not tell the winner from a plainer start, or from other orders or ends."""
         search, winner = self.search, self.winner
+        if not isinstance(search.fitter, OutlineFitter):
+            return [winner]
         close = [c for c in search.ranked(search.finished) if c.loss < 1.5 * winner.loss]
         distinct = {structure_of(each).rig: each for each in reversed([winner, *close])}
+        plain = [each for each in search.openings[:1] if each.loss < 3 * winner.loss]
         others = [each for each in search.ranked(distinct.values()) if each is not winner]
-        return [winner, *others[: _FINALISTS * isinstance(search.fitter, OutlineFitter)]]
+        return [winner, *plain, *others[:_FINALISTS]]
 
     def improved(self, lines: Lines, widely: bool) -> "Searched":
         geometry, task, size = self.search.geometry, self.search.task, self.search.size

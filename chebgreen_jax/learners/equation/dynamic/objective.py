@@ -153,8 +153,9 @@ class LineFitter(Fitter[Lines, Rig]):
 
     @functools.cached_property
     def _count(self) -> AnyArray:
-        """Of real numbers, as the constants are."""
-        return (self.readings.weights > 0).sum() * (1 + np.iscomplexobj(self.readings.response))
+        """Of real numbers, as the constants are. Fading makes about so many lines one."""
+        parts = 1 + np.iscomplexobj(self.readings.response)
+        return (self.readings.weights > 0).sum() * parts // max(int(self._fading / 2), 1)
 
     @functools.cached_property
     def _roots(self) -> Float[AnyArray, "rows loads x"]:
@@ -209,7 +210,7 @@ class LineFitter(Fitter[Lines, Rig]):
         loss = squared(residual).sum()
         sound = xp.isfinite(loss + hessian.sum()) & operator.operator.is_regular(constants)
         correlation = _correlation(residual, self._count, self._few, self._fading)
-        note = xp.maximum(correlation, self.readings.correlation) * loss / self._count
+        note = correlation * loss / self._count
         point = xp.where(free, constants, -1e-100)
         return Quadratic(point, xp.where(sound, loss, np.inf), gradient * free, hessian, note[None])
 
