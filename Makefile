@@ -58,3 +58,4 @@ measured: $(READY)
 
 benchmark: $(READY)
 	$(BIN)/python -m experiments.benchmark $(if $(AGAINST),--against $(AGAINST))
+	$(BIN)/python -m experiments.motion_benchmark

@@ -162,7 +162,7 @@ def _naming(theta: np.ndarray | np.number) -> Iterator[None]:
 
 def fit_library(
     thetas: Numbers,
-    datasets: Sequence[Dataset],
+    datasets: Sequence[Any],
     learner: Learner | None = None,
     *,
     boundary: str = "unknown",

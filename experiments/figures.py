@@ -19,6 +19,7 @@ SCRIPTS = (
     "gradient_in_theta",
     "recover_theta",
     "sensitivity",
+    "damper_placement",
     "tables",
     "complex_plane",
     "laboratory",

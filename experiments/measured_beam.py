@@ -1,66 +1,75 @@
-"""A hammer test of a real beam: equations at three frequencies, interpolated to all the others.
+"""A hammer test of a real beam, and a sweep of a tapered bar, each with every third sensor left out.
 
-The folder holds beam.csv, from the example in the repository alxhslm/ModeLAB (GPL-3.0).
+The folder holds beam.csv, from the example in the repository alxhslm/ModeLAB (GPL-3.0), and
+tapered_bar.csv, from Kalkowski, Muggleton and Rustighi (2017).
 """
 
-import jax
+import time
+import warnings
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 import chebgreen_jax as cg
 
 from .harness import Run
 
-LENGTH, ACCELEROMETER = 1.3, 0.5
-FITTED, UNSEEN, RESONANCES = (80, 200, 450), (150, 250, 400), (112.0, 306.9)
-SHOWN = 0, 4  # hammer points
 CREDIT = "Data: the hammer test in the repository alxhslm/ModeLAB (GPL-3.0), by its author"
 
 
-def main(run: Run) -> None:
-    path = run.data_file("beam.csv")
-    header = path.read_text(encoding="utf-8").partition("\n")[0].split(",")
-    x, table = (
-        np.array([float(name.split()[1]) for name in header[1::2]]),
-        np.loadtxt(path, delimiter=",", skiprows=1),
+def median_error(found: Any, true: Any) -> float:
+    """Over the frequencies, in per cent."""
+    errors, sizes = (np.linalg.norm(each, axis=(1, 2)) for each in (found - true, true))
+    return 100 * float(np.median(errors / sizes))
+
+
+def left_out(sweep: cg.Sweep, modes: int) -> tuple[cg.FitResult, dict[str, Any]]:
+    x, readings, out = (
+        np.asarray(sweep.x),
+        np.asarray(sweep.response),
+        np.arange(len(sweep.x)) % 3 == 1,
     )
-    hertz, readings = table[:, 0], table[:, 1::2] + 1j * table[:, 2::2]
-
-    def at(frequency: float) -> cg.Dataset:
-        """By reciprocity, the responses at the hammer's points to a load at the accelerometer."""
-        row = readings[np.argmin(abs(hertz - frequency))]
-        return cg.Dataset(x, [ACCELEROMETER], [1.0], row, domain=(0, LENGTH), loads="point")
-
-    learner = cg.Equation(order=4, degree=0, ends="free")
-    library = cg.fit_library(np.square(FITTED), list(map(at, FITTED)), learner, size=48)
-    errors = {
-        f"{f} Hz": 100 * cg.response_error(cg.interpolate(library, f**2, cg.Operator()), at(f))
-        for f in UNSEEN
+    kept = cg.Sweep(
+        x[~out], sweep.s, sweep.frequencies, readings[..., ~out], sweep.quantity, sweep.domain
+    )
+    start = time.perf_counter()
+    with warnings.catch_warnings(action="ignore", category=cg.AccuracyWarning):
+        result = cg.fit(kept)
+    seconds, unseen = time.perf_counter() - start, readings[..., out]
+    found, bars = (
+        each.response(sweep.frequencies, x=x[out], s=sweep.s, quantity=sweep.quantity)
+        for each in (result.model, result.uncertainty)
+    )
+    spline = CubicSpline(x[~out], readings[..., ~out], axis=2)(x[out])
+    return result, {
+        "equation": str(result.equation),
+        "warnings": [each.code for each in result.warnings],
+        "error_percent": median_error(found, unseen),
+        "spline_error_percent": median_error(spline, unseen),
+        "within_two_deviations": np.mean(np.abs(found - unseen) < 2 * bars),
+        "resonances_hertz": result.model.modes(modes).frequencies[2:],
+        "seconds": seconds,
     }
-    sweep = np.arange(hertz[0], hertz[-1], 0.25)
-    respond = jax.vmap(lambda f: cg.interpolate(library, f**2, cg.Operator())(x, ACCELEROMETER))
-    predicted = np.asarray(jax.jit(respond)(sweep))
-    sizes = np.linalg.norm(predicted, axis=1)
-    peaks = np.flatnonzero((sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] > sizes[2:])) + 1
 
-    figure, axes = plt.subplots(1, 2, figsize=(12, 4), sharey=True, layout="constrained")
-    used = np.isin(hertz, FITTED)
-    for ax, point in zip(axes, SHOWN, strict=True):
-        ax.semilogy(
-            hertz, abs(readings[:, point]), ".", color="0.5", markersize=4, label="measured"
+
+def main(run: Run) -> None:
+    # By reciprocity, the hammer's points are sensors under a load at the accelerometer.
+    beam = cg.read_sweep(run.data_file("beam.csv"), s=0.5, domain=(0, 1.3))
+    result, found = left_out(beam, 5)
+    numbers = {"beam": found | {"measured_hertz": [111.99, 306.86, 596.4]}}
+    if not run.quick:
+        bar = cg.read_sweep(
+            run.data_file("tapered_bar.csv"), s=0, domain=(0, 2), quantity="acceleration"
         )
-        ax.semilogy(sweep, abs(predicted[:, point]), label="predicted")
-        ax.semilogy(hertz[used], abs(readings[used, point]), "o", color="C3", label="fitted")
-        ax.set(xlabel="frequency (Hz)", title=f"Hammer at {x[point]:g} m")
-    axes[0].set(ylabel="|displacement / force| (m/N)")
-    axes[0].legend()
+        numbers["tapered_bar"] = left_out(bar, 8)[1]
+    figure = plt.figure(figsize=(12, 4.6), layout="constrained")
+    for part, sensor in zip(figure.subfigures(1, 2, squeeze=False)[0], (1, 7), strict=True):
+        top = cg.plots.frequency_response(result, beam, figure=part, sensor=sensor).axes[0]
+        top.set(title=f"At {beam.x[sensor]:g} m, which was left out", ylabel="|u / force| (m/N)")
     figure.supxlabel(CREDIT, fontsize="small")
     run.save_figure("measured_beam", figure)
-    numbers = {
-        "resonances_hertz": sweep[peaks],
-        "measured_hertz": RESONANCES,
-        "error_percent": errors,
-    }
     run.save_numbers("measured_beam", numbers)
 
 

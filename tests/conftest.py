@@ -69,21 +69,27 @@ def shapes_checked_in_one_search():
     """A search makes thousands of small calls, and checking their shapes makes it five times as
     slow. So that is done only in a worker's first search on each kind of domain.
     """
+    from chebgreen_jax.learners.equation.dynamic.found import Searched
     from chebgreen_jax.learners.equation.search import Search
 
-    run, seen = Search.run, set()
+    seen = set()
 
-    def seldom_checked(search, earlier):
-        kind = type(search.geometry), search.seeks_joints
-        jaxtyping.config.update("jaxtyping_disable", kind in seen)
-        seen.add(kind)
-        try:
-            return run(search, earlier)
-        finally:
-            jaxtyping.config.update("jaxtyping_disable", False)
+    def seldom_checked(method):
+        def call(owner, *arguments, **options):
+            search = getattr(owner, "search", owner)
+            kind = method, type(search.geometry), search.seeks_joints
+            jaxtyping.config.update("jaxtyping_disable", kind in seen)
+            seen.add(kind)
+            try:
+                return method(owner, *arguments, **options)
+            finally:
+                jaxtyping.config.update("jaxtyping_disable", False)
+
+        return call
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Search, "run", seldom_checked)
+        for owner, name in ((Search, "run"), (Searched, "improved")):
+            patch.setattr(owner, name, seldom_checked(getattr(owner, name)))
         yield
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..chebyshev.domain import require_same_domain
 from ..chebyshev.function import require_same_components
+from ..interpolation.collection import refuse_motion
 from ..interpolation.library import Library
 from ..io.files import FileFormatError
 from ..io.record import Record
@@ -35,6 +36,7 @@ class Node(NamedTuple):
 
 def nodes_in(path: Path) -> list[Node]:
     item, record, bars, *_ = read_saved(path)
+    refuse_motion([item])
     if not isinstance(item, Library):
         if record.get("theta") is None:
             raise FileFormatError(f"{path} records no theta; fit it with --theta")

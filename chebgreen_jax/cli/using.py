@@ -19,7 +19,6 @@ from ..plane.regions import Region
 from ..spaces import space_of
 from ..support.arrays import AnyArray
 from ..support.limits import check_extent
-from ..uncertainty.value import Uncertainty
 from . import moving, reports
 from .options import check_output, check_table_output
 from .printing import note, say
@@ -36,7 +35,7 @@ def _saved_model(path: Path, dynamic: bool = False) -> Saved:
     return saved
 
 
-def _error_bars(path: Path, saved: Saved) -> Uncertainty:
+def _error_bars(path: Path, saved: Saved) -> Any:
     if saved.uncertainty is None:
         raise ValueError(f"{path} holds no error bars; fit it again, with any learner but paper")
     return saved.uncertainty

@@ -32,7 +32,7 @@ def checked_thetas(thetas: Numbers, count: int, what: str) -> Float[Array, " n *
 
 def refuse_motion(items: Sequence[object]) -> None:
     if any(isinstance(each, Sweep | Record | DynamicModel) for each in items):
-        raise TypeError(
+        raise ValueError(
             "a library cannot hold dynamic models. Fit each alone, and make a library of "
             "model.at(frequency); or interpolate the constants in result.equation.values"
         )

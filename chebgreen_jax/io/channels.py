@@ -26,9 +26,10 @@ _COUNTED = re.compile(
 _DRIVE = re.compile(r"(drive|force|load|input|f)(?![a-z])", re.IGNORECASE)
 HERTZ = {r"rad\w*\s*/\s*s\w*": 1 / (2 * np.pi), "khz": 1e3, "rpm|cpm": 1 / 60}
 SECONDS = {"ms(ec)?": 1e-3, "[µμu]s(ec)?": 1e-6, "min(utes?)?": 60.0, "h|hours?": 3600.0}
+# A ² that was not saved as UTF-8 may have been lost.
 _QUANTITIES = {
-    "acceleration": r"accel|inertance|m\s*/\s*\(?s\s*(\^?2|²)|\bg\s*/\s*(n|lb)",
-    "velocity": r"veloc|mobilit|m\s*/\s*\(?s\b(?!\s*(\^?2|²))",
+    "acceleration": r"accel|inertance|m\s*/\s*\(?s\s*(\^?2|[²\ufffd])|\bg\s*/\s*(n|lb)",
+    "velocity": r"veloc|mobilit|m\s*/\s*\(?s\b(?!\s*(\^?2|[²\ufffd]))",
     "displacement": r"displace|complian|receptance",
 }
 

@@ -108,7 +108,7 @@ def _sweep_table(
     ):
         # One sensor, so the header has the places that a hammer struck.
         s = places_in(table, columns, 1 + isinstance(domain, Region))[0]
-        x, loads = np.repeat(listed_points("x", given["x"], domain), len(s), axis=0), s
+        x, loads = np.repeat(np.asarray(listed_points("x", given["x"], domain)), len(s), axis=0), s
     else:
         x, named = _places(table, columns, given)
         if named is None and "s" not in given:

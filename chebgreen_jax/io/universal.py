@@ -136,8 +136,8 @@ def _lines(function: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     if kind not in (5, 6):
         raise ValueError(f"{_named(function)} is real, and a sweep needs its phase too")
     # pyuff takes every number to have one width, but the standard's frequencies are single.
-    length = count * (2 + uneven) * (4 if kind == 5 else 8)
-    if function["binary"] and (function["fp_format"], function["n_bytes"]) != (2, length):
+    mixed = uneven and kind == 6 and len(function["data"]) != count
+    if function["binary"] and (mixed or function["fp_format"] != 2):
         raise ValueError(
             f"{_named(function)} is binary, with uneven frequencies in mixed precision or in a "
             "format other than IEEE's. Export it as ASCII"

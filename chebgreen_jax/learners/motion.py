@@ -16,7 +16,9 @@ from ..spaces.space import Points
 from ..support.arrays import AnyArray
 
 Report = Callable[[Float[np.ndarray, " steps"], str], None]  # gets a round's losses, and its work
-Channels = Inexact[AnyArray, "rows loads x"]  # a record's loads act together, and count as one
+Channels = Inexact[
+    AnyArray, "rows loads sensors"
+]  # a record's loads act together, and count as one
 
 FADING = 6.0  # a record's outline is of it faded by e to this power, so that its end does not leak
 

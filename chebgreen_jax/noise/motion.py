@@ -6,7 +6,7 @@ A row is a frequency or a time, and a channel is one load read by one sensor.
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Inexact
 
 from ..learners.motion import Channels, Lines
 from ..operators.dynamic.signals import Drive
@@ -65,7 +65,7 @@ def _times(lines: Lines) -> np.ndarray:
     return np.asarray(lines.stimulus.times)
 
 
-def _flat(table: Channels) -> Table:
+def _flat(table: Channels) -> Inexact[np.ndarray, "rows channels"]:
     return np.asarray(table).reshape(len(table), -1)
 
 

@@ -59,6 +59,8 @@ FIGURES = {
         12,
     ),
     "sensitivity": ("sensitivity.json", ["elasticity_at_7", "operator", 1], 0.55, 0.61),
+    "damper_placement": ("damper_placement.json", ["shaking_over_least"], 0.99, 1.05),
+    "motion_benchmark": ("motion_benchmark.json", ["sweep 236 × 9", "unseen_percent"], 0, 0.1),
     "tables": ("table1.csv", [0, "auto"], 0, 0.1),
     "complex_plane": ("complex_plane.json", ["kernel_error_at_resonance_percent"], 0, 0.1),
     "laboratory": ("laboratory.csv", [1, "median"], 0, 10),
@@ -100,8 +102,10 @@ def test_the_heated_plate(run, measured):
 def test_the_measured_beam(run, measured):
     measured_beam.main(dataclasses.replace(run, folder=measured))
     numbers = json.loads((run.out / "measured_beam.json").read_text())
-    np.testing.assert_allclose(numbers["resonances_hertz"], [112.0, 306.9], rtol=0.03)
-    assert max(numbers["error_percent"].values()) < 10
+    beam = numbers["beam"]
+    np.testing.assert_allclose(beam["resonances_hertz"], [111.99, 306.86, 596.4], rtol=0.01)
+    assert beam["error_percent"] < 8 < 20 < beam["spline_error_percent"]
+    assert beam["within_two_deviations"] > 0.75
 
 
 def test_the_cochleae(run, measured):

@@ -51,7 +51,9 @@ def test_released_names_take_the_same_calls():
 @pytest.mark.parametrize("command", RELEASED["commands"])
 def test_released_commands_keep_their_flags(command):
     old, new = RELEASED["commands"][command], command_line()[command]
-    assert [p for p in new if not p["flags"]] == [p for p in old if not p["flags"]]
+    was, now = ([p for p in each if not p["flags"]] for each in (old, new))
+    assert [p | {"required": False} for p in now] == [p | {"required": False} for p in was]
+    assert all(a["required"] >= b["required"] for a, b in zip(was, now, strict=True))
     options = {p["flags"][0]: p for p in new if p["flags"]}
     for option in (p for p in old if p["flags"]):
         now = options.pop(option["flags"][0])

@@ -87,10 +87,9 @@ class Drive(eqx.Module):
             large = -(friction + xp.sqrt(friction**2 - critical**2 + 0j)) / 2
             poles = xp.stack([large / mass, modes.stiffness / large])
             residues = np.array([[1], [-1]]) / (mass * (poles[0] - poles[1]))
-        states = self._filtered(poles.ravel(), drive, steps).reshape(len(drive), *poles.shape, -1)
-        signals = (states * (residues * poles**power)[..., None]).sum(axis=1)
-        if power >= modes.time_order:  # the load then shows at once
-            signals += (residues * poles ** (power - 1)).sum(axis=0)[:, None] * drive
+        states = self._filtered(poles.ravel(), drive, steps, power > 0)
+        amounts = residues * poles ** max(power - 1, 0)
+        signals = (states.reshape(len(drive), *poles.shape, -1) * amounts[..., None]).sum(axis=1)
         return signals if np.iscomplexobj(mass) else signals.real
 
     def _steps(self) -> Float[AnyArray, " #steps"]:
@@ -110,16 +109,21 @@ class Drive(eqx.Module):
         ratios = (at - nodes[:, None]) / nonzero(nodes[..., None] - nodes[:, None])
         return np.einsum("rk,rks->rs", np.where(own, 1, ratios).prod(axis=2), self.values[near])
 
-    def _filtered(self, poles: AnyArray, drive: AnyArray, steps: AnyArray) -> AnyArray:
-        """The exact y of  ẏ = pole·y + drive,  at each time."""
+    def _filtered(self, poles: AnyArray, drive: AnyArray, steps: AnyArray, rate: bool) -> AnyArray:
+        """The exact y of  ẏ = pole·y + drive,  at each time; or its `rate`, just before."""
         xp, steps = namespace(poles, steps), steps[:, None, None]
         w = steps * poles[:, None]
         small = xp.abs(w) < 1e-3
         safe = xp.where(small, 1, w)
         series = 1 / 2 + w * (1 / 6 + w * (1 / 24 + w / 120))
         level = xp.where(small, 1 + w * series, (xp.exp(safe) - 1) / safe)
-        ramp = xp.where(small, series, (level - 1) / safe) * (not self.held)
-        gained = steps * (level - ramp) * drive[:-1] + steps * ramp * drive[1:]
+        if rate:  # it obeys the same law, driven by the drive's slope and its jumps
+            changes = xp.diff(drive, axis=0, prepend=0.0)
+            jumps = changes[:-1] * (self.held | (np.arange(len(drive) - 1) == 0))[:, None, None]
+            gained = xp.exp(w) * jumps + level * changes[1:] * (not self.held)
+        else:
+            ramp = xp.where(small, series, (level - 1) / safe) * (not self.held)
+            gained = steps * (level - ramp) * drive[:-1] + steps * ramp * drive[1:]
         states = _recurrence(xp.exp(w), gained)
         return joined([0 * states[:1], states], 0)
 

@@ -176,8 +176,8 @@ def _attachments(
         table, factors = joined(rows, 0), (Factor(smooth[:, None], law=exponential), amounts)
         return Term(factors, table[None], table.T, power=kind * span.time_order)
 
-    masses = term(1, [*slots.END_MASSES, *used[:, slots.MASS]], rows, points)
-    springs = [*slots.END_SPRINGS, *used[:, slots.SPRING]]
+    masses = term(1, [*slots.END_MASSES, *used[:, slots.MASS].tolist()], rows, points)
+    springs = [*slots.END_SPRINGS, *used[:, slots.SPRING].tolist()]
     if shared == 1:
         return masses, term(0, springs, rows, points)
     slopes = [left[1:2] / first.half, right[3:4] / last.half]

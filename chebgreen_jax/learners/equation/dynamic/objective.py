@@ -83,7 +83,7 @@ class Prediction:
         nudged = self.modes._replace(shares=self.modes.shares * (1 - _NUDGE))
         both = joined([self.signals, (self.signals - self._signals(nudged)) / _NUDGE], 1)
         growths = joined([changes.shares / self.residues.shares, np.zeros((len(inner), 1))], 1)
-        outers, count = list(map(self._outer_slope, outer)), len(self.lines.x)
+        outers, count = list(map(self._outer_slope, outer.tolist())), len(self.lines.x)
         for first in range(0, count, block):
             sensors = slice(first, first + block)
             own: Residues = self.residues.of_sensors(sensors)
@@ -104,7 +104,9 @@ class Prediction:
             yield np.concatenate([inner, outer, GAINS + acting]), sensors, slopes
 
 
-def _real_products(a: Flat, b: Flat) -> Float[AnyArray, "a b"]:
+def _real_products(
+    a: Inexact[AnyArray, " a *n"], b: Inexact[AnyArray, " b *n"]
+) -> Float[AnyArray, "a b"]:
     a, b = (each.reshape(len(each), -1) for each in (a, b))
     if namespace(a, b) is np and np.iscomplexobj(a):
         a, b = (np.ascontiguousarray(each).view(float) for each in (a, b))
@@ -173,12 +175,12 @@ class LineFitter(Fitter[Lines, Rig]):
             )
         return tables.reshape(*tables.shape[:-2], -1)
 
-    def _residual(self, predicted: Channels) -> Flat:
+    def _residual(self, predicted: Channels) -> Inexact[AnyArray, "rows _"]:
         return self._whitened(predicted - self.readings.response)
 
     def _linearised(
         self, prediction: Prediction, chosen: Slots
-    ) -> Iterator[tuple[Slots, Flat, Flat]]:
+    ) -> Iterator[tuple[Slots, AnyArray, AnyArray]]:
         """The slots, slopes and residual of each block of sensors."""
         rows, loads, _ = self.readings.response.shape
         block, misses = (
@@ -221,7 +223,7 @@ class LineFitter(Fitter[Lines, Rig]):
 
 def on_sphere(
     flat: Flat, counts: Float[AnyArray, " rows"]
-) -> tuple[Flat, Float[AnyArray, "*batch rows 1"]]:
+) -> tuple[Inexact[AnyArray, "*batch rows channels+1"], Float[AnyArray, "*batch rows 1"]]:
     """Each row's stereographic projection, and its height. The rows' usual mean square is one."""
     heights = 1 / (1 + squared(flat).sum(axis=-1) / nonzero(counts))[..., None]
     return joined([flat * heights, heights * counts[:, None] ** 0.5], -1), heights
@@ -243,13 +245,13 @@ class OutlineFitter(LineFitter):
     def target(self) -> Flat:
         return on_sphere(self._whitened(self.readings.response), self.counts)[0]
 
-    def _residual(self, predicted: Channels) -> Flat:
+    def _residual(self, predicted: Channels) -> Inexact[AnyArray, "rows _"]:
         found = on_sphere(self._whitened(predicted), self.counts)[0]
         return (found - self.target) / self.counts.sum() ** 0.5
 
     def _linearised(
         self, prediction: Prediction, chosen: Slots
-    ) -> Iterator[tuple[Slots, Flat, Flat]]:
+    ) -> Iterator[tuple[Slots, AnyArray, AnyArray]]:
         ((acting, _, slopes),) = prediction.sensitivities(chosen, len(self.readings.x))
         flat, slopes = self._whitened(prediction.response), self._whitened(slopes)
         point, heights = on_sphere(flat, self.counts)
