@@ -18,11 +18,13 @@ nav:
   - Tutorials:
       - From tables to a library: docs/tutorial.md
       - A plane region: docs/tutorial-plane.md
+      - A hammer test: docs/tutorial-hammer.md
   - Guides:
       - docs/your-data.md
       - docs/warnings.md
       - docs/choosing.md
       - docs/equations.md
+      - docs/dynamics.md
       - docs/error-bars.md
       - docs/libraries.md
       - docs/regions.md

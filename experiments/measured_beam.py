@@ -1,4 +1,4 @@
-"""A hammer test of a real beam, and a sweep of a tapered bar, each with every third sensor left out.
+"""A hammer test of a real beam, and a sweep of a tapered bar, with every third sensor left out.
 
 The folder holds beam.csv, from the example in the repository alxhslm/ModeLAB (GPL-3.0), and
 tapered_bar.csv, from Kalkowski, Muggleton and Rustighi (2017).

@@ -1,6 +1,6 @@
-"""Time and memory for sweeps and records, and modal analysis beside them. Run it on an idle machine.
+"""Time and memory for sweeps and records, and modal analysis beside them.
 
-Each case gets a fresh process.
+Run it on an idle machine. Each case gets a fresh process.
 """
 
 import json
@@ -52,24 +52,25 @@ def sweep_fit(lines: int, sensors: int) -> dict[str, float]:
 
 
 def modal_analysis(lines: int, sensors: int) -> dict[str, float]:
-    """sdypy-EMA, told where the resonances are, as its user would pick them from a chart. Between
-    the sensors it has a cubic spline, which is told that the ends are held.
+    """sdypy-EMA, told where the resonances are, as its user would pick them from a chart. It is
+    given accelerance, the form in which it errs least. Between the sensors it has a cubic spline,
+    which is told that the ends are held.
     """
     from sdypy import EMA
 
     sweep, start = _sweep(lines, sensors), time.perf_counter()
     hertz, resonances = np.asarray(sweep.frequencies), pinned_beam.SQUARES**0.5 / (2 * np.pi)
-    # It wants lines from zero, and is told to leave those out.
-    below = np.arange(hertz[0], 0, hertz[0] - hertz[1])[:0:-1]
-    readings = np.pad(np.asarray(sweep.response)[:, 0].T, ((0, 0), (len(below), 0)))
-    modal = EMA.Model(
-        readings, np.append(below, hertz), hertz[0], hertz[-1], 40, frf_form="receptance"
-    )
+    # It wants lines from zero, and is told to leave those out. It also drops its last line.
+    step, twice = hertz[1] - hertz[0], -((2 * np.pi * hertz) ** 2)
+    below = np.arange(hertz[0], 0, -step)[:0:-1]
+    readings = np.pad(np.asarray(sweep.response)[:, 0].T * twice, ((0, 0), (len(below), 1)))
+    padded = np.concatenate([below, hertz, [hertz[-1] + step]])
+    modal = EMA.Model(readings, padded, lower=hertz[0], upper=padded[-1], pol_order_high=40)
     modal.get_poles(show_progress=False)
     modal.select_closest_poles(resonances[resonances < hertz[-1]], f_window=10)
-    fitted = modal.get_constants()[0][:, len(below) :]
+    fitted = modal.get_constants(f_upper=hertz[-1])[0][:, len(below) :] / twice
     seconds = time.perf_counter() - start
-    table = np.pad(fitted.T[:, None], ((0, len(hertz) - fitted.shape[1]), (0, 0), (1, 1)))
+    table = np.pad(fitted.T[:, None], ((0, 0), (0, 0), (1, 1)))
     spline = CubicSpline([DOMAIN[0], *sweep.x, DOMAIN[1]], table, axis=2, bc_type="natural")
     return {"seconds": seconds} | _errors(sweep, spline)
 

@@ -147,7 +147,7 @@ def write_channels(
 ) -> None:
     """In the layout that is read, to full precision. `values` is (rows, s, x), or (rows, x)."""
 
-    def spelled_point(point: np.ndarray) -> str:
+    def spelled_point(point: np.ndarray | np.generic) -> str:
         return " ".join(map(repr, np.ravel(point).tolist()))
 
     loads = [""] if s is None else [f" s={spelled_point(point)}" for point in s]

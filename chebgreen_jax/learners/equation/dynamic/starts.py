@@ -87,7 +87,7 @@ def scanned(
     found = (table * (roots * (tones.z**power)[:, None, None])).reshape(len(table), rows, -1)
     given = (roots * lines.response).reshape(rows, -1)
     ratios = xp.log((squared(given).sum(axis=1) + 1e-9) / (squared(found).sum(axis=2) + 1e-300))
-    gains = ((counts > 0) * ratios).sum(axis=1) / (2 * nonzero((counts > 0).sum()))
+    gains = ((counts > 0) * ratios).sum(axis=1) / nonzero(2.0 * (counts > 0).sum())
     found, given = (
         on_sphere(found * xp.exp(gains)[:, None, None], counts)[0],
         on_sphere(given, counts)[0],
