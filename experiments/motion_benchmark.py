@@ -60,18 +60,22 @@ def modal_analysis(lines: int, sensors: int) -> dict[str, float]:
 
     sweep, start = _sweep(lines, sensors), time.perf_counter()
     hertz, resonances = np.asarray(sweep.frequencies), pinned_beam.SQUARES**0.5 / (2 * np.pi)
-    # It wants lines from zero, and is told to leave those out. It also drops its last line.
-    step, twice = hertz[1] - hertz[0], -((2 * np.pi * hertz) ** 2)
-    below = np.arange(hertz[0], 0, -step)[:0:-1]
-    readings = np.pad(np.asarray(sweep.response)[:, 0].T * twice, ((0, 0), (len(below), 1)))
-    padded = np.concatenate([below, hertz, [hertz[-1] + step]])
-    modal = EMA.Model(readings, padded, lower=hertz[0], upper=padded[-1], pol_order_high=40)
+    # It wants lines from zero, and is told to leave those out.
+    below, twice = np.arange(hertz[0], 0, hertz[0] - hertz[1])[:0:-1], -((2 * np.pi * hertz) ** 2)
+    readings = np.pad(np.asarray(sweep.response)[:, 0].T * twice, ((0, 0), (len(below), 0)))
+    modal = EMA.Model(
+        readings, np.append(below, hertz), lower=hertz[0], upper=hertz[-1], pol_order_high=40
+    )
     modal.get_poles(show_progress=False)
     modal.select_closest_poles(resonances[resonances < hertz[-1]], f_window=10)
-    fitted = modal.get_constants(f_upper=hertz[-1])[0][:, len(below) :] / twice
+    fitted = modal.get_constants()[0][:, len(below) :]
     seconds = time.perf_counter() - start
-    table = np.pad(fitted.T[:, None], ((0, 0), (0, 0), (1, 1)))
-    spline = CubicSpline([DOMAIN[0], *sweep.x, DOMAIN[1]], table, axis=2, bc_type="natural")
+    table = np.pad(
+        fitted.T[:, None], ((0, len(hertz) - fitted.shape[1]), (0, 0), (1, 1))
+    )  # it drops a line
+    spline = CubicSpline(
+        [DOMAIN[0], *sweep.x, DOMAIN[1]], table / twice[:, None, None], axis=2, bc_type="natural"
+    )
     return {"seconds": seconds} | _errors(sweep, spline)
 
 

@@ -38,7 +38,7 @@ def test_round_trip_is_bit_exact(tmp_path, item):
 
 def test_metadata(saved):
     record = cg.read_metadata(saved)
-    assert (record["theta"], record["notes"], record["format_version"]) == (0.1, {"rig": "Ü3"}, 3)
+    assert (record["theta"], record["notes"], record["format_version"]) == (0.1, {"rig": "Ü3"}, 4)
     assert record["package_version"] == cg.__version__
 
 
@@ -58,7 +58,7 @@ def test_version_1_files_open():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 4}, "format version 4 is newer"),
+        ({"format_version": 5}, "format version 5 is newer"),
         ({"metadata": "{"}, "corrupt metadata"),
         ({"metadata": json.dumps({"kind": "other"})}, "corrupt metadata"),
         ({"values": [np.nan, 1]}, "values has a NaN"),
