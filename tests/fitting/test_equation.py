@@ -12,10 +12,9 @@ from small import SEED, changed, generator, sample, task_of
 from small import fit as checked_fit
 
 import chebgreen_jax as cg
-from chebgreen_jax.learners.equation.fitter import Fitter
 from chebgreen_jax.learners.equation.interval.opening import Opening
 from chebgreen_jax.learners.equation.interval.structure import IntervalStructure
-from chebgreen_jax.learners.equation.objective import Readings
+from chebgreen_jax.learners.equation.objective import Readings, StaticFitter
 from chebgreen_jax.learners.equation.search import Search
 from chebgreen_jax.support.namespace import to_host
 
@@ -142,7 +141,7 @@ def test_the_search_drops_terms_that_are_not_there_and_adds_those_that_are():
     learner = cg.Equation(order=2, ends="fixed")
     task = to_host(task_of(sample(noise=0.01, **SMALL), learner)[0])
     geometry = learner._geometry(task.space, "unknown")
-    search = Search(geometry, task, Fitter((Readings.of(task),)), 40, lambda *_: None)
+    search = Search(geometry, task, StaticFitter(Readings.of(task)), 40, lambda *_: None)
     (family,) = geometry.families
     wrong = IntervalStructure.of(family, {("a", 2): 2, ("a", 0): 1}, standing=True)
     guesses, losses, _ = Opening(search, sparse=True).guesses(family, True, True)

@@ -16,7 +16,7 @@ from pairs import DATA, NOISY, changed, codes, unspoiled
 from small import NETWORK, SEED, SPECTRAL, fit, sample, task_of
 
 import chebgreen_jax as cg
-from chebgreen_jax.fitting import diagnoses
+from chebgreen_jax.fitting import diagnoses, telling
 from chebgreen_jax.interpolation import cautions
 from chebgreen_jax.learners.equation.interval import remarks
 from chebgreen_jax.learners.learner import Learned
@@ -99,11 +99,11 @@ def test_bad_input(action, cause):
 
 def test_every_warning_has_a_code_that_the_manual_lists():
     page = (Path(__file__).parents[2] / "docs/warnings.md").read_text(encoding="utf-8")
-    rows = *diagnoses.DIAGNOSES, *remarks.DIAGNOSES, *cautions.CAUTIONS
+    rows = *diagnoses.DIAGNOSES, *remarks.DIAGNOSES, *cautions.CAUTIONS, *telling.DIAGNOSES
     source = "".join(p.read_text("utf-8") for p in Path(cg.__file__).parent.rglob("*.py"))
     single = set(re.findall(r'Concern\(text, "([a-z-]+)"\)', source))
     listed = re.findall(r"^\| `([a-z-]+)` \|", page, re.M)
-    assert sorted(listed) == sorted([*(row.code for row in rows), *single])
+    assert sorted(listed) == sorted({*(row.code for row in rows), *single})
     assert len(re.findall(r"warnings\.warn\([^)]*AccuracyWarning", source)) == 1
 
 
