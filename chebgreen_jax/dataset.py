@@ -36,12 +36,21 @@ def _table(name: str, values: Numbers, *, gaps: bool = False) -> Any:
     return on_host(number_array(name, values, gaps=gaps))
 
 
+def refuse_three_dimensions(name: str, shape: tuple[int, ...]) -> None:
+    if shape[1:] == (3,):
+        raise ValueError(
+            f"{name} has shape {shape}: points in three dimensions are not supported. If they lie "
+            "on a line give distances along it; or if in a plane, two coordinates and a region"
+        )
+
+
 def _sensor_order(
     space: Space, sensor_name: str, sensors: Numbers, name: str, shape: tuple[int, ...], fewest: int
 ) -> tuple[Float[Array, "sensors ..."], Any]:
     """The sensors as they are stored, and their order, checked against a table of this shape."""
     sensors, point = on_host(real_array(sensor_name, sensors)), space.point_shape
     sensors = sensors[None] if fewest == 1 and sensors.shape == point else sensors
+    refuse_three_dimensions(sensor_name, sensors.shape)
     if not sensors.ndim or sensors.shape[1:] != point or len(sensors) < fewest:
         kind = "of shape (n, 2), with" if point else "a vector of"
         planar = not point and sensors.ndim == 2 and sensors.shape[1] == 2

@@ -1,13 +1,15 @@
-"""Data on a region by scikit-fem's finite elements, which share nothing with the package."""
+"""Data on a region by quartic finite elements on fine meshes. No code of the package is used."""
 
 import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pythoncdt as cdt
 import scipy.sparse.linalg
 import scipy.spatial
 import skfem
+from matplotlib.path import Path
 from skfem.helpers import dd, ddot, dot, grad, trace
 
 import chebgreen_jax as cg
@@ -18,6 +20,15 @@ SQUARE, DISK = cg.Rectangle((0, 1), (0, 1)), cg.Disk((0.5, 0.5), 0.5)
 PENTAGON = cg.Polygon(
     [(0.5 + 0.55 * np.sin(a), 0.5 + 0.55 * np.cos(a)) for a in np.arange(5) * 0.4 * np.pi]
 )
+
+
+L_SHAPE = cg.Polygon([(0, 0), (1, 0), (1, 0.5), (0.5, 0.5), (0.5, 1), (0, 1)])
+_ROUND = 0.5 + 0.5j + 0.15 * np.exp(2j * np.pi * np.arange(48) / 48)
+HOLED = cg.Polygon([(0, 0), (1, 0), (1, 1), (0, 1)], holes=[_ROUND.view(float).reshape(-1, 2)])
+SLOTTED = cg.Polygon(
+    [(0, 0), (1, 0), (1, 1), (0.51, 1), (0.51, 0.4), (0.49, 0.4), (0.49, 1), (0, 1)]
+)
+STRIP = cg.Rectangle((0, 10), (0, 0.1))
 
 
 def outline(region: Any) -> np.ndarray:
@@ -31,18 +42,51 @@ def outline(region: Any) -> np.ndarray:
     return region.centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
+def _loops(region: Any) -> list[np.ndarray]:
+    return [outline(region), *map(np.array, getattr(region, "holes", ()))]
+
+
 def scattered(
     region: Any, count: int, rng: np.random.Generator, margin: float = 1e-3
 ) -> np.ndarray:
     """Uniformly at random."""
-    corners = outline(region)
+    corners, *holes = _loops(region)
     points = rng.uniform(corners.min(axis=0), corners.max(axis=0), (6 * count + 100, 2))
-    planes = scipy.spatial.ConvexHull(corners).equations
-    return points[(points @ planes[:, :2].T + planes[:, 2]).max(axis=1) < -margin][:count]
+    if region.mesh is None:
+        planes = scipy.spatial.ConvexHull(corners).equations
+        return points[(points @ planes[:, :2].T + planes[:, 2]).max(axis=1) < -margin][:count]
+    around = points[:, None] + margin * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
+    inside = sum(
+        Path(loop).contains_points(around.reshape(-1, 2)) * 1 for loop in (corners, *holes)
+    )
+    return points[np.reshape(inside == 1, (-1, 4)).all(axis=1)][:count]
+
+
+def _far_finer(region: Any) -> skfem.MeshTri:
+    """Than the package's, and most of all at the corners of a polygon that has few."""
+    loops, criteria = _loops(region), cdt.RefinementCriterion
+    whole: Any = cdt.Triangulation(
+        cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
+    )
+    whole.insert_vertices(np.vstack(loops).astype(float, order="C"))
+    rings = np.split(np.arange(sum(map(len, loops))), np.cumsum(list(map(len, loops)))[:-1])
+    whole.insert_edges(np.vstack([np.c_[r, np.roll(r, 1)] for r in rings]).astype(np.uintc))
+    outside, box = whole.collect_outer_triangles_and_holes(), np.ptp(loops[0], axis=0).prod()
+    for criterion, bound in (criteria.LARGEST_AREA, box / 1500), (criteria.SMALLEST_ANGLE, 0.4):
+        whole.refine_triangles(20_000, criterion, bound, outside)
+    whole.finalize_triangulation(outside)
+    points, triangles = whole.vertices_array(), whole.triangles_array()["vertices"]
+    mesh = skfem.MeshTri(np.array([points["x"], points["y"]]), triangles.T.astype(int, order="C"))
+    sharp = np.concatenate([np.zeros(0), *(ring for ring in rings if len(ring) < 24)])
+    for _ in range(10):
+        mesh = mesh.refined(np.flatnonzero(np.isin(mesh.t, sharp).any(axis=0)))
+    return mesh
 
 
 def mesh_of(region: Any) -> skfem.MeshTri:
     corners = outline(region)
+    if region.mesh is not None:
+        return _far_finer(region)
     if isinstance(region, cg.Disk):
         rings = [(1 - 0.004 * (1.6**k - 1), int(720 / 1.5**k)) for k in range(1, 9)]
         rings += [(radius, int(40 * radius)) for radius in np.arange(0.1, 0.8, 0.12)]
@@ -64,21 +108,29 @@ def random_forcings(count: int, length: float, rng: np.random.Generator) -> Func
 
 @dataclasses.dataclass(frozen=True)
 class Sheet:
-    """−∇·(a∇u) + b·∇u + cu = f, with u = 0 on the edges where `fixed` says."""
+    """−∇·(A∇u) + b·∇u + cu = f, with u = 0 on the edges where `fixed` says.
+
+    A is `ratio` times as great along the `angle`, in degrees, as across it. Its mean is a.
+    """
 
     region: Any
     a: Function = lambda x: np.ones(x.shape[:-1])
     b: tuple[float, float] = (0.0, 0.0)
     c: complex = 0.0
     fixed: Function = lambda x: np.ones(x.shape[:-1], bool)
+    ratio: float = 1.0
+    angle: float = 0.0
 
     def solved(self, forcing: Function, x: np.ndarray) -> np.ndarray:
         basis = skfem.Basis(mesh := mesh_of(self.region), skfem.ElementTriP4())
+        direction = np.array([np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))])
 
         @skfem.BilinearForm
         def stiffness(u: Any, v: Any, w: Any) -> Any:
             flow = self.b[0] * grad(u)[0] + self.b[1] * grad(u)[1]
-            return self.a(np.moveaxis(w.x, 0, -1)) * dot(grad(u), grad(v)) + flow * v
+            along = (np.tensordot(direction, grad(each), 1) for each in (u, v))
+            flux = dot(grad(u), grad(v)) + (self.ratio - 1) * next(along) * next(along)
+            return self.a(np.moveaxis(w.x, 0, -1)) * 2 / (1 + self.ratio) * flux + flow * v
 
         mass = skfem.BilinearForm(lambda u, v, _: u * v).assemble(basis)
         held = mesh.facets_satisfying(lambda x: self.fixed(x.T), boundaries_only=True)
@@ -89,10 +141,12 @@ class Sheet:
             basis.probes(x.T).tocsc()[:, free] @ scipy.sparse.linalg.splu(matrix).solve(loads)
         ).T
 
-    def pairs(self, count: int, sensors: int, noise: float, seed: int) -> cg.Dataset:
-        """Forcings of length scale 0.1, known at 400 random points; and the paper's noise."""
+    def pairs(
+        self, count: int, sensors: int, noise: float, seed: int, samples: int = 400
+    ) -> cg.Dataset:
+        """Forcings of length scale 0.1, known at so many random points; and the paper's noise."""
         rng = np.random.default_rng(seed)
-        x, s = (scattered(self.region, n, rng) for n in (sensors, 400))
+        x, s = (scattered(self.region, n, rng) for n in (sensors, samples))
         forcing = random_forcings(count, 0.1, rng)
         u = self.solved(forcing, x)
         u = u + noise * np.abs(u).mean(axis=1, keepdims=True) * rng.normal(size=u.shape)

@@ -62,7 +62,7 @@ def from_reference(t: Float[AnyArray, "*shape"], domain: Domain) -> Any:
     return domain[0] * (1 - t) / 2 + domain[1] * (1 + t) / 2
 
 
-def require_same_domain(what: str, first: Domain | Region, second: Domain | Region) -> None:
+def require_same_place(what: str, first: AnyDomain, second: AnyDomain) -> None:
     if isinstance(first, Region) or isinstance(second, Region):
         same = isinstance(first, Region) and isinstance(second, Region) and alike(first, second)
     else:
@@ -70,6 +70,16 @@ def require_same_domain(what: str, first: Domain | Region, second: Domain | Regi
     if not same:
         raise ValueError(
             f"{what} are on different domains: {describe(first)} and {describe(second)}"
+        )
+
+
+def require_same_domain(what: str, first: AnyDomain, second: AnyDomain) -> None:
+    """With the same basis, so that their coordinates mean the same."""
+    require_same_place(what, first, second)
+    if getattr(first, "mesh", None) != getattr(second, "mesh", None):
+        raise ValueError(
+            f"{what} have different meshes on {describe(first)}. Make both with one region, such "
+            "as the other's .domain"
         )
 
 

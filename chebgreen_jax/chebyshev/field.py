@@ -1,4 +1,4 @@
-"""A function on a plane region, as a series in the region's orthonormal polynomials."""
+"""A function on a plane region, as a series in the region's orthonormal basis."""
 
 from functools import partial
 from typing import Any
@@ -8,19 +8,19 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
-from ..plane import polynomials
+from ..plane import basis, polynomials
+from ..plane.loops import REFERENCE_AREA
 from ..plane.regions import Region
-from ..plane.shapes import REFERENCE_AREA, points_inside, reference_of, shape_of
+from ..plane.shapes import points_inside, reference_of, shape_of
 from ..support.arrays import AnyArray, map_blocks, nonzero, resized, safe_norm
 from ..support.checks import Formula, Numbers, concrete, is_traced, number_array, whole_number
 from ..support.diagnosis import Concern, warn
-from ..support.limits import MAX_PLANE_DEGREE
+from ..support.limits import MAX_PLANE_DEGREE, MAX_PLANE_TERMS
 from .domain import DomainLike, require_same_domain
 from .function import SeriesFunction, checked_series, require_same_components
 from .sampling import evaluate
 
 FIELD_SIZE = polynomials.size_of(32)
-MOST_TERMS = polynomials.size_of(MAX_PLANE_DEGREE)
 _RESOLVED = 1e-6
 
 
@@ -29,17 +29,18 @@ def evaluate_series(
     series: Inexact[Array, "size ..."], t: Float[AnyArray, "*shape 2"], reference: Region
 ) -> Inexact[Array, "..."]:
     def block(t: Array) -> Array:
-        return jnp.tensordot(polynomials.basis(reference, t, len(series)), series, (0, 0))
+        return jnp.tensordot(basis.values(reference, t, len(series)), series, (0, 0))
 
     values = map_blocks(block, jnp.reshape(t, (-1, 2)), block=1024)
     return values.reshape(t.shape[:-1] + series.shape[1:])
 
 
 class Field(SeriesFunction):
-    """A polynomial on a region, which may be complex. Every method can be traced.
+    """A function on a region, which may be complex. Every method can be traced.
 
     `coefficients` are in the orthonormal polynomials of the region, once that is scaled to an area
-    of four; (n + 1)(n + 2)/2 of them reach degree n. With `components=(n,)` it has n values at each
+    of four; (n + 1)(n + 2)/2 of them reach degree n. On a region with a mesh they are in as many
+    orthonormal finite elements. With `components=(n,)` it has n values at each
     point. It can be added to, and multiplied by, a number or another Field.
     """
 
@@ -54,24 +55,29 @@ class Field(SeriesFunction):
     ) -> None:
         self.domain, self.components = _checked(domain), tuple(components)
         self.coefficients = checked_series(coefficients, self.components)
-        whole_number("the size of a Field", self.size, 1, MOST_TERMS)
+        whole_number("the size of a Field", self.size, 1, MAX_PLANE_TERMS)
 
     @classmethod
     def from_function(cls, fn: Formula, domain: DomainLike, *, size: int | None = None) -> "Field":
         """The nearest in L² to `fn`, which takes points of shape (n, 2).
 
         Without a `size` it has degree 32, or 48 if that misses `fn` by over a millionth; and it
-        warns if that does too. Under a transformation the degree is 32, and nothing is checked.
+        warns if that does too. On a mesh the bound is a thousandth.
+        Under a transformation the degree is 32, and nothing is checked.
         """
-        for count in (FIELD_SIZE, MOST_TERMS) if size is None else (size,):
+        for count in (FIELD_SIZE, MAX_PLANE_TERMS) if size is None else (size,):
             series, miss = _nearest(
-                fn, _checked(domain), whole_number("size", count, 1, MOST_TERMS)
+                fn, _checked(domain), whole_number("size", count, 1, MAX_PLANE_TERMS)
             )
-            if size is not None or is_traced(miss) or miss <= _RESOLVED:
+            if (
+                size is not None
+                or is_traced(miss)
+                or miss <= (basis.MESH_ERROR if _checked(domain).mesh else _RESOLVED)
+            ):
                 break
         else:
             text = (
-                f"the function is not resolved at degree {MAX_PLANE_DEGREE}, the highest on a "
+                f"the function is not resolved by {MAX_PLANE_TERMS:,} terms, the most on a "
                 f"region: the relative error is about {miss:.1e}"
             )
             warn([Concern(text, "unresolved")], stacklevel=2)
@@ -90,7 +96,7 @@ class Field(SeriesFunction):
         if not (orders := [0] * whole_number("x", x, 0) + [1] * whole_number("y", y, 0)):
             raise ValueError("say which derivative, as in derivative(x=1) or derivative(y=1)")
         series = self.coefficients
-        slopes = polynomials.derivatives(reference_of(self.domain), self.size)
+        slopes = basis.derivatives(reference_of(self.domain), self.size)
         for axis in orders:
             series = slopes[axis].T @ series / shape_of(self.domain).scale
         return self._like(series)
@@ -122,7 +128,11 @@ class Field(SeriesFunction):
         if (series := self._series_of(other)).shape == (1,):
             return self._like(self.coefficients * series / REFERENCE_AREA**0.5)
         degree = sum(polynomials.degree_of(f.size) for f in (self, other))
-        size = polynomials.size_of(degree) if degree <= MAX_PLANE_DEGREE else None
+        size = (
+            polynomials.size_of(degree)
+            if degree <= MAX_PLANE_DEGREE and not self.domain.mesh
+            else None
+        )
         return Field.from_function(lambda x: (self(x).T * other(x).T).T, self.domain, size=size)
 
     def __truediv__(self, divisor: object) -> "Field":
@@ -151,13 +161,13 @@ def _nearest(
             f"the function must give a value for each point: {t.shape} gave {values.shape}. "
             "Take x and y as points[..., 0] and points[..., 1]"
         )
-    return _projected(polynomials.basis(reference, t, size), weights, values)
+    return _projected(basis.values(reference, t, size), weights, values)
 
 
 @jax.jit
-def _projected(basis: Array, weights: Array, values: Array) -> tuple[Array, Array]:
-    series = basis * weights @ values
-    miss, whole = (safe_norm(each.T * weights**0.5) for each in (basis.T @ series - values, values))
+def _projected(table: Array, weights: Array, values: Array) -> tuple[Array, Array]:
+    series = table * weights @ values
+    miss, whole = (safe_norm(each.T * weights**0.5) for each in (table.T @ series - values, values))
     return series, miss / nonzero(whole)
 
 

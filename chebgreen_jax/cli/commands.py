@@ -158,6 +158,9 @@ def fit(
         tuple[float, float, float] | None, typer.Option(metavar="X Y R", help="Likewise.")
     ] = None,
     polygon: Annotated[Path | None, typer.Option(help="Likewise: a table of its corners.")] = None,
+    hole: Annotated[
+        list[Path] | None, typer.Option(help="The corners of a hole in it; repeat it for each.")
+    ] = None,
     runs: Annotated[
         Path | None, typer.Option(help="A table of runs' parameters and files, to make a library.")
     ] = None,
@@ -190,7 +193,10 @@ def fit(
     fitting = _module("fitting")
     shapes = {"domain": domain, "rectangle": rectangle, "disk": disk, "polygon": polygon}
     source: dict[str, Any] = {"path": data, "forcing": forcing, "response": response}
-    source |= {"sigma": _number_or_path(sigma), "domain": fitting.domain_of(decimal, **shapes)}
+    source |= {
+        "sigma": _number_or_path(sigma),
+        "domain": fitting.domain_of(decimal, hole or [], **shapes),
+    }
     source |= {"decimal": decimal, "loads": loads, "complex_columns": complex_columns}
     stated: dict[str, Any] = {"order": order, "degree": degree, "ends": ends}
     stated |= {"forcing_order": forcing_order, "joints": joints, "joint_at": joint_at or None}

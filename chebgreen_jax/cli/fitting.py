@@ -43,13 +43,15 @@ class Recipe(NamedTuple):
         return checked_fit(data, self.learner, key=jax.random.key(self.seed), **self.options)
 
 
-def domain_of(decimal: str | None, **flags: Any) -> Any:
+def domain_of(decimal: str | None, holes: list[Path], **flags: Any) -> Any:
     given = {kind: value for kind, value in flags.items() if value is not None}
     if len(given) > 1:
         raise ValueError(f"give only one of --{' and --'.join(given)}")
     kind, value = next(iter(given.items()), ("domain", None))
     if kind == "polygon":
-        return read_polygon(given[kind], decimal)
+        return read_polygon(given[kind], holes, decimal)
+    if holes:
+        raise ValueError("--hole needs --polygon, with the corners of the outline")
     return value if kind == "domain" else region_of(kind, value)
 
 

@@ -56,8 +56,7 @@ def shape_of(item: Any) -> Record:
     names = "domain", "size", "rank", "components"
     shape = {name: getattr(item, name) for name in names if hasattr(item, name)}
     if isinstance(item.domain, Region):
-        kind, numbers = numbers_of(item.domain)
-        shape["domain"] = {kind: numbers.tolist()}
+        shape["domain"] = {name: each.tolist() for name, each in numbers_of(item.domain).items()}
     return shape | {"thetas": item.thetas.tolist()} if isinstance(item, Library) else shape
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..chebyshev.domain import require_same_domain
+from ..chebyshev.domain import require_same_place
 from ..chebyshev.function import require_same_components
 from ..dataset import Dataset
 from ..fitting.result import FitResult
@@ -62,7 +62,7 @@ def _require_alike(data: Dataset, first: Node) -> None:
     both = f"it and run {first.name}"
     require_same_components(both, data.components, first.model.components)
     try:
-        require_same_domain(both, data.domain, first.model.domain)
+        require_same_place(both, data.domain, first.model.domain)
     except ValueError as error:
         raise ValueError(f"{error}; give one for all with --domain") from None
 

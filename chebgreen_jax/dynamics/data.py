@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from ..chebyshev.domain import AnyDomain, DomainLike, any_domain, describe
-from ..dataset import checked_sigma
+from ..dataset import checked_sigma, refuse_three_dimensions
 from ..plane.regions import Region
 from ..spaces import space_of
 from ..support.arrays import AnyArray
@@ -23,6 +23,7 @@ def listed_points(name: str, points: Numbers, domain: DomainLike | None) -> Floa
     """One a row. A single point may stand alone."""
     array, shape = real_array(name, points), (2,) * isinstance(domain, Region)
     array = real_array(name, on_host(array)[None]) if array.shape == shape else array
+    refuse_three_dimensions(name, array.shape)
     if array.shape[1:] != shape or not array.size:
         kind = "have shape (n, 2)" if shape else "be a number or a vector"
         hint = "; for points of the plane give a Rectangle, Disk or Polygon as the domain"

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from ..chebyshev.domain import AnyDomain, spelled
 from ..equation.fitted import FittedEquation
-from ..equation.text import Term, sum_of, term_of
+from ..equation.text import Term, anisotropy_in_words, anisotropy_of, sum_of, term_of
 from ..operators.dynamic import slots
 from ..operators.dynamic.operator import DynamicOperator
 from ..operators.region import USUAL_RATIO
@@ -150,6 +150,9 @@ def _named(equation: DynamicEquation, constants: np.ndarray) -> Iterator[tuple[s
     ):
         yield name, stiffness * c[slot] * length
     if space.dimension == 2:
+        if np.any(np.asarray(equation.constants)[[*slots.ANISOTROPY]]):
+            names = "anisotropy ratio", "anisotropy angle"
+            yield from zip(names, anisotropy_of(c[[*slots.ANISOTROPY]]), strict=True)
         return
     joints = slots.JOINTS[: operator.joints]
     joints = joints[np.argsort(np.asarray(equation.constants)[joints[:, slots.PLACE]])]
@@ -179,11 +182,12 @@ def _clauses(equation: DynamicEquation, table: dict[str, tuple[float, float]]) -
     varies = [
         constants[[*slots.GRADINGS[i], *slots.JOINTS[:, slots.STEPS[i]]]].any() for i in (0, 1)
     ]
-    sign = (-1) ** (equation.order // 2)
+    sign, pair = (-1) ** (equation.order // 2), [*slots.ANISOTROPY]
+    anisotropy = anisotropy_in_words(constants[pair], np.asarray(equation.errors)[:, pair])
     plain, graded = {
         (False, 2): ("u″", "(k(x) u′)′"),
         (False, 4): ("u⁗", "(k(x) u″)″"),
-        (True, 2): ("∇²u", "∇·(k(x, y)∇u)"),
+        (True, 2): ("∇·(A∇u)", "∇·(k(x, y) A∇u)") if anisotropy else ("∇²u", "∇·(k(x, y)∇u)"),
         (True, 4): ("∇⁴u", ""),
     }[planar, equation.order]
     left = [("+" if sign > 0 else "−", graded)] if varies[0] else term("stiffness", plain, sign)
@@ -200,6 +204,7 @@ def _clauses(equation: DynamicEquation, table: dict[str, tuple[float, float]]) -
         left += term("viscous", "u_t") + term("inertia", rate)
     left += term("rotary inertia", "(k(x)/k₀ u′_tt)′" if varies[0] else "u″_tt", -1)
     yield f"{sum_of(left)} = f"
+    yield from anisotropy
     for kind, (letter, name) in enumerate([("k", "stiffness"), ("m", "inertia")]):
         if varies[kind]:
             values = np.asarray(getattr(equation, name)(space.evenly(200))[0])

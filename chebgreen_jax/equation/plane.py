@@ -9,27 +9,34 @@ from jaxtyping import Array, Float, Inexact
 from ..chebyshev.field import Field
 from ..model import GreenModel, model_of
 from ..operators import region as forms
-from ..operators.region import FLOW, GRADING, LEADING, LEVEL, LOAD, RATIO, REACTION
+from ..operators.region import ANISOTROPY, FLOW, GRADING, LEADING, LEVEL, LOAD, RATIO, REACTION
 from ..plane import polynomials
+from ..plane.loops import REFERENCE_AREA
 from ..plane.regions import Region
-from ..plane.shapes import REFERENCE_AREA, reference_of, shape_of
-from ..support.arrays import safe_norm
+from ..plane.shapes import reference_of, shape_of
+from ..support.arrays import AnyArray, resized, safe_norm
 from ..support.checks import Numbers, whole_number
 from .fitted import StaticEquation, in_units
-from .text import sum_of, term_of
+from .text import anisotropy_in_words, anisotropy_of, sum_of, term_of
+
+
+def _every_constant(numbers: AnyArray) -> Array:
+    """Any that are left off the end are zero."""
+    return resized(numbers, *numbers.shape[:-1], forms.COUNT)
 
 
 class PlaneEquation(StaticEquation):
-    """−∇·(a∇u) + b·∇u + cu = f + g, or the thin plate D∇⁴u + cu = f + g. Print it to read it.
+    """−∇·(A∇u) + b·∇u + cu = f + g, or the thin plate D∇⁴u + cu = f + g. Print it to read it.
 
     `coefficients[k]` is the `Field` that goes with the derivatives of order k: c, then b with two
-    components, and last a or D. `ends` names each edge's support, and those that are held are held
-    at `level`. `fits` is False if it does not explain the data to within their noise. `constants`
-    and `errors` hold the numbers as they are saved; see the manual's file formats.
+    components, and last D or a, the mean of A over directions. `ends` names each edge's support,
+    and those that are held are held at `level`. `fits` is False if it does not explain the data to
+    within their noise. `constants` and `errors` hold the numbers as they are saved; see the
+    manual's file formats.
     """
 
-    constants: Inexact[Array, " count"]
-    errors: Inexact[Array, "sources count"]
+    constants: Inexact[Array, " count"] = eqx.field(converter=_every_constant)
+    errors: Inexact[Array, "sources count"] = eqx.field(converter=_every_constant)
     domain: Region = eqx.field(static=True)
     order: int = eqx.field(static=True)
     ends: tuple[str, ...] = eqx.field(static=True)
@@ -56,16 +63,25 @@ class PlaneEquation(StaticEquation):
         return forms.USUAL_RATIO + self.constants[RATIO]
 
     @property
+    def anisotropy(self) -> tuple[float, float]:
+        """A's greatest value over its least, and the direction of the first in degrees from x."""
+        return anisotropy_of(np.asarray(self.constants)[[*ANISOTROPY]])
+
+    @property
     def coefficients(self) -> tuple[Field, ...]:
         """c, b, and last a or D."""
         return tuple(self._coefficient(k, self.constants) for k in range(self.order + 1))
 
     def _coefficient(self, k: int, constants: Array) -> Field:
         if k == self.order:
-            logarithm = Field(jnp.append(0, constants[GRADING]), self.domain)
-            grading = Field.from_function(
-                lambda x: jnp.expm1(logarithm(x)), self.domain, size=polynomials.size_of(24)
-            )
+
+            def varying(x: Array) -> Array:
+                t, terms = shape_of(self.domain).to_reference(x), jnp.append(0, constants[GRADING])
+                return jnp.expm1(
+                    terms @ polynomials.basis(reference_of(self.domain), t, len(terms))
+                )
+
+            grading = Field.from_function(varying, self.domain, size=polynomials.size_of(24))
             return (1 + grading) * constants[LEADING]
         value = constants[FLOW] if k == 1 else constants[REACTION] * (k == 0)
         return Field(value[None] * REFERENCE_AREA**0.5, self.domain, components=value.shape)
@@ -86,9 +102,11 @@ class PlaneEquation(StaticEquation):
             return term_of(sign * constants[index], errors[:, index], symbol)
 
         left = term(LEADING, "∇⁴u") if self.order == 4 else term(LEADING, "∇²u", -1)
-        parts = []
+        parts = anisotropy_in_words(constants[[*ANISOTROPY]], errors[:, ANISOTROPY])
+        if parts:
+            left = term(LEADING, "∇·(A∇u)", -1)
         if constants[GRADING].any():
-            left = [("−", "∇·(a(x, y)∇u)")]
+            left = [("−", f"∇·(a(x, y){' A' * bool(parts)}∇u)")]
             values = np.abs(self.coefficients[2](shape_of(self.domain).spread(200)))
             mean = sum_of(term(LEADING))
             parts.append(

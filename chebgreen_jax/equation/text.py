@@ -135,3 +135,18 @@ def clauses(equation: Any) -> list[str]:
             condition = [("+", held), *term("springs", row, other)]
             parts.append(f"{sum_of(condition)} = {sum_of(term('end_values', row))}")
     return parts
+
+
+def anisotropy_of(pair: np.ndarray) -> tuple[float, float]:
+    """From α and β: A's greatest value over its least, and that one's direction in degrees."""
+    size, angle = abs(z := complex(*pair.real)), np.degrees(np.angle(z)) / 2
+    return (1 + size) / (1 - size), float(angle + 180 * (angle < -45))
+
+
+def anisotropy_in_words(pair: np.ndarray, errors: np.ndarray) -> list[str]:
+    if not pair.any():
+        return []
+    found, step = np.array(anisotropy_of(pair)), 1e-6
+    misses = np.array([anisotropy_of(pair + step * each) - found for each in errors]) / step
+    ratio, angle = (sum_of(term_of(*each)) for each in zip(found, misses.T, strict=True))
+    return [f"anisotropic in the ratio {ratio} : 1, greatest along {angle}°"]

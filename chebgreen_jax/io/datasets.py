@@ -1,6 +1,7 @@
 """Datasets from files, and back."""
 
 import os
+from collections.abc import Sequence
 from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..chebyshev.domain import DomainLike
 from ..dataset import Dataset
-from ..plane.regions import Region, numbers_of, region_of
+from ..plane.regions import Polygon, Region, numbers_of
 from ..support.arrays import AnyArray
 from ..support.checks import Numbers, one_of
 from .arrays import container_kind, npz_entries
@@ -203,8 +204,7 @@ def write_dataset(path: PathLike, data: Dataset) -> None:
     if data.components == (1, 1):
         fields[COMPONENTS] = np.array(data.components)
     if isinstance(data.domain, Region):
-        kind, numbers = numbers_of(data.domain)
-        fields[f"fit_{kind}"] = numbers
+        fields |= {f"fit_{name}": numbers for name, numbers in numbers_of(data.domain).items()}
     elif data.domain != (min(x[0], s[0]), max(x[-1], s[-1])):
         fields[DOMAIN] = np.array(data.domain)
     with atomic_write(path) as file:
@@ -214,10 +214,14 @@ def write_dataset(path: PathLike, data: Dataset) -> None:
             np.savez(file, **fields)
 
 
-def read_polygon(path: PathLike, decimal: str | None) -> Region:
-    """From a table with a corner in each row."""
-    table = with_points(read_table(path, decimal, planar=True), fewest=0)
-    if table.samples.size:
-        raise table.error(1, "a table of corners has only x and y")
+def read_polygon(path: PathLike, holes: Sequence[PathLike], decimal: str | None) -> Region:
+    """From tables with a corner in each row."""
+    tables = [
+        with_points(read_table(each, decimal, planar=True), fewest=0) for each in (path, *holes)
+    ]
+    for table in tables:
+        if table.samples.size:
+            raise table.error(1, "a table of corners has only x and y")
+    corners, *hollows = (np.asarray(table.points) for table in tables)
     with checking(path):
-        return region_of("polygon", table.points)
+        return Polygon(corners, hollows)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..plane.regions import KINDS, region_of
+from ..plane.regions import KINDS, Region, region_of
 from ..spaces.layout import LOADS
 from ..support.checks import number_array, one_of, real_array
 from ..support.limits import MAX_SENSORS, check_extent
@@ -135,8 +135,8 @@ def read_fields(
     path: PathLike, entries: dict[str, Entry], planar: bool, *sides: Side
 ) -> tuple[dict[str, Any], list[str]]:
     """Arguments for `Dataset`, from these sides; and how each one's array was read, if square."""
-    kind = next((kind for kind in KINDS if f"fit_{kind}" in entries), None)
-    planar, fields, ways = planar or kind is not None, dict[str, Any](), []
+    region = stored_region(entries)
+    planar, fields, ways = planar or region is not None, dict[str, Any](), []
     layouts = {side: _best_layout(path, entries, side, planar) for side in sides}
     found = {side: _loaded(entries, layouts[side], planar, side is RESPONSE) for side in sides}
     shown = [turned for *_, turned in found.values() if turned is not None]
@@ -160,8 +160,14 @@ def read_fields(
         fields |= {name: np.atleast_3d(fields[name]) for name in tables}
     if loads := _text(entries, "loads", LOADS):
         fields["loads"] = loads
-    if kind is not None:
-        fields["domain"] = region_of(kind, entries[f"fit_{kind}"].load())
+    if region is not None:
+        fields["domain"] = region
     elif DOMAIN in entries:
         fields["domain"] = np.ravel(entries[DOMAIN].load())
     return fields, ways
+
+
+def stored_region(entries: dict[str, Entry]) -> Region | None:
+    holes = entries["fit_holes"].load() if "fit_holes" in entries else None
+    kinds = (kind for kind in KINDS if f"fit_{kind}" in entries)
+    return next((region_of(kind, entries[f"fit_{kind}"].load(), holes) for kind in kinds), None)

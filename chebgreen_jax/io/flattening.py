@@ -5,7 +5,7 @@ from jaxtyping import Float
 
 from ..chebyshev.domain import AnyDomain
 from ..plane.regions import Polygon, Rectangle
-from ..support.limits import MAX_CORNERS
+from ..support.limits import MAX_PLAIN_CORNERS
 from .files import NAME_THE_REGION
 
 _FLAT = 5e-3  # how far a node may lie off the line or plane, over their extent
@@ -71,6 +71,6 @@ def outline_of(points: np.ndarray) -> AnyDomain:
     hull = ConvexHull(points)
     if hull.volume > (1 - 4 * _FLAT) * np.prod(high - low):
         return Rectangle(*zip(low, high, strict=True))
-    if len(hull.vertices) > MAX_CORNERS:
+    if len(hull.vertices) > MAX_PLAIN_CORNERS:
         raise ValueError(f"its nodes do not show the region; {NAME_THE_REGION}")
     return Polygon(points[hull.vertices])

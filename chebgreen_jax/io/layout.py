@@ -19,7 +19,8 @@ from ..interpolation.library import Library
 from ..model import GreenModel
 from ..operators import ends, region
 from ..operators.pieces import MAX_JOINTS
-from ..plane.regions import KINDS, Region, numbers_of, polygon_with, region_of
+from ..plane.meshing import Mesh
+from ..plane.regions import KINDS, Region, numbers_of, restored
 from ..plane.shapes import shape_of
 from ..support.arrays import resized
 from ..support.checks import Numbers, number_array, real_array
@@ -27,6 +28,7 @@ from ..support.limits import (
     MAX_CHEBFUN_SIZE,
     MAX_COMPONENTS,
     MAX_CORNERS,
+    MAX_MESH_UNKNOWNS,
     MAX_MODELS,
     MAX_RANK,
     MAX_SENSORS,
@@ -42,7 +44,19 @@ Shape = tuple[int | range, ...]
 _UNCERTAINTY = "spread", "rows", "columns", "amplitudes", "expected_error"
 _EQUATION = "forcing_coefficients", "load", "springs", "end_values"
 _INSTRUMENT = "x", "noise", *ERRORS
-_REAL = "x", "noise", "shift", "domain", "values", "output_units", "input_units", *_UNCERTAINTY[1:]
+_REAL = (
+    "x",
+    "noise",
+    "shift",
+    "domain",
+    "vertices",
+    "triangles",
+    "holes",
+    "values",
+    "output_units",
+    "input_units",
+    *_UNCERTAINTY[1:],
+)
 
 
 def up_to(limit: int) -> range:
@@ -98,18 +112,31 @@ def model_arrays(model: GreenModel, prefix: str) -> dict[str, np.ndarray]:
 
 
 def domain_arrays(domain: AnyDomain, prefix: str) -> dict[str, np.ndarray]:
-    name, numbers = (
-        numbers_of(domain) if isinstance(domain, Region) else ("domain", np.array(domain))
-    )
-    return {prefix + name: numbers}
+    arrays = numbers_of(domain) if isinstance(domain, Region) else {"domain": np.array(domain)}
+    if mesh := getattr(domain, "mesh", None):
+        arrays |= {"mesh/vertices": mesh.vertices, "mesh/triangles": mesh.triangles}
+    return {prefix + name: array for name, array in arrays.items()}
 
 
 def read_domain(entries: Entries, prefix: str) -> Any:
-    for kind in (kind for kind in KINDS if prefix + kind in entries):
-        shape = (up_to(MAX_CORNERS), 2) if kind == "polygon" else (up_to(4),)
-        numbers = np.asarray(read_array(entries, prefix + kind, shape))
-        return polygon_with(numbers) if kind == "polygon" else region_of(kind, numbers)
-    return as_domain(read_array(entries, prefix + "domain", (2,)))
+    """A region has the mesh that was saved with it, or none."""
+
+    def read(name: str, *shape: int | range) -> Any:
+        return (
+            np.asarray(read_array(entries, prefix + name, shape))
+            if prefix + name in entries
+            else None
+        )
+
+    if not (kind := next((kind for kind in KINDS if prefix + kind in entries), None)):
+        return as_domain(read_array(entries, prefix + "domain", (2,)))
+    shape = (range(3, MAX_CORNERS + 1), 2) if kind == "polygon" else (up_to(4),)
+    numbers, many, mesh = read(kind, *shape), up_to(MAX_MESH_UNKNOWNS), None
+    if (vertices := read("mesh/vertices", many, 2)) is not None:
+        mesh = Mesh(
+            vertices, np.asarray(read_array(entries, prefix + "mesh/triangles", (many, 3)), int)
+        )
+    return restored(kind, numbers, read("holes", up_to(MAX_CORNERS), 3), mesh)
 
 
 def read_model(entries: Entries, prefix: str) -> GreenModel:
@@ -125,8 +152,13 @@ def read_model(entries: Entries, prefix: str) -> GreenModel:
 
 def uncertainty_arrays(uncertainty: Uncertainty, prefix: str = "") -> dict[str, np.ndarray]:
     """An expected error that has no bound is left out, so that every stored number is finite."""
-    names = _UNCERTAINTY if np.isfinite(uncertainty.expected_error) else _UNCERTAINTY[:-1]
-    return written({name: getattr(uncertainty, name) for name in names}, prefix + "uncertainty/")
+    names: tuple[str, ...] = (
+        _UNCERTAINTY if np.isfinite(uncertainty.expected_error) else _UNCERTAINTY[:-1]
+    )
+    names += ("focused",) * uncertainty.focused
+    return written(
+        {name: getattr(uncertainty, name) * 1 for name in names}, prefix + "uncertainty/"
+    )
 
 
 def read_uncertainty(
@@ -147,6 +179,7 @@ def read_uncertainty(
         read_array(entries, prefix + "columns", (len(rows), rows.shape[1] * inputs + 1)),
         read_array(entries, prefix + "amplitudes", (inputs,)),
         read_array(entries, prefix + "expected_error", ()) if bounded else jnp.asarray(np.inf),
+        prefix + "focused" in entries,
     )
 
 
@@ -241,8 +274,9 @@ def _read_plane_equation(entries: Entries, domain: Region, described: dict) -> P
     whole = isinstance(names, list) and len(names) == len(shape_of(domain).edges)
     if not whole or any(name not in supports for name in described["ends"]):
         raise ValueError("corrupt metadata: the equation's order and ends do not go together")
-    constants = read_array(entries, "equation/constants", (region.COUNT,))
-    errors = read_array(entries, "equation/errors", (up_to(1000), region.COUNT))
+    counts = range(region.GRADING.stop, region.COUNT + 1)  # version 3 had no anisotropy
+    constants = read_array(entries, "equation/constants", (counts,))
+    errors = read_array(entries, "equation/errors", (up_to(1000), len(constants)))
     statics = int(described["order"]), tuple(described["ends"]), bool(described.get("fits"))
     return PlaneEquation(constants, errors, domain, *statics)
 

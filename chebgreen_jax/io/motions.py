@@ -11,7 +11,7 @@ import numpy as np
 
 from ..chebyshev.domain import DomainLike, describe
 from ..dynamics.data import QUANTITIES, Motion, Record, Sweep, listed_points
-from ..plane.regions import KINDS, Region, region_of
+from ..plane.regions import Region
 from ..support.checks import Numbers, number_array, one_of, positive_number, real_array
 from ..support.limits import MAX_MOTION_READINGS
 from . import universal
@@ -19,6 +19,7 @@ from .arrays import Entry, container_kind
 from .channels import HERTZ, SECONDS, drive_columns, gridded, places_in, quantity_in, read_channels
 from .columns import Table
 from .datasets import OPENERS
+from .fields import stored_region
 from .files import FileFormatError, PathLike, checking, opened
 from .flattening import flattened, outline_of
 from .table import read_table
@@ -64,8 +65,8 @@ def _from_arrays(entries: dict[str, Entry], names: tuple[str, ...], given: Field
         elif name in ("x", "s", "response", *names[:2]):
             present = ", ".join(map(ascii, list(entries)[:12])) or "nothing"
             raise ValueError(f"no field {' or '.join(_NAMES[name])}; the file has {present}")
-    for kind in (kind for kind in KINDS if f"fit_{kind}" in entries and "domain" not in given):
-        fields["domain"] = region_of(kind, entries[f"fit_{kind}"].load())
+    if "domain" not in given and (region := stored_region(entries)):
+        fields["domain"] = region
     planar = isinstance(fields.get("domain"), Region)
     for name in ("x", "s", names[0]):
         values = np.squeeze(np.asarray(real_array(name, fields[name])))

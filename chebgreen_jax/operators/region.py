@@ -1,6 +1,8 @@
 """The terms of a membrane and of a thin plate on a reference region, by Galerkin's method:
 
-    −∇·(a∇u) + b·∇u + cu = f + g,   a = a₀ exp(Σ αᵢpᵢ);        D∇⁴u + cu = f + g.
+    −∇·(A∇u) + b·∇u + cu = f + g;        D∇⁴u + cu = f + g,
+
+where A = a [[1 + α, β], [β, 1 − α]], and a = a₀ exp(Σ γᵢpᵢ) with the region's polynomials pᵢ.
 
 An edge that is held rests on a very stiff spring, at the level u₀; and a free edge is the weak
 form's natural one. The unknowns are the coordinates of u.
@@ -14,20 +16,32 @@ import numpy as np
 from jaxtyping import Float
 
 from ..forcing import Forcing
-from ..plane import polynomials
+from ..plane import basis, polynomials
+from ..plane.loops import REFERENCE_AREA
 from ..plane.regions import Region
-from ..plane.shapes import REFERENCE_AREA, shape_of
+from ..plane.shapes import shape_of
 from ..spaces import Space, space_of
 from ..spaces.plane import Plane
 from ..spaces.space import Points
-from ..support.arrays import resized
-from .terms import Assembly, Constants, Factor, Probes, StaticOperator, Term, exponential
+from ..support.arrays import AnyArray
+from .logarithm import STIFF, missed
+from .terms import (
+    Assembly,
+    Constants,
+    Factor,
+    Probes,
+    StaticOperator,
+    Term,
+    exponential,
+    reciprocal,
+)
 
 # Where each constant sits in one vector. RATIO is Poisson's ratio less its usual value.
 LEADING, FLOW, REACTION, LOAD, LEVEL, RATIO = 0, slice(1, 3), 3, 4, 5, 6
 GRADING_DEGREE = 6
 GRADING = slice(7, 6 + polynomials.size_of(GRADING_DEGREE))
-COUNT = GRADING.stop
+ANISOTROPY = GRADING.stop, GRADING.stop + 1  # α and β
+COUNT = GRADING.stop + 2
 USUAL_RATIO = 0.3
 
 # For each order, its supports; and whether each holds the value, and the slope.
@@ -35,7 +49,6 @@ SUPPORTS = {
     2: {"fixed": (1, 0), "free": (0, 0)},
     4: {"pinned": (1, 0), "clamped": (1, 1), "free": (0, 0)},
 }
-STIFF = 1e6  # a held edge's spring, over the leading coefficient
 _ONE = REFERENCE_AREA**0.5  # the first coordinate of the constant 1
 
 
@@ -43,6 +56,18 @@ def _amounts(*slots: int | None, offset: Float[np.ndarray, " parts"] | float = 0
     """One constant for each part of a term, or none."""
     shapes = np.column_stack([np.arange(COUNT) == slot for slot in slots]) * 1.0
     return Factor(shapes[..., None], np.reshape(offset, (-1, 1)))
+
+
+def _log_grading(reference: Region, t: Points) -> Float[AnyArray, "count 1 points"]:
+    grades = polynomials.basis(reference, t, GRADING.stop - GRADING.start + 1)[1:]
+    return (np.eye(COUNT)[:, GRADING] @ grades)[:, None]
+
+
+# A over a, in each of many directions.
+_ANGLES = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+_DIRECTED = Factor(
+    (np.eye(COUNT)[:, ANISOTROPY] @ [np.cos(_ANGLES), np.sin(_ANGLES)])[:, None], 1.0
+)
 
 
 class _Tables(NamedTuple):
@@ -55,21 +80,20 @@ class _Tables(NamedTuple):
 
 @functools.lru_cache(maxsize=6)
 def _tables(reference: Region, order: int, size: int) -> _Tables:
-    shape, degree = shape_of(reference), polynomials.degree_of(size)
-    edges, slopes = shape.edge_rule(2 * degree + 1), polynomials.derivatives(reference, size)
-    values = polynomials.basis(reference, edges.points, size) * np.sqrt(edges.weights)
+    edges = shape_of(reference).edge_rule(2 * polynomials.degree_of(size) + 1)
+    slopes = basis.derivatives(reference, size)
+    values = basis.values(reference, edges.points, size) * np.sqrt(edges.weights)
     springs = np.stack([values, np.sum(slopes @ values * edges.normals.T[:, None], axis=0)])
     lower = Term(
         (_amounts(*range(FLOW.start, REACTION + 1)),), np.stack([*slopes.mT, np.eye(size)])
     )
     if order == 2:
-        points, weights = shape.rule(2 * degree + 4)
-        basis = polynomials.basis(reference, points, size)
-        gradients = np.hstack(slopes @ (basis * np.sqrt(weights)))
-        grades = np.zeros((COUNT, 1, gradients.shape[1]))
-        grades[GRADING, 0] = np.tile(resized(basis[1:], COUNT - GRADING.start), 2)
-        a = _amounts(LEADING), Factor(grades, law=exponential)
-        return _Tables((lower, Term(a, gradients.T[None], gradients)), springs, edges.edge)
+        (points, weights), gradients = basis.gradients(reference, size)
+        x, y = (gradients * np.sqrt(weights)).mT
+        fluxes = np.stack([np.vstack(flux) for flux in [(x, y), (x, -y), (y, x)]])
+        grading = Factor(np.tile(_log_grading(reference, points), 2), law=exponential)
+        a = _amounts(LEADING), _amounts(None, *ANISOTROPY, offset=np.eye(3)[0]), grading
+        return _Tables((lower, Term(a, fluxes, fluxes[0].T)), springs, edges.edge)
     dx, dy = slopes
     xx, xy, yy = dx @ dx, dx @ dy, dy @ dy
     bending = xx @ xx.T + 2 * xy @ xy.T + yy @ yy.T  # at Poisson's ratio zero
@@ -103,9 +127,16 @@ class RegionOperator(StaticOperator):
         amounts = _amounts(LOAD, LEVEL), _amounts(None, LEADING, offset=np.array([1.0, 0.0]))
         standing = Term(amounts, _ONE * np.stack([np.eye(size, 1), support[:, :1]]))
         terms = *bulk, Term((_amounts(LEADING),), support[None])
-        return Assembly(size, terms, standing, _amounts(LEADING))
+        return Assembly(size, terms, standing, _DIRECTED)
 
     def probes(self, constants: Constants, size: int, forcing: Forcing, x: Points | int) -> Probes:
         forced = Term((_amounts(None, offset=1.0),), forcing.coordinates(size).T)
         sensing = np.eye(x, size) if isinstance(x, int) else self.space.basis(x, size).T
-        return Probes(forced, sensing, None)
+        if forcing.positions is None or isinstance(x, int) or self.order == 4:
+            return Probes(forced, sensing, None)
+        rest = missed(self.reference, size, x, forcing.positions).T @ forcing.values[..., 0].T
+        softness = (
+            _amounts(LEADING)._replace(law=reciprocal),
+            Factor(-_log_grading(self.reference, x), law=exponential),
+        )
+        return Probes(forced, sensing, Term(softness, rest[None]))

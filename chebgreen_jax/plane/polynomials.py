@@ -12,7 +12,6 @@ The same three-term recurrence evaluates them anywhere.
 
 import functools
 import math
-from types import ModuleType
 from typing import Any
 
 import jax
@@ -22,8 +21,11 @@ from jaxtyping import Float, Int, PyTree
 
 from ..support.arrays import AnyArray, resized
 from ..support.limits import MAX_PLANE_DEGREE
+from .loops import REFERENCE_AREA
 from .regions import Region
-from .shapes import REFERENCE_AREA, shape_of
+from .shapes import shape_of
+
+_ON_A_MESH = 8  # the highest degree there, where they serve only for smooth coefficients
 
 
 def size_of(degree: Any) -> Any:
@@ -45,11 +47,12 @@ def _recurrence(reference: Region) -> tuple[np.ndarray, np.ndarray]:
     """Coordinates (ξ, η) in which the region is round; and each step, as the matrix that takes the
     blocks (ξPₖ, ηPₖ, Pₖ, Pₖ₋₁) to Pₖ₊₁. The blocks are padded to one length.
     """
-    points, weights = shape_of(reference).rule(2 * MAX_PLANE_DEGREE + 2)
+    top = _ON_A_MESH if reference.mesh else MAX_PLANE_DEGREE
+    points, weights = shape_of(reference).rule(2 * top + 2)
     rounding = np.linalg.inv(np.linalg.cholesky(points.T * weights @ points / REFERENCE_AREA))
-    (xi, eta), width = rounding @ points.T, MAX_PLANE_DEGREE + 1
+    (xi, eta), width = rounding @ points.T, top + 1
     last, block = np.zeros((0, len(weights))), np.sqrt(weights / REFERENCE_AREA)[None]
-    steps = np.zeros((MAX_PLANE_DEGREE, width, 4, width))
+    steps = np.zeros((top, width, 4, width))
     for k, step in enumerate(steps):
         products, earlier = np.vstack([xi * block, eta * block]), np.vstack([block, last])
         overlaps = products @ earlier.T
@@ -90,8 +93,8 @@ def basis(reference: Region, t: Float[AnyArray, "points 2"], size: int) -> Any:
     return table[degrees(size), np.arange(size) - size_of(degrees(size) - 1)]
 
 
-def derivatives(reference: Region, size: int, xp: ModuleType = np) -> Any:
+def derivatives(reference: Region, size: int) -> Float[np.ndarray, "2 size size"]:
     """D with ∂pᵢ = Σⱼ D[axis, i, j] pⱼ. By parts, each entry is an integral along the edges."""
     points, weights, normals, _ = shape_of(reference).edge_rule(2 * degree_of(size) + 1)
-    table, each = basis(reference, xp.asarray(points), size), xp.asarray(degrees(size))
+    table, each = basis(reference, points, size), degrees(size)
     return (table * (weights * normals.T)[:, None]) @ table.T * (each[:, None] > each)

@@ -8,11 +8,12 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.polynomial.legendre import leggauss
 
-from ..support.arrays import AnyArray
+from ..support.arrays import AnyArray, map_blocks, safe_norm
 from ..support.checks import Numbers, concrete, on_host, real_array
-from .regions import Disk, Polygon, Rectangle, Region, polygon_with
+from ..support.namespace import namespace
+from .loops import REFERENCE_AREA, points_of
+from .regions import Disk, Polygon, Rectangle, Region, amended, polygon_with, sides_of
 
-REFERENCE_AREA = 4.0  # that of [−1, 1]²
 _SLACK = 2e-4  # on the reference: room for positions that were saved with few digits
 
 
@@ -83,6 +84,14 @@ class Shape(abc.ABC):
     def outline(self) -> Float[np.ndarray, "n 2"]:
         """Points in order round it."""
 
+    def holes(self) -> list[Float[np.ndarray, "_ 2"]]:
+        """Likewise."""
+        return []
+
+    def sees(self, a: Float[AnyArray, "... 2"], b: Float[AnyArray, "... 2"]) -> Any:
+        """Whether the line from a to b stays inside."""
+        return np.True_
+
     def spread(self, count: int) -> Float[np.ndarray, "count 2"]:
         """So many points, evenly but on no grid: Halton's sequence."""
         from scipy.stats import qmc  # slow to import
@@ -130,61 +139,128 @@ class _Round(Shape):
         return self.centre + self.radius * self._circle(120)
 
 
-class _Straight(Shape):
+class _Polygonal(Shape):
     def __init__(self, region: Rectangle | Polygon) -> None:
-        self.region = region
+        self.region, self.sides = region, sides_of(region)
+        self.area, self.centre = self.sides.area, points_of(np.array(self.sides.centre))
+        self.edge_of_side, holes = self.sides.edge, range(self.sides.loop.max())
+        self.edges = [f"edge {index}" for index in range(self.edge_of_side.max() + 1 - len(holes))]
+        self.edges += [f"hole {index}" for index in holes]
         if isinstance(region, Rectangle):
-            self.corners = np.array([np.take(region.x, [0, 1, 1, 0]), np.repeat(region.y, 2)]).T
             self.edges = [f"{name} edge" for name in ("left", "right", "bottom", "top")]
-            order = np.array([3, 1, 0, 2])
-        else:
-            self.corners, order = np.array(region.corners), np.arange(len(region.corners))
-            self.edges = [f"edge {index}" for index in order]
-        self.starts = self.corners[order]
-        self.sides = np.roll(self.corners, -1, axis=0)[order] - self.starts
-        offsets = self.starts - self.corners[0]
-        areas = (offsets[:, 0] * self.sides[:, 1] - offsets[:, 1] * self.sides[:, 0]) / 2
-        self.area = float(abs(areas.sum()))
-        self.centre = self.corners[0] + areas @ (2 * offsets + self.sides) / (3 * areas.sum())
-        self.lengths = np.linalg.norm(self.sides, axis=1)
-        self.normals = np.sign(areas.sum()) * self.sides[:, ::-1] * [1, -1] / self.lengths[:, None]
+            self.edge_of_side = np.array([2, 1, 3, 0])
 
     def moved_to_reference(self) -> Region:
         if isinstance(self.region, Rectangle):
-            return Rectangle(*self._rounded(self.bounds).T)
-        return polygon_with(self._rounded(self.corners))
+            x, y = map(tuple, self._rounded(self.bounds).T.tolist())
+            return amended(self.region, x=x, y=y)
+        moved = polygon_with(self._rounded(self.outline()), map(self._rounded, self.holes()))
+        return amended(moved, mesh=self.region.mesh)
 
+    def _along(
+        self, starts: np.ndarray, steps: np.ndarray, side: np.ndarray, degree: int
+    ) -> EdgeRule:
+        """A rule for these pieces of the sides."""
+        nodes, weights = _unit_gauss(degree // 2 + 1)
+        points, side = starts[:, None] + nodes * steps[:, None], np.repeat(side, len(nodes))
+        weights, normals = np.outer(abs(steps), weights).ravel(), self.sides.normals[side]
+        return EdgeRule(
+            points_of(points.ravel()), weights, points_of(normals), self.edge_of_side[side]
+        )
+
+    def outline(self) -> np.ndarray:
+        return points_of(self.sides.starts[self.sides.loop == 0])
+
+    def holes(self) -> list[np.ndarray]:
+        return [np.array(hole) for hole in getattr(self.region, "holes", ())]
+
+
+class _Convex(_Polygonal):
     def depths(self, points: AnyArray) -> Any:
-        return ((self.starts - points[..., None, :]) * self.normals).sum(axis=-1)
+        starts, normals = points_of(self.sides.starts), points_of(self.sides.normals)
+        return ((starts - points[..., None, :]) * normals).sum(axis=-1)
 
     def rule(self, degree: int) -> Rule:
         """A product rule on each quadrilateral of a fan. The last may be a triangle."""
-        (nodes, weights), last = _unit_gauss(degree // 2 + 2), len(self.corners) - 1
+        (nodes, weights), last = _unit_gauss(degree // 2 + 2), len(self.sides.starts) - 1
         u, v = (each.reshape(-1, 1) for each in np.meshgrid(nodes, nodes))
         parts = []
         for first in range(1, last, 2):
-            a, b, c, d = self.corners[[0, first, first + 1, min(first + 2, last)]]
+            a, b, c, d = self.outline()[[0, first, first + 1, min(first + 2, last)]]
             along, across = (1 - v) * (b - a) + v * (c - d), (1 - u) * (d - a) + u * (c - b)
             areas = abs(along[:, 0] * across[:, 1] - along[:, 1] * across[:, 0])
             parts.append((a + u * (b - a) + v * across, np.outer(weights, weights).ravel() * areas))
         return Rule(*map(np.concatenate, zip(*parts, strict=True)))
 
     def edge_rule(self, degree: int) -> EdgeRule:
-        nodes, weights = _unit_gauss(degree // 2 + 1)
-        points = (self.starts[:, None] + nodes[:, None] * self.sides[:, None]).reshape(-1, 2)
-        edge = np.repeat(np.arange(len(self.edges)), len(nodes))
-        return EdgeRule(points, np.outer(self.lengths, weights).ravel(), self.normals[edge], edge)
+        side = np.argsort(self.edge_of_side)
+        return self._along(self.sides.starts[side], self.sides.steps[side], side, degree)
 
     def reflections(self, points: AnyArray) -> Any:
-        return points[:, None] + 2 * self.depths(points)[..., None] * self.normals
+        return points[:, None] + 2 * self.depths(points)[..., None] * points_of(self.sides.normals)
 
-    def outline(self) -> np.ndarray:
-        return self.corners
+
+def _complex(points: AnyArray) -> Any:
+    return points[..., 0] + 1j * points[..., 1]
+
+
+class Meshed(_Polygonal):
+    """Its rules are exact for products of two finite elements, whatever degree is asked for. It
+    gives one depth and one image, those of the nearest edge.
+    """
+
+    @functools.cached_property
+    def triangles(self) -> Float[np.ndarray, "triangles 3 2"]:
+        assert self.region.mesh is not None
+        return self.from_reference(self.region.mesh.vertices)[self.region.mesh.triangles]
+
+    def on_triangles(self, degree: int) -> Rule:
+        """Exact for this degree on each, in turn."""
+        from skfem.quadrature import get_quadrature_tri  # slow to import
+
+        (nodes, weights), first = get_quadrature_tri(degree), self.triangles[:, :1]
+        points, spans = (
+            first + nodes.T @ (self.triangles[:, 1:] - first),
+            self.triangles[:, 1:] - first,
+        )
+        return Rule(points.reshape(-1, 2), np.outer(abs(np.linalg.det(spans)), weights).ravel())
+
+    def rule(self, degree: int) -> Rule:
+        return self.on_triangles(6)
+
+    def edge_rule(self, degree: int) -> EdgeRule:
+        assert self.region.mesh is not None
+        starts, ends = _complex(self.from_reference(self.region.mesh.boundary())).T
+        side = abs(self.sides.nearest((starts + ends) / 2)).argmin(axis=1)
+        return self._along(starts, ends - starts, side, 6)
+
+    def _to_edge(self, points: AnyArray) -> Any:
+        xp, steps = namespace(points), self.sides.nearest(_complex(points))
+        step = steps[xp.arange(len(points)), xp.argmin(abs(steps), axis=1)]
+        return xp.stack([step.real, step.imag], axis=1)
+
+    def depths(self, points: AnyArray) -> Any:
+        def block(points: AnyArray) -> AnyArray:
+            return safe_norm(self._to_edge(points), 1) * (
+                2 * self.sides.enclose(_complex(points)) - 1
+            )
+
+        return map_blocks(block, points.reshape(-1, 2), block=4096).reshape(*points.shape[:-1], 1)
+
+    def reflections(self, points: AnyArray) -> Any:
+        return (points + 2 * self._to_edge(points))[:, None]
+
+    def sees(self, a: AnyArray, b: AnyArray) -> Any:
+        slack = 2 * _SLACK * self.scale
+        crosses = self.sides.crossed(_complex(a), _complex(b), slack).any(axis=-1)
+        return ~crosses & (self.depths((a + b) / 2)[..., 0] > -slack)
 
 
 @functools.lru_cache(maxsize=64)
 def shape_of(region: Any) -> Shape:
-    return _Round(region) if isinstance(region, Disk) else _Straight(region)
+    if isinstance(region, Disk):
+        return _Round(region)
+    return Meshed(region) if region.mesh else _Convex(region)
 
 
 @functools.lru_cache(maxsize=64)
@@ -195,7 +271,9 @@ def reference_of(region: Region) -> Region:
 
 
 def alike(first: Region, second: Region) -> bool:
-    a, b = shape_of(first).outline(), shape_of(second).outline()
+    a, b = (
+        np.vstack([shape.outline(), *shape.holes()]) for shape in map(shape_of, (first, second))
+    )
     same_kind = type(first) is type(second) and a.shape == b.shape
     return same_kind and bool(abs(a - b).max() < 1e-6 * shape_of(first).scale)
 

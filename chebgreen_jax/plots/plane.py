@@ -28,7 +28,7 @@ _POINTS = 2500
 def _mesh(region: Region) -> np.ndarray:
     shape = shape_of(region)
     inside, edge = shape.spread(_POINTS), shape.edge_rule(60).points
-    return np.unique(np.vstack([inside, edge, shape.outline()]).round(12), axis=0)
+    return np.unique(np.vstack([inside, edge, shape.outline(), *shape.holes()]).round(12), axis=0)
 
 
 def _colours(values: np.ndarray) -> dict[str, Any]:
@@ -68,10 +68,13 @@ def field(
         if part == "phase"
         else _colours(values)
     )
-    image = ax.tripcolor(
-        points[:, 0], points[:, 1], values, shading="gouraud", rasterized=True, **usual | style
-    )
-    ax.fill(*shape_of(region).outline().T, fill=False, edgecolor="0.2", linewidth=0.8)
+    from matplotlib.tri import Triangulation
+
+    shape, cells = shape_of(region), Triangulation(*points.T)
+    cells.set_mask(shape.depths(points[cells.triangles].mean(axis=1)).min(axis=1) < 0)
+    image = ax.tripcolor(cells, values, shading="gouraud", rasterized=True, **usual | style)
+    for loop in shape.outline(), *shape.holes():
+        ax.fill(*loop.T, fill=False, edgecolor="0.2", linewidth=0.8)
     if sensors is not None:
         ax.plot(*np.asarray(sensors).T, ".", color="0.1", markersize=2)
     ax.set(xlabel="x", ylabel="y", aspect="equal")
@@ -86,7 +89,14 @@ def function(f: Field, **options: Any) -> "Axes":
 
 def _under_load(kernel: Formula, region: Region, s: Numbers | None, **options: Any) -> "Axes":
     shape = shape_of(region)
-    s = shape.centre + 0.3 * (shape.outline()[0] - shape.centre) if s is None else np.asarray(s)
+    if s is None:  # well inside, and off the centre
+        trials = shape.spread(200)
+        depths, aim = (
+            shape.depths(trials).min(axis=1),
+            0.7 * shape.centre + 0.3 * shape.outline()[0],
+        )
+        s = min(trials[depths > 0.6 * depths.max()], key=lambda point: np.hypot(*point - aim))
+    s = np.asarray(s)
     ax = field(lambda x: kernel(x, s), domain=region, **options)
     ax.plot(*s, "x", color="black")
     return ax

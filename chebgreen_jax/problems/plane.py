@@ -11,14 +11,14 @@ from numpy.polynomial.legendre import leggauss
 
 from ..model import GreenModel, model_of, size_and_rank
 from ..plane import singular
-from ..plane.regions import Disk, Rectangle, Region
+from ..plane.regions import Rectangle, Region
 from ..plane.shapes import points_inside, shape_of
 from ..response import ResponseMatrix
 from ..support.checks import Formula, Numbers, positive_number, require_eager
 from .forcing import PlaneWaves
 from .problem import Problem, parameter
+from .sources import images_of, sources_round
 
-_OUTSIDE, _AT_A_CORNER = 96, 22  # sources round the region, and leading away from each corner
 _SINES = 96  # each way
 _CORE = 1e-9  # of the region's scale: the distance at which a logarithm is cut off
 
@@ -78,27 +78,9 @@ class Membrane(_OnRegion):
         r = np.hypot(*(x[..., axis] - s[..., axis] for axis in (0, 1))) + _CORE * scale
         return -y0(k * r) / 4 if k else -np.log(r / (10 * scale)) / (2 * np.pi)
 
-    def _sources(self) -> Float[np.ndarray, "n 2"]:
-        """They crowd towards the corners, where the solution is not smooth."""
-        shape = shape_of(self.region)
-        edges = shape.edge_rule(
-            2 * _OUTSIDE // len(shape.edges) // (1 + 3 * (len(shape.edges) == 1))
-        )
-        ring = edges.points + 0.25 * shape.scale * edges.normals
-        if isinstance(self.region, Disk):
-            return ring
-        corners = shape.outline()
-        towards = [np.roll(corners, step, axis=0) - corners for step in (1, -1)]
-        outwards = (corners - shape.centre) / shape.scale * 1e-6
-        outwards -= sum(side / np.linalg.norm(side, axis=1, keepdims=True) for side in towards)
-        outwards /= np.linalg.norm(outwards, axis=1, keepdims=True)
-        steps = np.exp(-2.2 * (_AT_A_CORNER**0.5 - np.arange(1, _AT_A_CORNER + 1) ** 0.5))
-        tails = corners[:, None] + shape.scale * steps[:, None] * outwards[:, None]
-        return np.vstack([ring, tails.reshape(-1, 2)])
-
     def _cancelling(self, on_edge: Formula) -> tuple[np.ndarray, np.ndarray]:
         """The sources, and strengths that cancel the columns of `on_edge(points)`."""
-        sources, points = self._sources(), shape_of(self.region).edge_rule(400).points
+        sources, points = sources_round(self.region)
         return sources, np.linalg.lstsq(
             self._free(points[:, None], sources), -on_edge(points), 1e-13
         )[0]
@@ -110,7 +92,7 @@ class Membrane(_OnRegion):
     def kernel(self, x: Numbers, s: Numbers) -> Inexact[Array, "..."]:
         """At points of shape (..., 2). Where x = s its logarithm is cut off."""
         x, s = self._points(x=x, s=s)
-        images = shape_of(self.region).reflections(s.reshape(-1, 2))
+        images = images_of(self.region, s.reshape(-1, 2))
 
         def with_images(x: np.ndarray, s: np.ndarray, images: np.ndarray) -> Any:
             return self._free(x, s) - sum(

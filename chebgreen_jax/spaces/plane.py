@@ -1,4 +1,4 @@
-"""A convex region. Its basis is its own orthonormal polynomials."""
+"""A region. Its basis is its own polynomials, or finite elements."""
 
 import dataclasses
 import functools
@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from ..chebyshev.field import FIELD_SIZE
 from ..chebyshev.sampling import evaluate
-from ..plane import polynomials, singular
+from ..plane import basis, polynomials, singular
 from ..plane.regions import Region
 from ..plane.shapes import Shape, points_inside, reference_of, shape_of
 from ..support.arrays import AnyArray
@@ -55,10 +55,12 @@ class Plane(Space):
     @property
     def edge(self) -> dict[str, Float[np.ndarray, "..."] | float]:
         points, *_, edge = self.shape.edge_rule(0)
-        return {self.shape.edges[index]: point for index, point in zip(edge, points, strict=True)}
+        owns = (points[edge == index] for index in range(len(self.shape.edges)))
+        middles = (own[((own - own.mean(axis=0)) ** 2).sum(axis=1).argmin()] for own in owns)
+        return dict(zip(self.shape.edges, middles, strict=True))
 
     def basis(self, t: Points, size: int) -> Float[AnyArray, "size points"]:
-        return polynomials.basis(self.reference.domain, t, size)
+        return basis.values(self.reference.domain, t, size)
 
     def degrees(self, size: int) -> Int[np.ndarray, " size"]:
         return polynomials.degrees(size)

@@ -12,7 +12,7 @@ from .layout import Count, Layout, Order
 from .plane import Plane
 from .space import Points, Space
 
-_SURROUNDING = 6  # points
+_SURROUNDING, _TRIALS = 6, 700  # points
 
 
 class Scatter(Layout[Plane]):
@@ -57,16 +57,20 @@ class Scatter(Layout[Plane]):
     ) -> Int[np.ndarray, "places near"]:
         from scipy.spatial import KDTree  # slow to import
 
-        ranks = np.arange(min(count or _SURROUNDING, len(self.points))) + 1
-        return KDTree(np.asarray(self.points)).query(np.asarray(places), ranks)[1]
+        # Those across a hole or a slot come last.
+        count, points, places = count or _SURROUNDING, np.asarray(self.points), np.asarray(places)
+        near = KDTree(points).query(places, np.arange(min(4 * count + 20, len(points))) + 1)[1]
+        hidden = np.broadcast_to(~self.space.shape.sees(places[:, None], points[near]), near.shape)
+        return np.take_along_axis(near, np.argsort(hidden, kind="stable"), 1)[:, :count]
 
     def _widest_gap(self, share: float) -> tuple[np.ndarray, float] | None:
         """The centre and radius of the empty disk that covers most, if that is over this share of
         the region, and more than the points' spacing explains.
         """
-        trials, areas = self.space.shape.rule(48)
+        points, areas = self.space.shape.rule(48)
+        trials = points[:: -(-len(points) // _TRIALS)]
         squares = squared_distances(trials, np.asarray(self.points)).min(axis=1)
-        covered = areas @ (squared_distances(trials, trials) < squares) / areas.sum()
+        covered = areas @ (squared_distances(points, trials) < squares) / areas.sum()
         best = covered.argmax()
         notable = covered[best] > max(share, 5 / len(self.points))
         return (trials[best], float(squares[best] ** 0.5)) if notable else None
@@ -75,7 +79,7 @@ class Scatter(Layout[Plane]):
         if self._widest_gap(0.15) is None:
             return None
         low, high = np.min(np.asarray(self.points), axis=0), np.max(np.asarray(self.points), axis=0)
-        high = np.maximum(high, low + 0.002 * (high - low).max())
+        high = np.maximum(high, low + 0.01 * (high - low).max())
         return Plane(Rectangle(*np.transpose([low, high])))
 
     def unloaded_part(self, driven: Bool[np.ndarray, " points"], loads: str) -> str | None:

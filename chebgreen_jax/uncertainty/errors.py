@@ -12,10 +12,20 @@ from ..forcing import Forcing
 from ..response import ResponseMatrix
 from ..spaces import Space
 from ..spaces.space import Points
-from ..support.arrays import AnyArray, joined, map_blocks, peak, resized, safe_sqrt, squared
+from ..support.arrays import (
+    AnyArray,
+    joined,
+    map_blocks,
+    peak,
+    resized,
+    safe_norm,
+    safe_sqrt,
+    squared,
+)
 
 # What new error bars are made with. Nothing that reads error bars may assume it.
 SPREAD_SAMPLES = 64
+_CORE = 0.01  # of Kr, which keeps the deviation finite under the load
 
 
 class Grain(NamedTuple):
@@ -105,6 +115,24 @@ def kernel_deviations(
         return _deviation(samples, rows[..., None] * columns[:, :, None])
 
     return map_blocks(block, x, s, block=256)
+
+
+def without_tail(errors: Errors, size: int) -> tuple[Errors, Float[Array, ""]]:
+    """Those that loads of a model's `size` can meet; and the L² norm of the rest."""
+    (rows, columns, _), fine = errors.grain, np.arange(errors.grain.size)[:, None] >= size
+    tail = safe_norm(safe_norm(rows, (1, 2)) * safe_norm(columns * fine, (1, 2)))
+    return errors._replace(grain=errors.grain._replace(columns=columns * ~fine)), jnp.asarray(tail)
+
+
+def near_load(x: Points, s: Points, size: int) -> Float[Array, "..."]:
+    """Where a tail of unit norm lies, on a reference region.
+
+    A basis that reaches the wavenumber K misses ∫ J₀(t)/t dt of a logarithm, from Kr on. That is
+    −log Kr near the load, and then rings with an envelope that falls as (Kr)^(−3/2).
+    """
+    top = (np.pi * size) ** 0.5
+    phases = top**2 * jnp.sum((x - s) ** 2, axis=-1) + _CORE**2
+    return top / (4 * np.pi) ** 0.5 * 2 / 3 * jnp.log1p(phases**-0.75)
 
 
 @jax.jit

@@ -33,7 +33,7 @@ def thinned(uncertainty: Uncertainty, model: GreenModel) -> Uncertainty:
     )
     arms = map(Grain.like, (spread - upper, upper - low))
     errors = Errors(_folded(low), Grain.total([grain, *arms]))
-    rest = uncertainty.amplitudes, uncertainty.expected_error
+    rest = uncertainty.amplitudes, uncertainty.expected_error, uncertainty.focused
     return Uncertainty(model, *arrays_of(errors, model.size), *rest)
 
 

@@ -1,7 +1,5 @@
 """The error bars that users hold."""
 
-import functools
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -9,12 +7,23 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact, PRNGKeyArray
 
 from ..dataset import checked_forcing
+from ..forcing import Forcing
 from ..model import GreenModel, apply_to_forcing, matrix_of, model_of
 from ..response import ResponseMatrix
 from ..spaces import layout_of, space_of
+from ..spaces.space import Points
+from ..support.arrays import peak, safe_norm, safe_sqrt, squared
 from ..support.checks import Numbers, on_host, whole_number
 from ..support.limits import MAX_SIZE
-from .errors import Errors, Grain, kernel_deviations, random_error, response_deviations
+from .errors import (
+    Errors,
+    Grain,
+    kernel_deviations,
+    near_load,
+    random_error,
+    response_deviations,
+    without_tail,
+)
 from .expected import in_words, likely_errors, varied_forcings
 from .suggestions import least_certain
 
@@ -33,12 +42,23 @@ class Uncertainty(eqx.Module):
     columns: Float[Array, "terms length"]
     amplitudes: Float[Array, " inputs"]
     expected_error: Float[Array, ""]
+    # Whether what is too fine for the model lies near a point load, as it does on a region.
+    focused: bool = eqx.field(static=True, default=False)
 
     def __call__(self, x: Numbers, s: Numbers) -> Float[Array, "..."]:
         """The standard deviation of `model(x, s)`."""
         space = space_of(self.model.domain)
         points, shape = space.locate(x=x, s=s)
-        deviations = kernel_deviations(errors_of(self), *points, space=space.reference)
+        errors, tail = (
+            without_tail(errors_of(self), self.model.size)
+            if self.focused
+            else (errors_of(self), None)
+        )
+        deviations = kernel_deviations(errors, *points, space=space.reference)
+        if tail is not None:
+            deviations = _both(
+                deviations, tail * near_load(points[0], points[1], self.model.size)[:, None, None]
+            )
         return deviations.reshape(shape + self.model.components) / space.stretch
 
     def predict(
@@ -46,7 +66,18 @@ class Uncertainty(eqx.Module):
     ) -> Float[Array, "..."]:
         """The standard deviation of `model.predict`, without the noise of a new reading."""
         errors = errors_of(self)
-        respond = functools.partial(response_deviations, errors)
+
+        def respond(forcing: Forcing, x: Points) -> Array:
+            if not self.focused or forcing.positions is None:
+                return response_deviations(errors, forcing, x)
+            rest, tail = without_tail(errors, self.model.size)
+            near, unit = (
+                near_load(x, forcing.positions[:, None], self.model.size),
+                peak(forcing.values),
+            )
+            local = tail * unit * safe_sqrt(squared(forcing.values[..., 0] / unit) @ near**2)
+            return _both(response_deviations(rest, forcing, x), local[..., None])
+
         return apply_to_forcing(respond, self.model, errors.size, forcing, s, x, loads)
 
     def draw(self, key: PRNGKeyArray) -> GreenModel:
@@ -78,6 +109,10 @@ class Uncertainty(eqx.Module):
         return f"Uncertainty(domain={domain}, expected error={error})"
 
 
+def _both(first: Array, second: Array) -> Array:
+    return safe_norm(jnp.stack([first, second]), 0)
+
+
 def errors_of(uncertainty: Uncertainty) -> Errors:
     spread, rows, columns = map(
         on_host, (uncertainty.spread, uncertainty.rows, uncertainty.columns)
@@ -96,8 +131,9 @@ def uncertainty_of(
     """The inverse of `errors_of`, given the model's matrix. It is eager."""
     forcings = varied_forcings(space_of(model.domain), amplitudes)
     expected = np.asarray(likely_errors(matrix, errors, forcings).mean() if bounded else np.inf)
-    rest = jax.device_put((amplitudes, expected))
-    return Uncertainty(model, *arrays_of(errors, model.size), *rest)
+    known = jax.device_put(amplitudes), jax.device_put(expected)
+    focused = space_of(model.domain).dimension == 2
+    return Uncertainty(model, *arrays_of(errors, model.size), *known, focused)
 
 
 def arrays_of(errors: Errors, size: int) -> tuple[Array, Array, Array]:

@@ -30,7 +30,7 @@ from .dynamic import found as in_motion
 from .interval.geometry import OnInterval, families_of
 from .map import EquationMap
 from .objective import Readings, StaticFitter
-from .region import COARSE, OnRegion
+from .region import OnRegion
 from .rivals import weighed
 from .search import Findings, Search, StaticGeometry
 from .stated import DAMPINGS, TERMS, EndNames, Joints, Stated
@@ -85,9 +85,9 @@ class Equation(Learner, MotionLearner):
     changes or a support acts. It fails, and warns, where the operator is not of this kind. It takes
     one input and one output, and uses no randomness.
 
-    On a region it fits −∇·(a∇u) + b·∇u + cu = f + g with a smooth a, or the thin plate
-    D∇⁴u + cu = f + g. There `degree` is that of log a, up to 6, and `ends` is one support for all
-    edges, or one for each.
+    On a region it fits −∇·(A∇u) + b·∇u + cu = f + g, where A is a constant tensor times a smooth
+    a; or, if the region has no mesh, the thin plate D∇⁴u + cu = f + g. There `degree` is that of
+    log a, up to 6, and `ends` is one support for all edges, or one for each.
 
     What is not stated is found. `train` finds nothing, and needs the first three.
 
@@ -105,7 +105,8 @@ class Equation(Learner, MotionLearner):
             `forcing_order`. Under `train` there are none unless they are stated.
         time_order: for a sweep or a record, 1 for diffusion or 2 for waves.
         damping: for those, any of "viscous", "stiffness-proportional" and "hysteretic"; or ().
-        terms: and any of "loss", "flow", "rotary inertia", "tension" and "end mass"; or ().
+        terms: and any of "loss", "flow", "rotary inertia", "tension", "end mass" and
+            "anisotropy"; or ().
     """
 
     name: ClassVar[str] = "equation"
@@ -265,7 +266,7 @@ def _static(structure: Structure) -> StaticOperator:
 
 
 def _map(search: Search, candidate: Candidate, directions: Errors) -> EquationMap:
-    size = COARSE if isinstance(search.geometry, OnRegion) else search.size
+    size = search.geometry.coarse if isinstance(search.geometry, OnRegion) else search.size
     return EquationMap(_static(candidate.structure), candidate.constants, size, directions)
 
 

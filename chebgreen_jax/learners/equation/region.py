@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Float
@@ -13,12 +12,14 @@ from ...equation.plane import PlaneEquation
 from ...operators import region as slots
 from ...operators.region import COUNT, GRADING, LEADING, REACTION, SUPPORTS, RegionOperator
 from ...operators.terms import Constants
+from ...plane.basis import MESH_ERROR
 from ...plane.polynomials import degrees, size_of
-from ...plane.regions import Region
+from ...plane.regions import STRIP, Region
 from ...plane.shapes import reference_of, shape_of
 from ...support import lapack
 from ...support.arrays import AnyArray, adjoint, nonzero, safe_sqrt
 from ...support.checks import on_device, whole_number
+from ...support.limits import MAX_PLAIN_CORNERS
 from ...support.namespace import held, namespace
 from ..learner import Remarks
 from ..task import Task
@@ -30,7 +31,10 @@ from .structure import USUAL_RATE, Candidate, Change, Structure
 Edges = tuple[str, ...]
 
 COARSE, FINE = size_of(20), size_of(32)  # basis functions, for a search and for its winner
-_GRADES = np.append(np.zeros(GRADING.start), degrees(COUNT - GRADING.start + 1)[1:])
+_USUAL_PERIMETER = 12.0  # of a reference region. A longer one has more functions along its edges.
+_FORCING_ERROR = 3e-4  # what interpolating the forcings can leave
+_GRADES = np.zeros(COUNT)
+_GRADES[GRADING] = degrees(GRADING.stop - GRADING.start + 1)[1:]
 # The prior of the grading: the variance of its slope, and how fast that falls with the degree.
 _SIZES, _DECAYS = 10.0 ** np.arange(-6, 0.1, 0.5), np.array([0.5, 1, 1.5, 2, 3, 4, 6])
 _AMPLE = 11, 2  # among those: room for a to vary severalfold
@@ -67,7 +71,7 @@ class RegionStructure(Structure):
     @property
     def _optional(self) -> list[int]:
         order, ends = self.supports.order, self.supports.ends
-        flow = [*range(slots.FLOW.start, slots.FLOW.stop)] * (order == 2)
+        flow = [*range(slots.FLOW.start, slots.FLOW.stop), *slots.ANISOTROPY] * (order == 2)
         shows_ratio = order == 4 and ("free" in ends or ends == ("pinned",))
         is_held = set(ends) != {"free"}
         return [*flow, REACTION, slots.LOAD, *[slots.LEVEL] * is_held, *[slots.RATIO] * shows_ratio]
@@ -102,7 +106,7 @@ class RegionStructure(Structure):
     def scales(self, constants: np.ndarray) -> Float[np.ndarray, " count"]:
         scales, leading = np.ones(COUNT), abs(constants[LEADING]) + 1e-100
         scales[: REACTION + 1] = leading * USUAL_RATE ** np.array([0, 1, 1, self.supports.order])
-        scales[slots.RATIO] = 0.1
+        scales[[slots.RATIO, *slots.ANISOTROPY]] = 0.1, 0.2, 0.2
         return scales
 
     def changes(self) -> Iterator[Change]:
@@ -115,14 +119,14 @@ class RegionStructure(Structure):
 
 
 def _scanned(
-    fitter: StaticFitter, operator: RegionOperator
+    fitter: StaticFitter, operator: RegionOperator, size: int
 ) -> tuple[Constants, Float[AnyArray, ""]]:
     """The best uniform equation without flow, and the share of the response that it leaves.
 
     The misfit has a minimum between every two resonances. One eigendecomposition tries them all.
     """
     readings, unit = held(fitter.readings), np.eye(COUNT)[LEADING]
-    xp, system = namespace(readings.response), fitter.system(operator, unit, COARSE)
+    xp, system = namespace(readings.response), fitter.system(operator, unit, size)
     values, modes = lapack.eigh(system.matrices(unit[None])[0])
     pairs = xp.argsort(~readings.weights.any(axis=1))[:_SCANNED_PAIRS]
     sensors = slice(None, None, -(-len(readings.x) // _SCANNED_SENSORS))
@@ -176,8 +180,6 @@ def descend(
 
 
 class OnRegion(StaticGeometry):
-    solver_errors: ClassVar[dict[int, float]] = {COARSE: 3e-4, FINE: 3e-4}
-    least_loss: ClassVar[float] = 3e-4**2  # what interpolating the forcings can leave
     fewest_readings = 14  # twice the unknowns, besides a grading
 
     def __init__(self, stated: Stated, domain: Region) -> None:
@@ -189,6 +191,18 @@ class OnRegion(StaticGeometry):
         self.degree = most if stated.degree is None else stated.degree
         whole_number("on a region, the degree", self.degree, 0, most)
         self.reference, names, ends = reference_of(domain), shape_of(domain).edges, stated.ends
+        error, perimeter = _FORCING_ERROR, shape_of(self.reference).edge_rule(0).weights.sum()
+        self.coarse, orders = COARSE, [stated.order] if stated.order else [*SUPPORTS]
+        if domain.mesh:
+            if stated.order == 4 or {"pinned", "clamped"} & set(np.ravel(stated.ends or "")):
+                raise ValueError(
+                    "a plate needs a convex region with no holes, up to "
+                    f"{MAX_PLAIN_CORNERS} corners, and a length under {STRIP:g} widths. A longer "
+                    "strip is a beam: use an interval"
+                )
+            error, orders = MESH_ERROR, [2]
+            self.coarse = int(np.clip(COARSE * perimeter / _USUAL_PERIMETER, COARSE, FINE))
+        self.solver_errors, self.least_loss = {self.coarse: error, FINE: error}, error**2
         if isinstance(ends, tuple) and len(set(ends)) == 1:
             ends = ends[:1] * len(names)
         if ends is not None and (isinstance(ends, str) or len(ends) != len(names)):
@@ -198,7 +212,7 @@ class OnRegion(StaticGeometry):
             )
         # For each order: its first edges, and the supports that they may be changed to.
         self.choices: dict[int, tuple[Edges, Sequence[str]]] = {}
-        for order in [stated.order] if stated.order else SUPPORTS:
+        for order in orders:
             allowed = [n for n in SUPPORTS[order] if n != "free" or stated.boundary != "dirichlet"]
             first = ends or (allowed[0],) * len(names)
             first = tuple("clamped" if (order, n) == (4, "fixed") else n for n in first)
@@ -213,14 +227,14 @@ class OnRegion(StaticGeometry):
         self._scans: dict[RegionOperator, tuple[Constants, Float[AnyArray, ""]]] = {}
 
     def first_size(self, task: Task) -> int:
-        return COARSE
+        return self.coarse
 
     def wanted_size(self, candidate: Candidate) -> float:
         return FINE
 
     def _scan(self, search: Search, order: int, edges: Edges) -> tuple[Constants, float]:
         if (operator := RegionOperator(self.reference, order, edges)) not in self._scans:
-            self._scans[operator] = _scanned(search.fitter, operator)
+            self._scans[operator] = _scanned(search.fitter, operator, self.coarse)
         return self._scans[operator][0], float(self._scans[operator][1])
 
     def _ample(
@@ -242,7 +256,7 @@ class OnRegion(StaticGeometry):
         for name in supports:
             descend((name,) * len(first), supports, loss)
         # On a symmetric structure, changing one of two opposite edges makes the fit worse.
-        descend(min(seen, key=loss), supports, loss, at_once=2)
+        descend(min(seen, key=loss), supports, loss, at_once=1 + (len(first) <= MAX_PLAIN_CORNERS))
         best = sorted(seen, key=loss)[:_RIVALS]
         fits = (each for edges in best for each in self._ample(search, order, edges, 12))
         return min(fits, key=lambda each: each.loss)
@@ -268,7 +282,7 @@ class OnRegion(StaticGeometry):
         ((order, (edges, _)),) = self.choices.items()
         operator = RegionOperator(self.reference, order, edges)
         (start, left), ample = (
-            _scanned(fitter, operator),
+            _scanned(fitter, operator, self.coarse),
             RegionStructure.ample(operator, self.degree),
         )
         return fitter.fitted(ample, FINE, start, 40, 1e-12, left / 10 / task.count), FINE

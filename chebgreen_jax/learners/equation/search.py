@@ -10,8 +10,8 @@
 import abc
 import dataclasses
 import functools
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -42,8 +42,8 @@ class Geometry(abc.ABC):
     """All that a search needs to know of a kind of space, and of what the user stated."""
 
     # Numbers of basis functions, ascending, and the relative error that each may leave.
-    solver_errors: ClassVar[dict[int, float]]
-    least_loss: ClassVar[float]  # that the errors of the constants are reckoned from
+    solver_errors: Mapping[int, float]
+    least_loss: float  # that the errors of the constants are reckoned from
     stated: Stated
 
     @abc.abstractmethod

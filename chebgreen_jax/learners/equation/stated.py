@@ -16,6 +16,7 @@ TERMS = {
     "rotary inertia": (slots.ROTARY,),
     "tension": (slots.TENSION,),
     "end mass": slots.END_MASSES,
+    "anisotropy": slots.ANISOTROPY,
 }
 
 EndNames = str | tuple[str, ...]

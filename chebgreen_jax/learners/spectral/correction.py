@@ -13,8 +13,10 @@ import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from ...response import ResponseMatrix
+from ...spaces.plane import Plane
+from ...spaces.space import Points
 from ...support import lapack
-from ...support.arrays import adjoint, nonzero, safe_sqrt, squared
+from ...support.arrays import AnyArray, adjoint, nonzero, safe_sqrt, squared
 from ...support.looping import looped
 from ...support.stages import stage
 from ..gaps import bridged, cosines
@@ -22,6 +24,7 @@ from ..task import Task
 
 _PENALTIES = 10.0 ** np.arange(-12, 1)  # relative to the trace of the forcings' Gram matrix
 _REQUIRED_GAIN = 0.8  # left-out squared error, over that of predicting zero
+_SMOOTHING = 1e-10  # which keeps a function tame between sensors that are close
 _thin_svd = looped(partial(jnp.linalg.svd, full_matrices=False))
 
 
@@ -31,7 +34,7 @@ def ridge_correction(
     predicted: Inexact[Array, "samples x"],
     projection: Float[Array, "x size"],
 ) -> tuple[ResponseMatrix, Inexact[Array, "samples x"]]:
-    """As `Learner.correction`. `projection` takes values at the sensors to Legendre coordinates."""
+    """As `Learner.correction`. `projection` takes values at the sensors to coordinates."""
     roots = safe_sqrt(task.pair_weights)[:, None]
     coordinates = task.forcing.coordinates(projection.shape[1]).reshape(len(roots), -1)
     inputs = jnp.hstack([coordinates * roots, roots])
@@ -56,6 +59,15 @@ def ridge_correction(
     weights = adjoint(inputs) @ weights if wide else weights
     added = ResponseMatrix.of_augmented((weights @ (waves.T @ projection)).T[:, None] / scale)
     return added, unseen @ waves.T / nonzero(roots)
+
+
+@stage(effort="least", static_argnames="space")
+def smoothest_through(x: Points, count: AnyArray, space: Plane) -> Float[Array, "x size"]:
+    """From values at the first `count` sensors of a region to a function that has them."""
+    fading = (1.0 + space.degrees(space.default_size)[:, None]) ** -2
+    table = space.basis(jnp.asarray(x), len(fading)) * fading * (jnp.arange(len(x)) < count)
+    gram = table @ table.T + _SMOOTHING * count * jnp.eye(len(table))
+    return (fading * lapack.solve_positive(gram, table)).T
 
 
 def _best_penalties(

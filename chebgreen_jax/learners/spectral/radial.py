@@ -7,6 +7,8 @@ the distance r = |x − s| and the distance d from the edge.
     cos(kπr/diameter)            any radial profile, such as a wave or a bump
 """
 
+import abc
+import dataclasses
 import functools
 from typing import Any
 
@@ -18,7 +20,7 @@ from jaxtyping import Array, Float, Inexact
 
 from ...chebyshev.transforms import chebyshev_basis
 from ...forcing import Forcing
-from ...plane import singular
+from ...plane import polynomials, singular
 from ...plane.polynomials import degrees, size_of
 from ...plane.shapes import shape_of
 from ...response import ResponseMatrix
@@ -65,9 +67,11 @@ def _squares(x: Array, s: Array) -> Array:
     return (x[..., 0] - s[..., 0]) ** 2 + (x[..., 1] - s[..., 1]) ** 2
 
 
-class RadialMap(Map):
+class PlaneMap(Map):
+    """A sum of `plane_terms`, whatever their factors are."""
+
     combinations: Inexact[Array, " terms"]  # see `Terms.mixed`
-    baseline: Inexact[Array, " n"]  # coordinates of a part of h that has no unknowns
+    added: ResponseMatrix  # a part that has no unknowns
     boundary: str = eqx.field(static=True)
     degree: int = eqx.field(static=True)
     space: Plane = eqx.field(static=True)
@@ -80,6 +84,59 @@ class RadialMap(Map):
     def _columns(self) -> np.ndarray:
         return plane_terms(self.boundary, self.degree)[1]
 
+    @abc.abstractmethod
+    def _integrals(self, forcing: Forcing, x: Array, along: Any = None) -> Array:
+        """Of each column against each forcing, with the axes (x, columns, samples).
+
+        If they are given `along`, their coefficients at each x, the columns are summed first.
+        """
+
+    @abc.abstractmethod
+    def _kernel(self, x: Array, s: Array) -> Inexact[Array, " points"]: ...
+
+    @abc.abstractmethod
+    def _matrices(self, combinations: Inexact[Array, "k terms"], size: int) -> ResponseMatrix: ...
+
+    def _table(self, combinations: Array) -> Inexact[Array, "p q"]:
+        """Of each polynomial in x times each column. The last is the homogeneous part."""
+        used = self._terms
+        empty = jnp.zeros((used.p.max() + 1, used.q.max() + 1), combinations.dtype)
+        return empty.at[used.p, used.q].add(used.mixed(combinations))
+
+    def _polynomials(self, x: AnyArray) -> Array:
+        return jnp.asarray(polynomials.basis(self.space.domain, x, int(self._terms.p.max()) + 1))
+
+    def _along(self, x: Float[Array, "rows 2"], combinations: Array) -> Inexact[Array, "rows q"]:
+        return self._polynomials(x).T @ self._table(combinations)
+
+    def kernel(self, x: Array, s: Array) -> Array:
+        left, right = (self.space.basis(points, self.added.size) for points in (x, s))
+        added = jnp.sum(self.added.kernel[:, 0, :, 0] @ right * left, axis=0)
+        return (self._kernel(x, s) + added)[:, None]
+
+    def respond(self, forcing: Forcing, x: Array) -> Array:
+        along, size = self._along(x, self.combinations), self.added.size
+        added = self.added(forcing.coordinates(size))[:, 0].T @ self.space.basis(x, size)
+        return self._integrals(forcing, x, along[:, :-1])[:, 0].T + along[:, -1] + added
+
+    def matrix(self, size: int) -> ResponseMatrix:
+        return self._matrices(self.combinations[None], size)[0] + self.added.resized(size)
+
+    def plus(self, matrix: ResponseMatrix) -> Map:
+        return dataclasses.replace(self, added=self.added + matrix)
+
+    def jacobian(self, task: Task, forcing: Forcing, x: Array, unknowns: int) -> Array:
+        used, integrals = self._terms, self._integrals(forcing, x)
+        constant = jnp.broadcast_to(task.homogeneous, integrals[:, :1].shape)
+        columns = jnp.concatenate([integrals, constant], axis=1).swapaxes(0, 1)[used.q]
+        return jnp.moveaxis(used.mixed(columns * self._polynomials(x)[used.p][..., None]), 0, -1)
+
+    def changes(self, task: Task, steps: Array, size: int) -> ResponseMatrix:
+        changes = self._matrices(steps, size)
+        return ResponseMatrix(changes.kernel, task.homogeneous * changes.homogeneous)
+
+
+class RadialMap(PlaneMap):
     def _plain(self, x: Array, s: Array) -> Float[Array, "4 ..."]:
         shape = shape_of(self.space.domain)
 
@@ -99,10 +156,6 @@ class RadialMap(Map):
         return jnp.concatenate([plain, waves * plain[1] if self.boundary == "dirichlet" else waves])
 
     def _integrals(self, forcing: Forcing, x: Array, along: Any = None) -> Array:
-        """Of each column against each forcing, with the axes (x, columns, samples).
-
-        If they are given `along`, their coefficients at each x, the columns are summed first.
-        """
         (factor, j), space, values = self._columns.T, self.space, forcing.values[..., 0].T
         count, sampled = int(j.max()) + 1, forcing.positions is None
         s, weights = map(jnp.asarray, singular.rules_for(space.domain, space.default_size)[1])
@@ -139,53 +192,25 @@ class RadialMap(Map):
         here = space.basis(x, len(values)).T @ values if sampled else x
         return map_blocks(block, x, here, *[along] * (along is not None), block=_BLOCK)
 
-    def _along(self, x: Float[Array, "rows 2"], combinations: Array) -> Inexact[Array, "rows q"]:
-        """Each column's coefficient at x, and last the homogeneous part."""
-        used = self._terms
-        empty = jnp.zeros((used.p.max() + 1, used.q.max() + 1), combinations.dtype)
-        return jnp.asarray(self.space.basis(x, len(empty))).T @ empty.at[used.p, used.q].add(
-            used.mixed(combinations)
-        )
-
-    def kernel(self, x: Array, s: Array) -> Array:
+    def _kernel(self, x: Array, s: Array) -> Array:
         def block(x: Array, s: Array) -> Array:
             factor, j = self._columns.T
             columns = self._factors(x, s)[factor] * self.space.basis(s, int(j.max()) + 1)[j]
             return jnp.sum(self._along(x, self.combinations)[:, :-1] * columns.T, axis=1)
 
-        return map_blocks(block, x, s, block=2048)[:, None]
+        return map_blocks(block, x, s, block=2048)
 
-    def respond(self, forcing: Forcing, x: Array) -> Array:
-        along = self._along(x, self.combinations)
-        unforced = along[:, -1] + self.baseline @ self.space.basis(x, len(self.baseline))
-        return self._integrals(forcing, x, along[:, :-1])[:, 0].T + unforced
-
-    def _probes(self, size: int) -> tuple[Forcing, Array, AnyArray]:
-        """The basis functions as forcings; points x; and what takes values there to coordinates."""
+    def _matrices(self, combinations: Array, size: int) -> ResponseMatrix:
         x, weights = map(jnp.asarray, singular.rules_for(self.space.domain, size)[0])
-        return (
-            Forcing(jnp.eye(size)[..., None], None, self.space),
-            x,
+        probes = Forcing(jnp.eye(size)[..., None], None, self.space)
+        along, project = (
+            jax.vmap(functools.partial(self._along, x))(combinations),
             self.space.basis(x, size) * weights,
         )
-
-    def matrix(self, size: int) -> ResponseMatrix:
-        probes, x, project = self._probes(size)
-        along = self._along(x, self.combinations)
-        kernel = project @ self._integrals(probes, x, along[:, :-1])[:, 0]
-        homogeneous = project @ along[:, -1] + resized(self.baseline, size)
-        return ResponseMatrix(kernel[:, None, :, None], homogeneous[:, None])
-
-    def jacobian(self, task: Task, forcing: Forcing, x: Array, unknowns: int) -> Array:
-        used, integrals = self._terms, self._integrals(forcing, x)
-        constant = jnp.broadcast_to(task.homogeneous, integrals[:, :1].shape)
-        columns = jnp.concatenate([integrals, constant], axis=1).swapaxes(0, 1)[used.q]
-        columns *= self.space.basis(x, int(used.p.max()) + 1)[used.p][..., None]
-        return jnp.moveaxis(used.mixed(columns), 0, -1)
-
-    def changes(self, task: Task, steps: Array, size: int) -> ResponseMatrix:
-        probes, x, project = self._probes(size)
-        along = jax.vmap(functools.partial(self._along, x))(steps)
-        kernels = project @ jnp.einsum("kxc,xcq->kxq", along[..., :-1], self._integrals(probes, x))
-        homogeneous = task.homogeneous * along[..., -1] @ project.T
-        return ResponseMatrix(kernels[:, :, None, :, None], homogeneous[..., None])
+        if len(along) == 1:
+            rows = self._integrals(probes, x, along[0, :, :-1]).swapaxes(0, 1)
+        else:
+            rows = jnp.einsum("kxc,xcq->kxq", along[..., :-1], self._integrals(probes, x))
+        return ResponseMatrix(
+            (project @ rows)[:, :, None, :, None], (along[..., -1] @ project.T)[..., None]
+        )

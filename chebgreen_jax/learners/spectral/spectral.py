@@ -7,6 +7,7 @@ from typing import ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ...chebyshev.sampled import sensor_projection
@@ -17,13 +18,14 @@ from ...plane.regions import Region
 from ...response import ResponseMatrix
 from ...spaces.plane import Plane
 from ...support.arrays import AnyArray, adjoint, safe_sqrt, sum_blocks
-from ...support.checks import positive_number, whole_number
+from ...support.checks import on_device, positive_number, whole_number
 from ...support.stages import stage
 from .. import homogeneous, rows
 from ..learner import Learned, Learner
 from ..nodal import NodalMap
 from ..task import FORCING_SIZE, Task
-from .correction import ridge_correction
+from . import modal
+from .correction import ridge_correction, smoothest_through
 from .polynomials import (
     PolynomialSurface,
     doubled_degree,
@@ -33,7 +35,7 @@ from .polynomials import (
     x_products,
 )
 from .prior import chosen_variances, likely_sizes, loss_of, telling, traits_of
-from .radial import RadialMap, plane_terms
+from .radial import PlaneMap, RadialMap, plane_terms
 
 _MOST_UNKNOWNS = 14_000
 
@@ -45,7 +47,8 @@ class Spectral(Learner):
     it leans on `correct`, which is right only for forcings like those it saw.
 
     On a region the polynomials multiply a logarithm, its image in the edge, and `degree` cosines
-    in the distance from the load. Their own degree is a quarter of that, and nothing is corrected.
+    in the distance from the load. Their own degree is a quarter of that. On a mesh they multiply
+    functions of the Laplacian instead, and `degree` is at most 16.
 
     Args:
         degree: the highest degree on offer. The data decide how much of it is used.
@@ -78,7 +81,7 @@ class Spectral(Learner):
 
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
         if task.space.point_shape:
-            return Learned(*_on_region(self, task))
+            return Learned(*_on_region(self, task, _empty_map(self, task)))
         form, held_out, baseline, sizes = _normal_equations(self, task)
         used = task.boundary, self.degree, task.forcing.inputs
         held_out = telling(task, held_out)
@@ -87,21 +90,38 @@ class Spectral(Learner):
 
     def correction(self, task: Task, predicted: AnyArray) -> tuple[ResponseMatrix, AnyArray] | None:
         # Point loads span nothing between their positions, so there is nothing to correct from.
-        if not self.correct or task.forcing.positions is not None or task.space.point_shape:
+        if not self.correct or task.forcing.positions is not None:
             return None
+        if isinstance(space := task.forcing.space, Plane):
+            return ridge_correction(task, predicted, smoothest_through(task.x, task.sensors, space))
         return ridge_correction(
             task, predicted, sensor_projection(task.x, FORCING_SIZE, task.sensors)
         )
 
 
-@stage
-def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[Array, " 1"]]:
-    task, baseline = homogeneous.without_baseline(task)
-    used, _ = plane_terms(task.boundary, learner.degree)
-    assert isinstance(task.forcing.space, Plane)
-    empty = RadialMap(
-        jnp.zeros(len(used.p)), baseline, task.boundary, learner.degree, task.forcing.space
+def _empty_map(learner: Spectral, task: Task) -> PlaneMap:
+    space = task.forcing.space
+    assert isinstance(space, Plane)
+    degree = min(learner.degree, modal.MOST_DEGREE) if space.domain.mesh else learner.degree
+    zeros, nothing = np.zeros(len(plane_terms(task.boundary, degree)[0].p)), np.zeros((1, 1, 1, 1))
+    fields = (
+        on_device(zeros),
+        on_device(ResponseMatrix(nothing, nothing[0, 0])),
+        task.boundary,
+        degree,
+        space,
     )
+    if space.domain.mesh:
+        return modal.ModalMap(*fields, modal.factors_of(space, task.boundary, degree))
+    return RadialMap(*fields)
+
+
+@stage
+def _on_region(
+    learner: Spectral, task: Task, empty: PlaneMap
+) -> tuple[PlaneMap, Prior, Float[Array, " 1"]]:
+    task, baseline = homogeneous.without_baseline(task)
+    used, _ = plane_terms(task.boundary, empty.degree)
 
     def block(x: Array, response: Array, weights: Array) -> Array:
         design = empty.jacobian(task, task.forcing, x, len(used.p))
@@ -114,7 +134,12 @@ def _on_region(learner: Spectral, task: Task) -> tuple[RadialMap, Prior, Float[A
     variances = chosen_variances(used, form, held_out, task.count, sizes, learner.ridge)
     prior = gaussian.solution(form, variances, traits_of(used), task.count)
     weights = jnp.asarray(prior.values)
-    return dataclasses.replace(empty, combinations=weights), prior, loss_of(form, weights)[None]
+    unforced = ResponseMatrix(jnp.zeros((len(baseline), 1) * 2, baseline.dtype), baseline[:, None])
+    return (
+        dataclasses.replace(empty, combinations=weights, added=unforced),
+        prior,
+        loss_of(form, weights)[None],
+    )
 
 
 @stage

@@ -15,7 +15,8 @@ END_SPRINGS, END_HINGES, END_MASSES = (11, 12), (13, 14), (15, 16)
 GRADINGS = np.arange(17, 35).reshape(2, 9)  # of the two logarithms
 JOINTS = np.arange(35, 35 + 5 * MAX_JOINTS).reshape(MAX_JOINTS, 5)
 PLACE, STEPS, MASS, SPRING = 0, (1, 2), 3, 4  # within a joint; it steps the two logarithms
-COUNT = int(JOINTS.max()) + 1
+ANISOTROPY = int(JOINTS.max()) + 1, int(JOINTS.max()) + 2  # on a region, as in its static equation
+COUNT = ANISOTROPY[-1] + 1
 
 NEVER_NEGATIVE = frozenset(
     {*DAMPING, LOSS, ROTARY, TENSION, *END_SPRINGS, *END_HINGES, *END_MASSES}

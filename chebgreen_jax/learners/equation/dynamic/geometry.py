@@ -22,7 +22,7 @@ from ....support.namespace import mapped, namespace
 from ...motion import Lines, MotionTask
 from ..interval.geometry import OnInterval
 from ..interval.opening import valleys
-from ..region import COARSE, FINE, OnRegion, descend, neighbours
+from ..region import FINE, OnRegion, descend, neighbours
 from ..search import Geometry, Move, Search
 from ..stated import DAMPINGS, TERMS, Stated
 from ..structure import Candidate, Structure
@@ -74,7 +74,7 @@ def _choices(stated: Stated, task: MotionTask, most_degree: int) -> Choices:
 class InMotion(Geometry):
     """What an interval and a region have in common. The static geometry checks what was stated."""
 
-    least_loss: ClassVar[float] = 1e-13
+    least_loss = 1e-13
     most_degree: ClassVar[int]
     model_size: ClassVar[int]
     operators: Sequence[DynamicOperator]  # to start from
@@ -96,6 +96,7 @@ class InMotion(Geometry):
             if stated.order in (None, order)
             and stated.time_order in (None, time)
             and (order == 4 or not beams)
+            and (order == 2 or "anisotropy" not in names)
         ]
         self.places, self.joints = tuple[float, ...](), None if stated.joints is None else 0
 
@@ -107,11 +108,14 @@ class InMotion(Geometry):
     def other_ends(self, operator: DynamicOperator) -> Iterable[tuple[str, ...]]:
         """With one support changed."""
 
-    def guess(self, lines: Lines, operator: DynamicOperator, power: int) -> starts.Guess:
+    def guess(
+        self, lines: Lines, operator: DynamicOperator, power: int, shapes: np.ndarray | None = None
+    ) -> starts.Guess:
         """The best of a scan for each shape. It is pure."""
         terms, xp = self.choices.optional | self.choices.required, namespace(lines.response)
-        flows = operator.time_order == 1 and slots.FLOW[0] in terms
-        shapes = starts.shapes_of(operator, self.choices.degree, flows)
+        shapes = (
+            starts.shapes_of(operator, self.choices.degree, terms) if shapes is None else shapes
+        )
         operator = dataclasses.replace(operator, flows=bool(shapes[:, slots.FLOW[0]].any()))
         scan = functools.partial(starts.scanned, lines, operator, min(self.solver_errors), power)
         guesses = mapped(scan, xp.asarray(shapes))
@@ -124,7 +128,7 @@ class InMotion(Geometry):
         usual = [slots.VISCOUS, slots.KELVIN] if rig.operator.time_order == 2 else [slots.LOSS]
         # A flow costs a slower solver, which tells on a region.
         usual += [slots.FLOW[0]] * (rig.space.dimension == 1)
-        structure = DynamicStructure.of(rig, self.choices, usual, degree)
+        structure = DynamicStructure.of(rig, self.choices, [*usual, *slots.ANISOTROPY], degree)
         light = _LIGHT * np.isin(np.arange(slots.COUNT), slots.DAMPING)
         return structure, resized(guess.constants + light, len(structure.fixed))
 
@@ -227,13 +231,13 @@ class InMotion(Geometry):
 
 
 class AlongSpan(InMotion):
-    solver_errors: ClassVar[dict[int, float]] = {32: 1e-4, 64: 2e-5, 128: 2e-5, 256: 2e-5}
     most_degree, model_size = 6, 96
 
     def __init__(self, stated: Stated, task: MotionTask) -> None:
         super().__init__(stated, task)
         static = OnInterval(stated, task.space.domain)  # type: ignore[arg-type]
         self.places, self.joints = static.places, static.joints
+        self.solver_errors = {32: 1e-4, 64: 2e-5, 128: 2e-5, 256: 2e-5}
         self.operators = [
             Span(REFERENCE, order, time, ends.name)
             for (order, time), ends in itertools.product(
@@ -259,13 +263,13 @@ class AlongSpan(InMotion):
 
 
 class OverSheet(InMotion):
-    solver_errors: ClassVar[dict[int, float]] = {COARSE: 3e-4, FINE: 3e-4}
     most_degree, model_size = 3, FINE
 
     def __init__(self, stated: Stated, task: MotionTask) -> None:
         super().__init__(stated, task)
         static = OnRegion(stated, task.space.domain)  # type: ignore[arg-type]
         self.supports, self.joints = {order: own[1] for order, own in static.choices.items()}, 0
+        self.solver_errors = static.solver_errors
         self.operators = [
             Sheet(static.reference, order, time, static.choices[order][0])
             for order, time in self.kinds
@@ -281,18 +285,20 @@ class OverSheet(InMotion):
     ) -> Iterator[tuple[starts.Guess, DynamicOperator]]:
         seen: dict[tuple[str, ...], tuple[starts.Guess, DynamicOperator]] = {}
 
+        shapes = None
+
         def loss(edges: tuple[str, ...]) -> float:
             if edges not in seen:
                 operator = dataclasses.replace(first, ends=edges)
-                seen[edges] = self.guess(lines, operator, power), operator
+                seen[edges] = self.guess(lines, operator, power, shapes), operator
             return float(seen[edges][0].loss)
 
         supports = self.supports[first.order]
-        descend(
-            min([first.ends, *((name,) * len(first.ends) for name in supports)], key=loss),
-            supports,
-            loss,
-        )
+        start = min([first.ends, *((name,) * len(first.ends) for name in supports)], key=loss)
+        # Other edges are tried with no anisotropy, and with the best so far.
+        best = seen[start][0].constants * np.isin(np.arange(slots.COUNT), slots.ANISOTROPY)
+        shapes = np.unique([0 * best, best], axis=0)
+        descend(start, supports, loss)
         return iter(seen.values())
 
     def other_ends(self, operator: DynamicOperator) -> Iterable[tuple[str, ...]]:
@@ -300,8 +306,4 @@ class OverSheet(InMotion):
 
     def wanted_size(self, candidate: Candidate) -> float:
         """A plate's static response is all left to the basis functions."""
-        return (
-            FINE
-            if candidate.structure.operator.order == 4 or top_wavenumber(candidate) > 8
-            else COARSE
-        )
+        return FINE * (candidate.structure.operator.order == 4 or top_wavenumber(candidate) > 8)

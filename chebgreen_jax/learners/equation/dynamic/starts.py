@@ -21,6 +21,7 @@ from .structure import DynamicStructure
 # At the top of the band, on the reference space. The last is about twenty modes of a string.
 _WAVENUMBERS = np.geomspace(0.25, 32, 200)
 _PLACES = np.linspace(-0.8, 0.8, 9)  # at which a joint is tried
+_ANISOTROPIES = np.outer([0.25, 0.5], np.exp(2j * np.pi * np.arange(8) / 8)).ravel().round(9)
 _LINES, _SENSORS, _LOADS = 56, 8, 2
 _LOSS_FACTOR = 0.05
 
@@ -53,11 +54,18 @@ def thinned(lines: Lines) -> Lines:
     return Lines(lines.stimulus, xp.asarray(lines.x)[sensors], s, response, weights)
 
 
-def shapes_of(operator: DynamicOperator, degree: int, flows: bool) -> Float[np.ndarray, "n count"]:
-    """Constants that change the modes too much for a fit to find from none: tapers, and flows."""
+def shapes_of(
+    operator: DynamicOperator, degree: int, terms: frozenset[int]
+) -> Float[np.ndarray, "n count"]:
+    """Constants that change the modes too much for a fit to find from none: tapers, flows, and
+    anisotropy. The first is none.
+    """
     each, (stiffness, inertia) = np.eye(slots.COUNT), slots.GRADINGS[:, 0]
+    flows = slots.FLOW[0] in terms
     if operator.space.dimension == 2:
-        return np.zeros((1, slots.COUNT))
+        waves = (operator.order, operator.time_order) == (2, 2) and slots.ANISOTROPY[0] in terms
+        tensors = np.append(0, _ANISOTROPIES[: None if waves else 0])
+        return np.column_stack([tensors.real, tensors.imag]) @ each[[*slots.ANISOTROPY]]
     if operator.time_order == 1:
         return np.outer([0, *[-5, -2, 2, 5] * flows], each[slots.FLOW[0]])
     # A round section's stiffness goes as the square of its mass.

@@ -104,6 +104,7 @@ class DynamicStructure(Structure):
             shows = operator.order == 4 and (
                 "free" in operator.ends or operator.ends == ("pinned",)
             )
+            suited |= {*slots.ANISOTROPY} if operator.order == 2 else set()
             return sorted((suited | ({slots.RATIO} if shows else set())) & set(terms))
         suited |= {slots.ROTARY, slots.TENSION} if operator.order == 4 else set()
         for side, end in enumerate(operator.ends):
@@ -227,5 +228,7 @@ def _scales(order: int, count: int) -> Float[np.ndarray, " count"]:
     scales[[*slots.FLOW, *slots.END_HINGES]] = USUAL_RATE
     scales[[slots.LOSS, slots.TENSION, slots.ROTARY]] = USUAL_RATE ** np.array([order, 2.0, -5.0])
     scales[[*slots.END_SPRINGS, *slots.JOINTS[:, slots.SPRING]]] = USUAL_RATE ** (order - 1)
-    scales[[*slots.END_MASSES, *slots.JOINTS[:, slots.MASS], slots.RATIO, DELAY]] = 0.2
+    scales[
+        [*slots.END_MASSES, *slots.JOINTS[:, slots.MASS], slots.RATIO, *slots.ANISOTROPY, DELAY]
+    ] = 0.2
     return scales

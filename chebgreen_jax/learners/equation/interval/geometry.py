@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import ClassVar
+from types import MappingProxyType
 
 import jax
 import numpy as np
@@ -47,8 +47,8 @@ def families_of(stated: Stated, origin: float = 0.0) -> list[Family]:
 
 
 class OnInterval(StaticGeometry):
-    solver_errors: ClassVar[dict[int, float]] = {40: 1e-3, 96: 3e-5, 256: 3e-5, 512: 3e-5}
-    least_loss: ClassVar[float] = 1e-13
+    solver_errors = MappingProxyType({40: 1e-3, 96: 3e-5, 256: 3e-5, 512: 3e-5})
+    least_loss = 1e-13
 
     def __init__(self, stated: Stated, domain: Domain) -> None:
         self.stated, self.places = stated, tuple[float, ...]()
