@@ -1,7 +1,7 @@
 """Data on a region by quartic finite elements on fine meshes. No code of the package is used."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -121,7 +121,8 @@ class Sheet:
     ratio: float = 1.0
     angle: float = 0.0
 
-    def solved(self, forcing: Function, x: np.ndarray) -> np.ndarray:
+    def assembled(self) -> tuple[skfem.Basis, Any, Any, np.ndarray]:
+        """The elements, the matrices of stiffness and of mass, and the unknowns that are free."""
         basis = skfem.Basis(mesh := mesh_of(self.region), skfem.ElementTriP4())
         direction = np.array([np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))])
 
@@ -135,11 +136,24 @@ class Sheet:
         mass = skfem.BilinearForm(lambda u, v, _: u * v).assemble(basis)
         held = mesh.facets_satisfying(lambda x: self.fixed(x.T), boundaries_only=True)
         free = basis.complement_dofs(basis.get_dofs(held))
-        matrix = (stiffness.assemble(basis) + self.c * mass)[free][:, free].tocsc()
+        return basis, stiffness.assemble(basis) + self.c * mass, mass, free
+
+    def solved(self, forcing: Function, x: np.ndarray) -> np.ndarray:
+        basis, matrix, mass, free = self.assembled()
         loads = (mass @ forcing(basis.doflocs.T).T)[free].astype(matrix.dtype)
-        return (
-            basis.probes(x.T).tocsc()[:, free] @ scipy.sparse.linalg.splu(matrix).solve(loads)
-        ).T
+        solver = scipy.sparse.linalg.splu(matrix[free][:, free].tocsc())
+        return (basis.probes(x.T).tocsc()[:, free] @ solver.solve(loads)).T
+
+    def under_loads(
+        self, x: np.ndarray, s: np.ndarray, shifts: Iterable[complex] = (0,)
+    ) -> np.ndarray:
+        """The kernel, as (shifts, s, x), with each shift added to c."""
+        basis, matrix, mass, free = self.assembled()
+        sensing, loading = (basis.probes(points.T).tocsc()[:, free] for points in (x, s))
+        each = ((matrix + shift * mass)[free][:, free].tocsc() for shift in shifts)
+        return np.array(
+            [(sensing @ scipy.sparse.linalg.splu(a).solve(loading.T.toarray())).T for a in each]
+        )
 
     def pairs(
         self, count: int, sensors: int, noise: float, seed: int, samples: int = 400

@@ -62,7 +62,7 @@ class Field(SeriesFunction):
         """The nearest in L² to `fn`, which takes points of shape (n, 2).
 
         Without a `size` it has degree 32, or 48 if that misses `fn` by over a millionth; and it
-        warns if that does too. On a mesh the bound is a thousandth.
+        warns if that does too. On a mesh the bound is 0.2 %.
         Under a transformation the degree is 32, and nothing is checked.
         """
         for count in (FIELD_SIZE, MAX_PLANE_TERMS) if size is None else (size,):

@@ -19,8 +19,6 @@ from .misfit import Misfit, analyse, strong_modes
 from .screening import Suspects
 from .tables import Mask, Table
 
-# Of the forced response: a residual that a solver, or interpolating the forcings, can leave.
-NEGLIGIBLE = 3e-4
 _LEADING = 192  # coordinates of the forcings that their principal components use
 
 
@@ -133,7 +131,7 @@ class Comparison:
 
     @property
     def lacks_something(self) -> bool:
-        return self.noise.lacking or self.misfit.smooth > NEGLIGIBLE**2
+        return self.noise.lacking or self.misfit.smooth > self.task.space.negligible**2
 
     @functools.cached_property
     def unexplained(self) -> Misfit:

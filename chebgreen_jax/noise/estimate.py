@@ -12,7 +12,7 @@ import numpy as np
 from ..inference.table import Posterior
 from ..support.arrays import squared
 from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
-from .comparison import NEGLIGIBLE, Comparison, Noise
+from .comparison import Comparison, Noise
 from .decomposition import Decomposition, Linearised
 from .levels import EARNED, levels_of
 from .misfit import mostly_smooth
@@ -47,7 +47,7 @@ def revised(
         judged, used = before.set_aside, fitted
     new = _estimated(dataclasses.replace(fit, noise=Noise(judged)), used, known, set(absent))
     # Under noise, a few readings wrongly left out of very many are not worth another fit.
-    noisy = np.sum(fit.weights * squared(new.residual)) > (10 * NEGLIGIBLE) ** 2
+    noisy = np.sum(fit.weights * squared(new.residual)) > (10 * fit.task.space.negligible) ** 2
     again = (fitted & ~used).any() or np.sum(used & ~fitted) > 0.005 * fitted.sum() * noisy
     again |= loss_of(fit.weights, new.precisions) > WORTH_REWEIGHTING
     # So is a change in the errors that is small beside the doubt that the noise leaves in the fit.
@@ -91,7 +91,7 @@ def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Com
 def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str]) -> Comparison:
     """The decomposition and the levels of the noise, in turn."""
     weights, residual = filled(fit.weights) * used, fit.residual + fit.optimism
-    if np.sum(weights * squared(residual)) < NEGLIGIBLE**2:
+    if np.sum(weights * squared(residual)) < fit.task.space.negligible**2:
         return _with_white_noise(fit, Noise(fit.noise.set_aside), known)
     map, set_aside = Linearised.of(fit), fit.noise.set_aside
     possible = Candidates.none(*used.shape) if absent == set(EFFECTS) else candidates(fit)

@@ -14,7 +14,7 @@ from .elements import elements_of
 from .regions import Region
 from .shapes import Meshed, Rule, shape_of
 
-MESH_ERROR = 1e-3  # about what a mesh leaves of a smooth function, or of a response
+MESH_ERROR = 2e-3  # what a mesh may leave of a smooth function, or of a response
 
 
 def values(reference: Region, t: Float[AnyArray, "points 2"], size: int) -> Any:

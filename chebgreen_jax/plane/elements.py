@@ -73,10 +73,12 @@ def _waves_along(
         for start, length, *ends in zip(places, lengths, blunt, np.roll(blunt, -1), strict=True):
             share = (along - start) % whole / length
             inside = on & (abs(share - 0.5) < 0.5 - 1e-6)
+            # A short run, such as the end of a strip, needs more than its share.
+            reach = max(length, np.sqrt(length * lengths.mean()))
             for near in np.array([share, 1 - share])[ends].clip(0):
-                yield 4 / length, inside * (np.sqrt(near) - near)
+                yield 4 / reach, inside * (np.sqrt(near) - near)
             for count in range(1, (2 * inside.sum() + 2) // 3):
-                yield np.pi * count / length, inside * np.sin(np.pi * count * share)
+                yield np.pi * count / reach, inside * np.sin(np.pi * count * share)
 
 
 def _orthonormal(functions: np.ndarray, root: np.ndarray) -> np.ndarray:

@@ -76,6 +76,14 @@ class Sides(NamedTuple):
         return self.starts[0] + self._triangles @ middles / self.area
 
     @property
+    def scale(self) -> float:
+        return (self.area / REFERENCE_AREA) ** 0.5
+
+    def on_reference(self) -> "Sides":
+        starts, ends = ((z - self.centre) / self.scale for z in (self.starts, self.ends))
+        return self._replace(starts=starts, ends=ends)
+
+    @property
     def slenderness(self) -> float:
         """Of a strip, about its length over its width."""
         return float(abs(self.starts[:, None] - self.starts).max() ** 2 / self.area)

@@ -21,7 +21,7 @@ from .loops import REFERENCE_AREA
 from .regions import Region
 from .shapes import Meshed, shape_of
 
-_JUDGED_POINTS, _JUDGED_PATCHES, _IN_A_PATCH = 400, 16, 80
+_JUDGED_POINTS, _JUDGED_PATCHES, _IN_A_PATCH = 400, 16, 128
 # A length, in spacings of the points; whether it is Matérn's 3/2 or a Gaussian; the noise's share.
 # The first, which is safe, serves a forcing that gives no sign.
 _COVARIANCES = np.array(

@@ -40,6 +40,10 @@ class Plane(Space):
         return Plane(reference_of(self.domain))
 
     @property
+    def negligible(self) -> float:
+        return basis.MESH_ERROR if self.domain.mesh else super().negligible
+
+    @property
     def measure(self) -> float:
         return self.shape.area
 

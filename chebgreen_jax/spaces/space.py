@@ -49,6 +49,11 @@ class Space(abc.ABC):
         return math.prod(self.point_shape)
 
     @property
+    def negligible(self) -> float:
+        """Of a forced response: what a solver, or interpolating the forcings, can leave."""
+        return 3e-4
+
+    @property
     @abc.abstractmethod
     def reference(self) -> "Space": ...
 

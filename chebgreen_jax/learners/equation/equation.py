@@ -266,7 +266,8 @@ def _static(structure: Structure) -> StaticOperator:
 
 
 def _map(search: Search, candidate: Candidate, directions: Errors) -> EquationMap:
-    size = search.geometry.coarse if isinstance(search.geometry, OnRegion) else search.size
+    geometry = search.geometry
+    size = geometry.first_size(search.task) if isinstance(geometry, OnRegion) else search.size
     return EquationMap(_static(candidate.structure), candidate.constants, size, directions)
 
 

@@ -12,12 +12,12 @@ from ...equation.plane import PlaneEquation
 from ...operators import region as slots
 from ...operators.region import COUNT, GRADING, LEADING, REACTION, SUPPORTS, RegionOperator
 from ...operators.terms import Constants
-from ...plane.basis import MESH_ERROR
 from ...plane.polynomials import degrees, size_of
 from ...plane.regions import STRIP, Region
 from ...plane.shapes import reference_of, shape_of
+from ...spaces import space_of
 from ...support import lapack
-from ...support.arrays import AnyArray, adjoint, nonzero, safe_sqrt
+from ...support.arrays import AnyArray, adjoint, nonzero, safe_sqrt, squared
 from ...support.checks import on_device, whole_number
 from ...support.limits import MAX_PLAIN_CORNERS
 from ...support.namespace import held, namespace
@@ -32,7 +32,7 @@ Edges = tuple[str, ...]
 
 COARSE, FINE = size_of(20), size_of(32)  # basis functions, for a search and for its winner
 _USUAL_PERIMETER = 12.0  # of a reference region. A longer one has more functions along its edges.
-_FORCING_ERROR = 3e-4  # what interpolating the forcings can leave
+_SMOOTH = 0.03  # the part of the forcings that may be finer than a search
 _GRADES = np.zeros(COUNT)
 _GRADES[GRADING] = degrees(GRADING.stop - GRADING.start + 1)[1:]
 # The prior of the grading: the variance of its slope, and how fast that falls with the degree.
@@ -191,7 +191,10 @@ class OnRegion(StaticGeometry):
         self.degree = most if stated.degree is None else stated.degree
         whole_number("on a region, the degree", self.degree, 0, most)
         self.reference, names, ends = reference_of(domain), shape_of(domain).edges, stated.ends
-        error, perimeter = _FORCING_ERROR, shape_of(self.reference).edge_rule(0).weights.sum()
+        error, perimeter = (
+            space_of(domain).negligible,
+            shape_of(self.reference).edge_rule(0).weights.sum(),
+        )
         self.coarse, orders = COARSE, [stated.order] if stated.order else [*SUPPORTS]
         if domain.mesh:
             if stated.order == 4 or {"pinned", "clamped"} & set(np.ravel(stated.ends or "")):
@@ -200,9 +203,10 @@ class OnRegion(StaticGeometry):
                     f"{MAX_PLAIN_CORNERS} corners, and a length under {STRIP:g} widths. A longer "
                     "strip is a beam: use an interval"
                 )
-            error, orders = MESH_ERROR, [2]
+            orders = [2]
             self.coarse = int(np.clip(COARSE * perimeter / _USUAL_PERIMETER, COARSE, FINE))
-        self.solver_errors, self.least_loss = {self.coarse: error, FINE: error}, error**2
+        self.solver_errors = dict.fromkeys([COARSE, self.coarse, FINE], error)
+        self.least_loss = error**2
         if isinstance(ends, tuple) and len(set(ends)) == 1:
             ends = ends[:1] * len(names)
         if ends is not None and (isinstance(ends, str) or len(ends) != len(names)):
@@ -227,14 +231,15 @@ class OnRegion(StaticGeometry):
         self._scans: dict[RegionOperator, tuple[Constants, Float[AnyArray, ""]]] = {}
 
     def first_size(self, task: Task) -> int:
-        return self.coarse
+        squares = squared(np.asarray(task.forcing.coordinates(FINE)))
+        return COARSE if squares[:, COARSE:].sum() < _SMOOTH**2 * squares.sum() else self.coarse
 
     def wanted_size(self, candidate: Candidate) -> float:
         return FINE
 
     def _scan(self, search: Search, order: int, edges: Edges) -> tuple[Constants, float]:
         if (operator := RegionOperator(self.reference, order, edges)) not in self._scans:
-            self._scans[operator] = _scanned(search.fitter, operator, self.coarse)
+            self._scans[operator] = _scanned(search.fitter, operator, search.size)
         return self._scans[operator][0], float(self._scans[operator][1])
 
     def _ample(

@@ -24,7 +24,7 @@ from ..task import Task
 
 _PENALTIES = 10.0 ** np.arange(-12, 1)  # relative to the trace of the forcings' Gram matrix
 _REQUIRED_GAIN = 0.8  # left-out squared error, over that of predicting zero
-_SMOOTHING = 1e-10  # which keeps a function tame between sensors that are close
+_SMOOTHING = 1e-8  # which keeps a function tame between sensors that are close
 _thin_svd = looped(partial(jnp.linalg.svd, full_matrices=False))
 
 

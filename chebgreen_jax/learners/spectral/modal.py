@@ -64,7 +64,7 @@ class ModalMap(PlaneMap):
 
     def _applied(self, forcings: Inexact[AnyArray, "n samples"]) -> Inexact[Array, "q n samples"]:
         """Each column's response, as coordinates."""
-        (factor, j), (modes, gains, products) = self._columns.T, map(jnp.asarray, self.factors)
+        (factor, j), (modes, gains, products, _) = self._columns.T, map(jnp.asarray, self.factors)
         spread = modes.mT[:, None] @ (products[: j.max() + 1] @ forcings)
         side = _is_free(self.boundary, self.degree)[factor]
         return modes[side] @ (gains[factor][..., None] * spread[side, j])

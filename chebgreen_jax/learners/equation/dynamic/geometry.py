@@ -269,7 +269,7 @@ class OverSheet(InMotion):
         super().__init__(stated, task)
         static = OnRegion(stated, task.space.domain)  # type: ignore[arg-type]
         self.supports, self.joints = {order: own[1] for order, own in static.choices.items()}, 0
-        self.solver_errors = static.solver_errors
+        self.solver_errors = {n: e for n, e in static.solver_errors.items() if n >= static.coarse}
         self.operators = [
             Sheet(static.reference, order, time, static.choices[order][0])
             for order, time in self.kinds
