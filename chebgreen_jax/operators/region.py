@@ -24,6 +24,7 @@ from ..spaces import Space, space_of
 from ..spaces.plane import Plane
 from ..spaces.space import Points
 from ..support.arrays import AnyArray
+from ..support.limits import MAX_PLANE_TERMS
 from .logarithm import STIFF, missed
 from .terms import (
     Assembly,
@@ -117,6 +118,12 @@ class RegionOperator(StaticOperator):
     @property
     def order(self) -> int:
         return self.highest
+
+    def enough_for(self, count: int) -> int:
+        """Holding the edges uses up about four degrees of polynomials."""
+        if self.reference.mesh:
+            return super().enough_for(count)
+        return min(polynomials.size_of(polynomials.degree_of(count) + 4), MAX_PLANE_TERMS)
 
     def assembly(self, constants: Constants, size: int) -> Assembly:
         bulk, springs, edge = _tables(self.reference, self.order, size)

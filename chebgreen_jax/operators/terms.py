@@ -252,10 +252,14 @@ class StaticOperator(Operator):
     def system(self, constants: Constants, size: int, forcing: Forcing, x: Points | int) -> System:
         return System(self.assembly(constants, size), self.probes(constants, size, forcing, x))
 
+    def enough_for(self, count: int) -> int:
+        """More basis functions than a model's, so that its last ones are solved for well."""
+        return count + 16
+
     def on_basis(self, constants: Constants, size: int, count: int) -> System:
         """Its pairs are the first `count` basis functions alone, and last no forcing at all."""
         forcing = Forcing(np.eye(count + 1, count)[..., None], None, self.space)
-        assembly, probes = self.system(constants, max(size, count + _MARGIN), forcing, count)
+        assembly, probes = self.system(constants, max(size, self.enough_for(count)), forcing, count)
 
         def only_last(term: Term) -> Term:
             return term._replace(tables=term.tables * np.eye(count + 1)[-1])
@@ -268,6 +272,3 @@ class StaticOperator(Operator):
     def response_matrix(self, constants: Constants, count: int, size: int = 0) -> ResponseMatrix:
         table = self.on_basis(constants, max(size, self.fewest), count).predict(constants)
         return ResponseMatrix.of_augmented(table[:, None])
-
-
-_MARGIN = 16  # basis functions beyond a model's, so that its last ones are solved for well
