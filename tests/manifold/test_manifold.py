@@ -1,4 +1,4 @@
-"""Identities of the Stiefel manifold, over random domains, sizes and ranks, and on a region."""
+"""Identities of the Stiefel manifold, over random domains, sizes and ranks, and on regions."""
 
 import random
 
@@ -15,7 +15,9 @@ from numpy.testing import assert_allclose
 import chebgreen_jax as cg
 from chebgreen_jax.chebyshev.sve import sve_of_factors
 from chebgreen_jax.manifold import exp, match_modes, project, retract_polar, retract_qr
+from chebgreen_jax.plane.shapes import shape_of
 from chebgreen_jax.spaces import space_of
+from experiments.finite_elements import L_SHAPE
 
 few = examples(15)
 # Each new shape compiles afresh, so shapes come from a short list. The last is complex, and
@@ -30,7 +32,7 @@ seeds = st.integers(0, 2**32 - 1)
 def frames(draw):
     """A base point and two arbitrary quasimatrices of unit norm."""
     (shape, unit), domain, rng = draw(shapes), draw(domains), np.random.default_rng(draw(seeds))
-    domain = REGION if THOROUGH and draw(st.booleans()) else domain
+    domain = draw(st.sampled_from([domain, REGION, L_SHAPE])) if THOROUGH else domain
     # Compiling can touch the global random state, which Hypothesis forbids inside a strategy.
     state = random.getstate()
     series = rng.normal(size=(3, *shape)) + unit * rng.normal(size=(3, *shape))
@@ -43,6 +45,10 @@ def frames(draw):
 def gram(a, b):
     """A*B by NumPy's Gauss rule."""
     t, weights = np.polynomial.legendre.leggauss(40)
+    if a.domain == L_SHAPE:
+        points, weights = shape_of(L_SHAPE).on_triangles(7)
+        left, right = (np.reshape(q(points), (len(points), -1, len(q))) for q in (a, b))
+        return np.tensordot(weights[:, None, None] * left.conj(), right, ((0, 1), (0, 1)))
     if a.domain == REGION:
         grid = np.stack(np.meshgrid((t + 1) / 2, 3.5 + 1.5 * t), axis=-1)
         left, right = (np.reshape(q(grid), (len(t) ** 2, -1, len(q))) for q in (a, b))

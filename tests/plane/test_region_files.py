@@ -11,11 +11,11 @@ from test_regions import BOX, DISK, TRIANGLE, S, X, box_model, sine
 
 import chebgreen_jax as cg
 from chebgreen_jax.io.datasets import read_polygon
-from experiments.finite_elements import scattered
+from experiments.finite_elements import HOLED, scattered
 
 
 @pytest.mark.parametrize("suffix", [".mat", ".npz"])
-@pytest.mark.parametrize("region", [BOX, DISK, TRIANGLE])
+@pytest.mark.parametrize("region", [BOX, DISK, TRIANGLE, HOLED])
 def test_a_dataset_comes_back_with_its_region(tmp_path, region, suffix):
     rng = np.random.default_rng(0)
     x, s = scattered(region, 7, rng), scattered(region, 1, rng)
@@ -52,13 +52,13 @@ def test_tables_with_two_columns_of_positions(tmp_path):
 @pytest.mark.parametrize("text", ["x,y\n0,1\n0,0\n3,0\n2,1\n", "Y;X\n1;0\n0;0\n0;3\n1;2\n"])
 def test_corners_follow_their_header(tmp_path, text):
     (path := tmp_path / "corners.csv").write_text(text)
-    assert read_polygon(path, None) == cg.Polygon([(0, 1), (0, 0), (3, 0), (2, 1)])
+    assert read_polygon(path, [], None) == cg.Polygon([(0, 1), (0, 0), (3, 0), (2, 1)])
 
 
 def test_a_first_point_that_looks_like_column_numbers_is_not_dropped(tmp_path):
     (path := tmp_path / "t.csv").write_text("0,1\n0,0\n3,0\n2,1\n")
     with pytest.raises(cg.FileFormatError, match="column numbers or data"):
-        read_polygon(path, None)
+        read_polygon(path, [], None)
     path.write_text("0,1,2\n0,0,5\n1,0,3\n1,1,4\n")
     with pytest.raises(cg.FileFormatError, match="column numbers or data"):
         cg.read_dataset(forcing=path, response=path, domain=cg.Rectangle((0, 1), (0, 1)))

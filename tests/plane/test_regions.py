@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import chebgreen_jax as cg
 from chebgreen_jax.spaces import space_of
-from experiments.finite_elements import PENTAGON, Sheet, scattered
+from experiments.finite_elements import PENTAGON, SLOTTED, STRIP, Sheet, scattered
 
 BOX, DISK = cg.Rectangle((1, 3), (0, 1)), cg.Disk((2, -1), 0.5)
 TRIANGLE = cg.Polygon([(0, 0), (0, 1), (2, 0)])
@@ -100,7 +100,10 @@ def test_stiefel_aligns_the_modes_of_a_repeated_value():
     assert aligned < 1e-3 < 0.01 < greedy
 
 
-@pytest.mark.parametrize(("region", "k"), [(BOX, 0.0), full(DISK, 3.0), full(PENTAGON, 8.0)])
+@pytest.mark.parametrize(
+    ("region", "k"),
+    [(BOX, 0.0), full(DISK, 3.0), full(PENTAGON, 8.0), full(SLOTTED, 3.0), full(STRIP, 0.0)],
+)
 def test_a_membranes_responses_are_those_of_finite_elements(region, k):
     from chebgreen_jax.problems.forcing import on_region
 
@@ -147,12 +150,8 @@ def dataset(x=X, s=S, components=(), **options):
     ("action", "cause"),
     [
         (lambda: cg.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)]), "crosses itself"),
-        (
-            lambda: cg.Polygon([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]),
-            "not convex at corner 3",
-        ),
         (lambda: cg.Polygon([(0, 0), (1, 1), (2, 2)]), "as thin as a line"),
-        (lambda: cg.Polygon([(0, 0), (1, 1)]), "3 to 16 corners"),
+        (lambda: cg.Polygon([(0, 0), (1, 1)]), "3 to 200 corners"),
         (lambda: cg.Rectangle((1, 0), (0, 1)), "must ascend"),
         (lambda: cg.Disk((0, 0), -1), "must be positive"),
         (lambda: box_model()([0, 0], [2, 0.5]), r"x = \(0, 0\) is outside"),
@@ -186,8 +185,7 @@ def test_a_polygon_may_be_closed_or_straight_only_to_rounding():
     assert len(split.corners) == 4
     assert_allclose(space_of(split).measure, 1.5, rtol=1e-12)
     assert cg.Polygon(split.corners) == split
-    with pytest.raises(ValueError, match="not convex"):
-        cg.Polygon([(0, 0), (3, 0), (2, 0.32), (0, 1)])
+    assert cg.Polygon([(0, 0), (3, 0), (2, 0.32), (0, 1)]).corners[2] == (2, 0.32)
 
 
 def test_a_saved_polygon_keeps_every_corner(tmp_path):

@@ -84,7 +84,9 @@ class ModalMap(PlaneMap):
             jax.vmap(self._table)(combinations),
             self._applied(jnp.eye(self._size, size)),
         )
-        products = resized(jnp.asarray(self.factors.products), self._columns[:, 1].max() + 1, size)
+        products = resized(
+            jnp.asarray(self.factors.products), int(self._columns[:, 1].max()) + 1, size
+        )
         kernels = sum(
             product @ jnp.tensordot(tables[:, p, :-1], columns, 1)
             for p, product in enumerate(products)
