@@ -5,6 +5,7 @@ commit takes turns with this one, and their ratios are printed.
 """
 
 import dataclasses
+import itertools
 import json
 import os
 import platform
@@ -134,10 +135,10 @@ def measure(run: Run, bench: Bench, folder: Path) -> dict[str, Any]:
                 label, later = f"{name.lower()} {shape}", shape == "usual"
                 results |= bench.repeated(label, ROUNDS if later else 1, *case, paths[shape], later)
         results |= searches(bench, folder)
-        for size_of_table in ((20, 400), (200, 400), (20, 4000)):
-            bench.case("write_membrane", membrane := str(folder / "membrane.npz"), *size_of_table)
+        for shape, table in itertools.product(("square", "L"), ((20, 400), (200, 400), (20, 4000))):
+            bench.case("write_membrane", membrane := str(folder / "membrane.npz"), shape, *table)
             for name in ("Auto", "Spectral"):
-                label = "region {} {} × {}".format(name.lower(), *size_of_table)
+                label = "{} {} {} × {}".format(shape, name.lower(), *table)
                 results |= bench.repeated(label, 1, "region_fit", name, membrane)
         results["operator_sweep_ten_nodes"] = bench.case("sweep", 320, 100, list(range(1, 11)))
         results["paper_epoch"] = bench.case("paper_epochs", paths["usual"], 4)

@@ -201,8 +201,10 @@ def kriging(path: str) -> dict:
     return {"load": loading, "first": times[0], "later": later, "peak_gigabytes": peak_gigabytes()}
 
 
-def write_membrane(path: str, samples: int, sensors: int) -> dict:
-    membrane = cg.problems.Membrane(cg.Rectangle((0, 1), (0, 1)), 3.0)
+def write_membrane(path: str, shape: str, samples: int, sensors: int) -> dict:
+    corners = [(0, 0), (1, 0), (1, 0.5), (0.5, 0.5), (0.5, 1), (0, 1)]
+    region = cg.Polygon(corners) if shape == "L" else cg.Rectangle((0, 1), (0, 1))
+    membrane = cg.problems.Membrane(region, 3.0)
     options: dict[str, Any] = {"samples": samples, "sensors": sensors, "noise": 0.02}
     cg.write_dataset(path, cg.problems.sample(membrane, key=jax.random.key(0), **options))
     return {}

@@ -9,14 +9,19 @@ import numpy as np
 
 import chebgreen_jax as cg
 
-from .finite_elements import DISK, PENTAGON, SQUARE, Sheet, scattered
+from .finite_elements import DISK, HOLED, L_SHAPE, PENTAGON, SQUARE, Sheet, scattered
 from .harness import Run
 
 PLATE = cg.problems.Plate(cg.Rectangle((0, 1), (0, 0.8)))
-NODES, BEYOND_A_RESONANCE = (
-    (10.0, 40.0, 80.0),
-    50.0,
-)  # k²; the unit-wide disk resonates at 23 and 59
+# The k² of three nodes, and one between them. The disk resonates at 23 and 59, the L at 39 and 61.
+LIBRARIES = {
+    "a disk": (DISK, (10.0, 40.0, 80.0), 50.0),
+    "an L": (L_SHAPE, (10.0, 25.0, 52.0), 45.0),
+}
+
+
+def off_the_hole(points: np.ndarray) -> np.ndarray:
+    return np.abs(points - 0.5).max(axis=-1) > 0.4
 
 
 def grading(points: np.ndarray) -> np.ndarray:
@@ -29,6 +34,12 @@ SHEETS = {
     "flow on a disk": Sheet(DISK, b=(4, -2)),
     "graded square": Sheet(SQUARE, a=grading),
     "waves on a pentagon": Sheet(PENTAGON, c=-64),
+    "Poisson on an L": Sheet(L_SHAPE),
+    "waves round a free hole": Sheet(HOLED, c=-60, fixed=off_the_hole),
+    "flow round a free hole": Sheet(HOLED, b=(8, -4), fixed=off_the_hole),
+    "anisotropic square": Sheet(SQUARE, ratio=3, angle=30),
+    "anisotropic L": Sheet(L_SHAPE, ratio=3, angle=30),
+    "Poisson on a strip of 100 : 1": Sheet(cg.Rectangle((0, 1), (0, 0.01))),
 }
 # The sheet, the learner, pairs, sensors and noise.
 CASES = (
@@ -36,6 +47,13 @@ CASES = (
     ("flow on a disk", "equation", 20, 400, 0.0),
     ("graded square", "equation", 20, 400, 0.1),
     ("waves on a pentagon", "equation", 5, 100, 0.1),
+    ("Poisson on an L", "equation", 20, 300, 0.0),
+    ("waves round a free hole", "equation", 12, 300, 0.03),
+    ("flow round a free hole", "equation", 12, 300, 0.03),
+    ("anisotropic square", "equation", 12, 300, 0.03),
+    ("anisotropic L", "equation", 12, 300, 0.03),
+    ("Poisson on a strip of 100 : 1", "equation", 20, 300, 0.01),
+    ("Poisson on an L", "spectral", 40, 300, 0.03),
     ("Poisson on a square", "spectral", 40, 400, 0.0),
     ("flow on a disk", "spectral", 40, 400, 0.0),
     ("graded square", "spectral", 40, 400, 0.1),
@@ -83,11 +101,18 @@ def rows(run: Run) -> Iterator[dict[str, Any]]:
             cg.fit(SHEETS[name].pairs(pairs, sensors, noise, seed), chosen) for seed in seeds
         ]
         label = f"{name}, {pairs} × {sensors}, {100 * noise:g} % noise"
-        yield summary(label, results, SHEETS[name].pairs(30, 400, 0, 0))
-    datasets = [Sheet(DISK, c=-c).pairs(20, 400, 0, seeds[0]) for c in NODES]
-    model = cg.interpolate(cg.fit_library(NODES, datasets), BEYOND_A_RESONANCE, cg.Operator())
-    error = cg.response_error(model, Sheet(DISK, c=-BEYOND_A_RESONANCE).pairs(30, 400, 0, 0))
-    yield {"case": "waves on a disk, by Operator()", "learner": "auto", "median error": 100 * error}
+        yield summary(label, results, SHEETS[name].pairs(30, 400, 0, 0, samples=900))
+    for name, (region, nodes, between) in LIBRARIES.items():
+        datasets = [Sheet(region, c=-c).pairs(20, 400, 0, seeds[0]) for c in nodes]
+        model = cg.interpolate(cg.fit_library(nodes, datasets), between, cg.Operator())
+        error = cg.response_error(
+            model, Sheet(region, c=-between).pairs(30, 400, 0, 0, samples=900)
+        )
+        yield {
+            "case": f"waves on {name}, by Operator()",
+            "learner": "auto",
+            "median error": 100 * error,
+        }
 
 
 def main(run: Run) -> None:

@@ -25,7 +25,7 @@ from ..spaces.plane import Plane
 from ..spaces.space import Points
 from ..support.arrays import AnyArray
 from ..support.limits import MAX_PLANE_TERMS
-from .logarithm import STIFF, missed
+from .logarithm import PRODUCTS, STIFF, missed
 from .terms import (
     Assembly,
     Constants,
@@ -64,6 +64,10 @@ def _log_grading(reference: Region, t: Points) -> Float[AnyArray, "count 1 point
     return (np.eye(COUNT)[:, GRADING] @ grades)[:, None]
 
 
+# Their product has the terms of a quadratic in α and β.
+QUADRATIC = tuple(
+    _amounts(*[(None, *ANISOTROPY)[i] for i in each], offset=(each == 0) * 1.0) for each in PRODUCTS
+)
 # A over a, in each of many directions.
 _ANGLES = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 _DIRECTED = Factor(
@@ -141,9 +145,7 @@ class RegionOperator(StaticOperator):
         sensing = np.eye(x, size) if isinstance(x, int) else self.space.basis(x, size).T
         if forcing.positions is None or isinstance(x, int) or self.order == 4:
             return Probes(forced, sensing, None)
-        rest = missed(self.reference, size, x, forcing.positions).T @ forcing.values[..., 0].T
-        softness = (
-            _amounts(LEADING)._replace(law=reciprocal),
-            Factor(-_log_grading(self.reference, x), law=exponential),
-        )
-        return Probes(forced, sensing, Term(softness, rest[None]))
+        rest = missed(self.reference, size, x, forcing.positions).mT @ forcing.values[..., 0].T
+        grading = Factor(-_log_grading(self.reference, x), law=exponential)
+        softness = _amounts(LEADING)._replace(law=reciprocal), grading
+        return Probes(forced, sensing, Term((*softness, *QUADRATIC), rest))

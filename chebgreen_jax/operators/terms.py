@@ -27,6 +27,7 @@ from ..support.namespace import added, namespace
 
 Constants = Inexact[AnyArray, " count"]
 Slots = Int[np.ndarray, " slots"]  # some of the constants, by index
+_LARGE = 100_000  # entries in a term's tables
 Law = Callable[[AnyArray], tuple[AnyArray, AnyArray | float]]  # a function's value, and its slope
 
 
@@ -100,6 +101,17 @@ class Term(NamedTuple):
         self, coefficients: Inexact[AnyArray, " batch #parts #points"], tables: AnyArray
     ) -> Inexact[AnyArray, "rows batch columns"]:
         """The term with each of these coefficients, and these tables for its own."""
+        if isinstance(coefficients, np.ndarray) and tables.size > _LARGE:
+            # Most slots leave such a term alone, and most parts of it are absent.
+            rows, parts = (
+                np.flatnonzero(coefficients.any(axis=other)) for other in ((1, 2), (0, 2))
+            )
+            if len(parts) and len(rows) * len(parts) < len(coefficients) * len(tables):
+                some = self.spread(
+                    coefficients[rows][:, parts],
+                    tables[parts[0], None] if len(parts) == 1 else tables[parts],
+                )
+                return (some.mT @ np.eye(len(coefficients))[rows]).mT
         if len(tables) == 1:
             summed = coefficients[:, 0].T[..., None] * tables[0][:, None]
         else:

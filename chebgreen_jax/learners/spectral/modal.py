@@ -40,7 +40,8 @@ def _is_free(boundary: str, degree: int) -> np.ndarray:
 @functools.lru_cache(maxsize=2)
 def factors_of(space: Plane, boundary: str, degree: int) -> Factors:
     size = space.forcing_size
-    values, modes = np.linalg.eigh(laplacians(space.domain, size))
+    (free, *_), held = laplacians(space.domain, size)
+    values, modes = np.linalg.eigh([free + held, free])
     shifts = np.append(np.ones(4), np.geomspace(1, values[0, size // 2] / values[0, 0], degree))
     shifts, is_free = values[0, 0] * shifts[:, None], _is_free(boundary, degree)
     gains = shifts / (values[is_free] + shifts * np.append(is_free[:4], np.ones(degree))[:, None])

@@ -77,9 +77,9 @@ class DynamicOperator(Operator):
         """What each constant adds to the logarithms of the stiffness and of the inertia."""
 
     def remainder(
-        self, constants: Constants, table: Float[AnyArray, "s x"], x: Points, s: Points
+        self, constants: Constants, table: Float[AnyArray, "*parts s x"], x: Points, s: Points
     ) -> Term:
         """From its table for a stiffness of one. It is local, and sees only the stiffness there."""
         here, there = (self.logarithms(constants, each)[0] for each in (x, s))
         mean = (here[:, None] + there[..., None]).reshape(slots.COUNT, 1, -1) / 2
-        return Term((Factor(-mean, law=exponential),), table.reshape(1, -1, 1))
+        return Term((Factor(-mean, law=exponential),), table.reshape(-1, len(s) * len(x), 1))

@@ -23,15 +23,16 @@ _STATIC[slots.ANISOTROPY, region.ANISOTROPY] = 1
 _STATIC[slots.RATIO, region.RATIO] = 1
 
 
+def _moved(factor: Factor) -> Factor:
+    shapes = np.tensordot(_STATIC, factor.shapes, 1)
+    return Factor(shapes, factor.offset + factor.shapes[region.LEADING], factor.law)
+
+
 @functools.lru_cache(maxsize=4)
 def _region_terms(static: region.RegionOperator, time_order: int, size: int) -> tuple[Term, ...]:
-    def moved(factor: Factor) -> Factor:
-        shapes = np.tensordot(_STATIC, factor.shapes, 1)
-        return Factor(shapes, factor.offset + factor.shapes[region.LEADING], factor.law)
-
     terms, identity = static.assembly(np.zeros(region.COUNT), size).terms, np.eye(size)[None]
     return (
-        *(term._replace(factors=(LEVELS[0], *map(moved, term.factors))) for term in terms),
+        *(term._replace(factors=(LEVELS[0], *map(_moved, term.factors))) for term in terms),
         Term((LEVELS[0], amount(slots.LOSS)), identity),
         Term((LEVELS[1],), identity, power=time_order),
     )
@@ -51,8 +52,9 @@ class Sheet(DynamicOperator):
         sensing, loading = self.space.basis(x, size).T, self.space.basis(s, size).T
         if self.order == 4:
             return Probes(sensing, loading, None)
-        rest = missed(self.reference, size, x, s)
-        return Probes(sensing, loading, self.remainder(constants, rest, x, s))
+        rest = self.remainder(constants, missed(self.reference, size, x, s), x, s)
+        factors = *rest.factors, *map(_moved, region.QUADRATIC)
+        return Probes(sensing, loading, rest._replace(factors=factors))
 
     def coordinates(self, constants: Constants, size: int, count: int) -> AnyArray:
         return np.eye(count, size)
