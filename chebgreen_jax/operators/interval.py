@@ -11,7 +11,6 @@ system are every piece's projection, and then m conditions for the ends and m fo
 import dataclasses
 import functools
 from collections.abc import Iterator
-from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Float
@@ -73,8 +72,6 @@ class IntervalOperator(StaticOperator):
 
     ends: Ends
     forcing_order: int = 0
-
-    fewest: ClassVar[int] = 128
 
     @property
     def space(self) -> Space:

@@ -10,7 +10,7 @@ form's natural one. The unknowns are the coordinates of u.
 
 import dataclasses
 import functools
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -113,7 +113,9 @@ class RegionOperator(StaticOperator):
     highest: int  # derivative
     ends: tuple[str, ...]  # each edge's support
 
-    fewest: ClassVar[int] = Plane.forcing_size
+    @property
+    def fewest(self) -> int:
+        return self.enough_for(Plane.forcing_size)
 
     @property
     def space(self) -> Space:

@@ -12,7 +12,7 @@ import dataclasses
 import functools
 import operator
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Inexact, Int
@@ -245,7 +245,10 @@ class Operator(abc.ABC):
 
 @dataclasses.dataclass(frozen=True)
 class StaticOperator(Operator):
-    fewest: ClassVar[int]  # basis functions, with which a model is solved
+    @property
+    def fewest(self) -> int:
+        """Basis functions, with which a model is solved."""
+        return 128
 
     def cuts(self, constants: Constants) -> Float[AnyArray, " cuts"]:
         """Those of the constants that the tables depend on, and so cannot be differentiated in."""
