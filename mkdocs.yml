@@ -29,6 +29,7 @@ nav:
       - docs/libraries.md
       - docs/regions.md
       - docs/transformations.md
+      - docs/other-code.md
   - Look-up:
       - docs/terms.md
       - docs/interface.md

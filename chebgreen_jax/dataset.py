@@ -145,11 +145,19 @@ def checked_forcing(
     samples = table.shape[:-2]
     table = table.reshape((1,) * (3 - table.ndim) + table.shape)
     loads = _unstated_loads(table) if loads is None else loads
-    shape = table.shape[: 2 + len(inputs)]
+    s, order = checked_places(s, loads, domain, table.shape[: 2 + len(inputs)])
+    return _reordered(table, order), s, samples, loads
+
+
+def checked_places(
+    s: Numbers, loads: str, domain: AnyDomain, shape: tuple[int, ...]
+) -> tuple[Float[Array, "s ..."], Order]:
+    """The positions of a forcing table of this shape as they are stored, and their order."""
+    space = space_of(domain)
     s, order = _sensor_order(space, "s", s, "forcing", shape, _fewest(loads))
     if space.point_shape:
-        _check_on_region(s, loads, inputs)
-    return _reordered(table, order), s, samples, loads
+        _check_on_region(s, loads, shape[2:])
+    return s, order
 
 
 class Dataset(eqx.Module):

@@ -34,6 +34,13 @@ class Forcing(eqx.Module):
         rows = places.load_coordinates(each, loads, size, len(t) if count is None else count)
         return cls(rows.reshape(len(table), -1, size).swapaxes(1, 2), None, space.reference)
 
+    @staticmethod
+    def projection(t: Points, space: Space, loads: str, size: int) -> Float[AnyArray, "s size"]:
+        """The coordinates of a unit value at each place."""
+        if loads == "point":
+            return space.reference.basis(t, size).T / space.stretch
+        return layout_of(space.reference.domain, t).projection(loads, size, len(t))
+
     @property
     def inputs(self) -> int:
         return self.values.shape[-1]

@@ -24,14 +24,15 @@ from .chebyshev.function import require_same_components
 from .chebyshev.quasimatrix import Quasimatrix
 from .chebyshev.series import Function, series_on
 from .chebyshev.sve import SVE, kernel_blocks, sve_of_blocks
-from .dataset import checked_forcing
+from .dataset import checked_forcing, checked_places
 from .forcing import Forcing
 from .response import ResponseMatrix
 from .spaces import space_of
 from .support.arrays import AnyArray, nonzero, phase, safe_norm
 from .support.checks import Formula, Numbers, concrete, whole_number
 from .support.diagnosis import Concern, warn
-from .support.limits import MAX_RANK
+from .support.limits import MAX_RANK, MAX_VALUES
+from .support.namespace import namespace, to_host
 
 _NOTABLE_LOSS = 0.01
 
@@ -160,6 +161,32 @@ class GreenModel(eqx.Module):
         """
         respond = partial(_respond, self)
         return apply_to_forcing(respond, self, self.kernel.right.size, forcing, s, x, loads)
+
+    def matrix(
+        self, *, s: Numbers, x: Numbers | None = None, loads: str = "sampled"
+    ) -> Inexact[AnyArray, "x s"]:
+        """The array that takes a forcing at `s` to its part of the response at `x`.
+
+        So `matrix @ f + model.homogeneous(x)` is `predict(f)`. It is NumPy's array, which SciPy
+        takes as it is, unless something is traced. A system's forcing and response are raveled.
+        On a region `predict` suits its interpolation to each sampled forcing, which a matrix
+        cannot, so the two differ by the error of a spline through the samples.
+        """
+        space, (outputs, inputs) = space_of(self.domain), self.components or (1, 1)
+        s = space.within("s", s)
+        (t,), _ = space.locate(x=s if x is None else x)
+        count = s.size // space.dimension
+        if (entries := len(t) * outputs * count * inputs) > MAX_VALUES:
+            raise ValueError(f"the matrix has {entries:,} entries; the limit is {MAX_VALUES:,}")
+        places, order = checked_places(s, loads, self.domain, (1, count))
+        a, b = self.kernel.factors()
+        units = Forcing.projection(space.to_reference(places), space, loads, b.size)
+        if not isinstance(order, slice):
+            units = units[order.argsort()]
+        sensing = series_on(self.domain).values(a.coefficients, t) * space.stretch**0.5
+        sensing, right = to_host((sensing, b.to_legendre().reshape(b.size, -1)))
+        loading = namespace(units, right).asarray(units) @ right
+        return sensing.reshape(-1, self.rank) @ loading.reshape(-1, self.rank).T
 
     def eig(self, count: int = 6) -> tuple[Complex[Array, " count"], Quasimatrix]:
         """The least eigenvalues λ of the operator that the kernel inverts, and unit eigenfunctions.

@@ -33,8 +33,10 @@ from .io.storage import load, read_equation, read_instrument, read_metadata, rea
 from .learners.auto import Auto
 from .learners.envelopes import distance_function
 from .learners.equation.equation import Equation
+from .learners.learner import Learned, Learner
 from .learners.network.network import Network
 from .learners.spectral.spectral import Spectral
+from .learners.task import Task
 from .metrics import kernel_error, response_error
 from .model import GreenModel
 from .plane.regions import Disk, Polygon, Rectangle
@@ -61,6 +63,8 @@ __all__ = [
     "GreenModel",
     "Instrument",
     "Kriging",
+    "Learned",
+    "Learner",
     "Library",
     "Network",
     "Operator",
@@ -73,6 +77,7 @@ __all__ = [
     "Spectral",
     "Stiefel",
     "Sweep",
+    "Task",
     "Trained",
     "TrainingError",
     "Uncertainty",

@@ -17,7 +17,7 @@ import matplotlib.pyplot as plt
 
 from .harness import ROOT
 
-SHOWN = ROOT / "README.md", *sorted(ROOT.glob("docs/tutorial*.md"))
+SHOWN = ROOT / "README.md", ROOT / "docs/other-code.md", *sorted(ROOT.glob("docs/tutorial*.md"))
 _EXAMPLE = re.compile(
     r"(?P<block>^```python\n(?P<code>.*?)^```\n)"
     r"(\n```text\n.*?^```\n)?"

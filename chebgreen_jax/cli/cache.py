@@ -5,7 +5,7 @@ import glob
 import os
 import re
 import sys
-import tempfile
+import uuid
 import zlib
 from pathlib import Path
 
@@ -26,7 +26,9 @@ def enable() -> None:
             chosen or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "chebgreen"
         )
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # Not `tempfile`: where Windows denies writing, it tries billions of other names.
+        (probe := folder / uuid.uuid4().hex).touch(exist_ok=False)
+        probe.unlink()
         if not chosen:  # a folder of the user's own may be shared, and is theirs to bound
             _trim(folder)
     except (OSError, RuntimeError):

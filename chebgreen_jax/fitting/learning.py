@@ -20,7 +20,8 @@ from ..noise.tables import Mask
 from ..noise.weights import filled
 from ..spaces import Space, layout_of, space_of
 from ..support.arrays import resized
-from ..support.checks import TrainingError, on_device
+from ..support.checks import on_device
+from .divergence import require_finite
 from .prepare import Prepared, prepare
 from .request import Request
 
@@ -98,7 +99,7 @@ class Learning:
         )
 
     def _report(self, losses: np.ndarray, work: str) -> None:
-        _require_finite(self.learner, losses)
+        require_finite(self.learner, losses)
         self.progress(f"{self.learner.name}: {work}, loss {losses.mean():.1e}")
 
     def _compared(
@@ -119,7 +120,7 @@ class Learning:
         matrix = response_matrix(learned.map, self._whole_size)
         predicted, matrix, jacobian = jax.device_get((predicted, matrix, jacobian))
         predicted = resized(predicted, *response.shape)
-        _require_finite(self.learner, predicted)
+        require_finite(self.learner, predicted)
         return Comparison(
             task, learned, noise, self._coordinates, response, predicted, matrix, digest, jacobian
         )
@@ -131,12 +132,3 @@ class Learning:
             pairs, places = np.nonzero(np.atleast_3d(np.asarray(data.forcing)).any(axis=2))
             near[pairs[:, None], layout_of(data.domain, data.x).neighbours(data.s)[places]] = True
         return near
-
-
-def diverged(learner: Learner, evidence: str) -> TrainingError:
-    return TrainingError(f"training of {learner!r} diverged: {evidence}. Try {learner.remedy}")
-
-
-def _require_finite(learner: Learner, values: np.ndarray) -> None:
-    if not np.isfinite(values).all():
-        raise diverged(learner, "it reached a value that is not finite")

@@ -14,14 +14,13 @@ from ..support.diagnosis import Concern
 from .bars import bars_of
 from .compression import Compressed, compress
 from .diagnoses import NO_EQUATION, Evidence, warnings_from
-from .learning import Learning, Progress, diverged
+from .divergence import require_fit
+from .learning import Learning, Progress
 from .notes import notes_on
 from .quality import Assessment, assess, averaged
 from .request import Request
 from .result import FitResult
 from .sensors import instrument_of
-
-_DIVERGED = 3.0  # predicting zero scores 1, so a training error far above that is no fit at all
 
 
 def fit_with(
@@ -51,8 +50,7 @@ def _assessed(
     assessment = assess(
         fit, compressed.kept.output(output), learning.request.training(learning.learner)
     )
-    if (error := assessment.training.uncompressed_error) > _DIVERGED:
-        raise diverged(learning.learner, f"the training error is {error:.0%}")
+    require_fit(learning.learner, assessment.training.uncompressed_error, fit.learned.history)
     return assessment
 
 

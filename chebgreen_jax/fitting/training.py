@@ -19,9 +19,11 @@ from ..learners.task import Task
 from ..learners.units import Units
 from ..model import GreenModel, apply_to_forcing, size_and_rank
 from ..spaces import space_of
-from ..support.arrays import AnyArray
-from ..support.checks import Numbers, number_array, on_device
+from ..support.arrays import AnyArray, nonzero, squared
+from ..support.checks import Numbers, is_traced, number_array, on_device
+from ..support.namespace import held
 from .compression import compress
+from .divergence import require_finite, require_fit
 from .motion import train_motion
 from .prepare import prepare
 from .request import check_domain
@@ -91,17 +93,24 @@ def checked_learner(learner: object) -> Learner:
     learner = Auto() if learner is None else learner
     if not isinstance(learner, Learner):
         raise TypeError(
-            "learner must be Network(), Network.paper(), Spectral(), Equation() or, for fit, "
-            f"Auto(); got {learner!r}"
+            "learner must be Network(), Network.paper(), Spectral(), Equation(), a Learner of your "
+            f"own or, for fit, Auto(); got {learner!r}"
         )
     return learner
 
 
 @jax.jit
-def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Map, AnyArray]:
+def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Map, AnyArray, AnyArray]:
+    """The map, its history, and its relative error on the readings before any correction."""
     map, _, history, *_ = learner.train(task, key)
-    correction = learner.correction(task, map.respond(task.forcing, jnp.asarray(task.x)))
-    return map if correction is None else map.plus(correction[0]), history
+    predicted = map.respond(task.forcing, jnp.asarray(task.x))
+    correction = learner.correction(task, predicted)
+    miss, size = (
+        jnp.sum(task.weights * squared(table))
+        for table in held((predicted - task.response, task.response))
+    )
+    error = jnp.sqrt(held(miss / nonzero(size)))
+    return map if correction is None else map.plus(correction[0]), history, error
 
 
 def train(
@@ -113,20 +122,28 @@ def train(
 ) -> Any:
     """Learn from every reading in `data`, as a pure function for `jit`, `vmap` and `grad`.
 
-    The learner is `Network()` unless another is named. It does not split, screen, report or check
-    the outcome. For ordinary use call `fit`.
+    The learner is `Network()` unless another is named. It does not split, screen or report; for
+    ordinary use call `fit`. Called eagerly, it raises `TrainingError` if training diverged. Under a
+    transformation it cannot, so look at the `history`.
 
     A `Dataset` needs a `key`, and gives a `Trained`. A sweep or a record needs an `Equation` with
     its terms stated, and gives a `DynamicModel`.
     """
     if isinstance(data, Sweep | Record):
-        return train_motion(data, checked_learner(learner).for_motion(), boundary)
+        learner = checked_learner(learner)
+        model = train_motion(data, learner.for_motion(), boundary)
+        require_finite(learner, model)
+        return model
     if key is None:
         raise TypeError("train needs a key, such as key=jax.random.key(0)")
     learner = checked_learner(Network() if learner is None else learner)
     check_domain(data, boundary)
     learner.check(data, boundary)
     prepared = prepare(data, learner, boundary, False, [False] * (data.components or (1,))[0])
-    maps, histories = zip(*(_train(learner, task, key) for task in prepared.tasks), strict=True)
+    runs = [_train(learner, task, key) for task in prepared.tasks]
+    require_finite(learner, runs)
+    for _, history, error in [] if is_traced(runs) else runs:
+        require_fit(learner, float(error), history)
+    maps, histories, _ = zip(*runs, strict=True)
     history, units = jnp.mean(jnp.stack(histories), axis=0), on_device(prepared.units)
     return Trained(maps, units, history, data.domain, data.components)

@@ -1,9 +1,11 @@
 """The models of a library, and where they lie."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import equinox as eqx
+import jax
 from jaxtyping import Array, Float
 
 from ..chebyshev.domain import describe, require_same_domain
@@ -38,6 +40,18 @@ def refuse_motion(items: Sequence[object]) -> None:
         )
 
 
+def _unstacked(name: str, items: Any) -> Any:
+    """`vmap` returns one model whose arrays all have a leading axis."""
+    if not isinstance(items, GreenModel | Uncertainty):
+        return items
+    stack = (items if isinstance(items, GreenModel) else items.model).kernel.values.shape[:-1]
+    if len(stack) != 1:
+        found = f"a stack of shape {stack}" if stack else "only one"
+        raise ValueError(f"{name} must be a list, or a stack along one axis; got {found}")
+    whole_number(f"the number of {name}", stack[0], 2, MAX_MODELS)
+    return [jax.tree.map(itemgetter(index), items) for index in range(stack[0])]
+
+
 class Collection(eqx.Module):
     """A `Library` without its choice of scheme, which is all that a scheme needs of one."""
 
@@ -47,10 +61,9 @@ class Collection(eqx.Module):
     grid: tuple[int, ...] | None = eqx.field(static=True)
     _sites: Sites = eqx.field(static=True)
 
-    def __init__(
-        self, thetas: Numbers, models: Sequence[Any], uncertainties: Sequence[Any] | None = None
-    ) -> None:
-        self.models = tuple(models)
+    def __init__(self, thetas: Numbers, models: Any, uncertainties: Any = None) -> None:
+        self.models = tuple(_unstacked("models", models))
+        uncertainties = _unstacked("uncertainties", uncertainties)
         refuse_motion(self.models)
         self.thetas = checked_thetas(thetas, len(self.models), "models")
         given = [None] * len(self) if uncertainties is None else list(uncertainties)

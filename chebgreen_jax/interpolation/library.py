@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from ..model import GreenModel
 from ..support.checks import Numbers, is_traced
 from ..support.deferred import Deferred
 from ..support.diagnosis import Concern, warn
+from ..uncertainty.value import Uncertainty
 from .choice import SCHEMES, favoured, typical_misses
 from .collection import Collection
 from .scheme import Scheme
@@ -15,9 +17,9 @@ from .scheme import Scheme
 class Library(Collection):
     """Two or more models on one domain, and the parameters of each: shape (n,) or (n, d).
 
-    The models may differ in size and rank, and come in any order. A θ may repeat, as when one
-    design is built twice. `grid` is the shape of the tensor grid that the nodes fill, or None if
-    they are scattered.
+    `models` is a list, or the stacked model that `vmap` returns. They may differ in size and rank,
+    and come in any order. A θ may repeat, as when one design is built twice. `grid` is the shape of
+    the tensor grid that the nodes fill, or None if they are scattered.
 
     `uncertainties` has each model's error bars, or None for one that is exact; it is None if all
     are. They are kept with fewer samples than a fit's, in about a twelfth of the room.
@@ -26,7 +28,10 @@ class Library(Collection):
     _choice: Deferred
 
     def __init__(
-        self, thetas: Numbers, models: Sequence[Any], uncertainties: Sequence[Any] | None = None
+        self,
+        thetas: Numbers,
+        models: Sequence[Any] | GreenModel,
+        uncertainties: Sequence[Any] | Uncertainty | None = None,
     ) -> None:
         plain = Collection(thetas, models, uncertainties)
         # Equinox would flatten whatever is assigned in the usual way, and so make the choice now.

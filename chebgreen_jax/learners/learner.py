@@ -12,9 +12,9 @@ from ..dataset import Dataset
 from ..equation.fitted import FittedEquation
 from ..inference.gaussian import Prior
 from ..response import ResponseMatrix
-from ..support.arrays import AnyArray
+from ..support.arrays import AnyArray, squared
 from ..support.diagnosis import Concern
-from .map import Map
+from .map import Map, MatrixMap
 from .motion import MotionLearner, Report
 from .task import LeftOut, Task
 from .units import Units
@@ -54,11 +54,32 @@ class Remarks(eqx.Module):
 
 
 class Learned(NamedTuple):
+    """What a learner's `train` returns. Make one with `from_matrix`."""
+
     map: Map
     prior: Prior | None  # without one, no reading is judged and there are no error bars
     history: Float[AnyArray, " steps"]
     remarks: Remarks = Remarks()
     rivals: tuple[Rival, ...] = ()  # likeliest first; what their chances leave of one is the map's
+
+    @classmethod
+    def from_matrix(
+        cls,
+        task: Task,
+        kernel: Inexact[AnyArray, "size columns"],
+        homogeneous: Inexact[AnyArray, " size"] | None = None,
+    ) -> "Learned":
+        """The map that predicts `(task.coordinates(size) @ kernel.T + homogeneous) @
+        task.basis(size)`. It gets no error bars.
+        """
+        size, inputs = len(kernel), task.forcing.inputs
+        if kernel.shape != (size, size * inputs):
+            raise ValueError(f"kernel has shape {kernel.shape}, not {(size, size * inputs)}")
+        homogeneous = 0 * kernel[:, 0] if homogeneous is None else homogeneous
+        matrix = ResponseMatrix(kernel.reshape(size, 1, size, inputs), homogeneous[:, None])
+        map = MatrixMap(matrix, task.forcing.space)
+        misses = map.respond(task.forcing, task.x) - task.response
+        return cls(map, None, (task.weights * squared(misses)).sum()[None])
 
 
 class Earlier(NamedTuple):
@@ -75,7 +96,7 @@ class Earlier(NamedTuple):
 
 
 class Learner(eqx.Module):
-    """Settings only, all static."""
+    """Subclass it to make a learner of your own: give it a `name`, static settings and `train`."""
 
     name: eqx.AbstractClassVar[str]
     remedy: ClassVar[str] = "another learner"  # what to try if it diverges
@@ -91,7 +112,7 @@ class Learner(eqx.Module):
 
     @abc.abstractmethod
     def train(self, task: Task, key: PRNGKeyArray) -> Learned:
-        """A pure function, for `jit`, `vmap` and `grad`."""
+        """Learn one output. It must be pure, for `jit`, `vmap` and `grad`."""
 
     def learn(
         self, task: Task, key: PRNGKeyArray, report: Report, earlier: Earlier | None = None

@@ -9,10 +9,10 @@ from jaxtyping import Array, Complex, Inexact
 
 from ..forcing import Forcing
 from ..response import ResponseMatrix
-from ..spaces.space import Points
+from ..spaces.space import Points, Space
 from ..support.arrays import AnyArray
 from ..support.checks import is_traced
-from ..support.namespace import to_host
+from ..support.namespace import namespace, to_host
 from ..support.stages import stage
 from .task import Task
 
@@ -46,15 +46,36 @@ class Map(eqx.Module):
         """With its learner's `correction`."""
         raise NotImplementedError
 
-    @abc.abstractmethod
     def jacobian(
         self, task: Task, forcing: Forcing, x: Array, unknowns: int
     ) -> Inexact[AnyArray, "x samples unknowns"]:
         """Of `respond`."""
+        raise NotImplementedError
 
-    @abc.abstractmethod
     def changes(self, task: Task, steps: Inexact[Array, "k unknowns"], size: int) -> ResponseMatrix:
         """What each step in the unknowns does to `matrix`."""
+        raise NotImplementedError
+
+
+class MatrixMap(Map):
+    """One that is known by its coordinates. It has no `Prior`."""
+
+    compiled: ClassVar[bool] = False
+    coordinates: ResponseMatrix
+    space: Space = eqx.field(static=True)
+
+    def kernel(self, x: Points, s: Points) -> Inexact[AnyArray, "points inputs"]:
+        left, right = (self.space.basis(t, self.coordinates.size) for t in (x, s))
+        return namespace(left, right, self.coordinates.kernel).einsum(
+            "pz,pqi,qz->zi", left, self.coordinates.kernel[:, 0], right, optimize=True
+        )
+
+    def respond(self, forcing: Forcing, x: Points) -> Inexact[AnyArray, "samples x"]:
+        size = self.coordinates.size
+        return self.coordinates(forcing.coordinates(size))[:, 0].T @ self.space.basis(x, size)
+
+    def matrix(self, size: int) -> ResponseMatrix:
+        return self.coordinates.resized(size)
 
 
 def on_map(**options: str) -> Callable[[Callable[..., Result]], Callable[..., Result]]:

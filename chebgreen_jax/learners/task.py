@@ -20,10 +20,12 @@ LeftOut = Bool[np.ndarray, "samples x"] | bool  # marks the readings to be left 
 
 
 class Task(eqx.Module):
-    """It is on the reference space, in `Units` that bring the kernel near one.
+    """One output's readings, as a learner gets them.
 
-    Whatever is not to be fitted has weight zero and response zero: missing readings, outliers,
-    held-out pairs, and the padding that lets similar data share a compilation.
+    Positions are on a standard copy of the domain, and units are taken off so that the kernel is
+    near one. `response` and `weights` are (pairs, sensors), and a learner should make the weighted
+    sum of its squared errors small. Whatever is not to be fitted has weight zero: missing readings,
+    outliers, held-out pairs, and the padding that lets similar data share a compilation.
     """
 
     x: Float[AnyArray, "x ..."]
@@ -42,6 +44,14 @@ class Task(eqx.Module):
     effects: Effects | None = None  # errors that are still in the response
     # The user's own, for a learner that must know what a stated place means.
     space: Space = eqx.field(static=True, default=Interval(REFERENCE))
+
+    def basis(self, size: int) -> Float[AnyArray, "{size} x"]:
+        """The first `size` orthonormal basis functions at the sensors, the smoothest first."""
+        return self.forcing.space.basis(self.x, size)
+
+    def coordinates(self, size: int) -> Inexact[AnyArray, "samples columns"]:
+        """Each forcing in that basis, whatever the kind of loads. A system has `size` × inputs."""
+        return self.forcing.coordinates(size).reshape(len(self.response), -1)
 
 
 def mean_response(

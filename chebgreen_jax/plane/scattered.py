@@ -28,6 +28,7 @@ _COVARIANCES = np.array(
     [(length, 1, noise) for length in (3, 12) for noise in (1e-8, 1e-2)]
     + [(2 ** (k / 2), 0, noise) for k in range(-1, 9) for noise in (1e-11, 1e-6, 1e-3)]
 )
+_FOR_ANY_FORCING = 2  # Matérn's, long and exact: near a thin-plate spline, which cannot ring
 
 
 def _covariance(
@@ -100,7 +101,7 @@ def _likeliest(
     return xp.argmin(xp.nan_to_num(total, nan=xp.inf), axis=0)
 
 
-@portable("reference", "size")
+@portable("reference", "size", "linear")
 def scattered_coordinates(
     t: Float[AnyArray, "n 2"],
     values: Inexact[AnyArray, "loads n"],
@@ -108,14 +109,21 @@ def scattered_coordinates(
     *,
     reference: Region,
     size: int,
+    linear: bool = False,
 ) -> Inexact[AnyArray, "loads {size}"]:
-    """Of each row's interpolant at the first `count` points. No row depends on another."""
+    """Of each row's interpolant at the first `count` points. No row depends on another.
+
+    To be `linear` in the values, it gives all rows one covariance.
+    """
     xp = namespace(t)
     t, used = xp.asarray(t), xp.arange(len(t)) < count
     options = _COVARIANCES * xp.array([xp.sqrt(REFERENCE_AREA / used.sum()), 1, 1])
     patches, judged = _patches(reference, held(t), used)
     values = xp.asarray(values)
-    chosen = _likeliest(*held((t, judged, values, options)))
+    if linear:
+        chosen = xp.full(len(values), _FOR_ANY_FORCING)
+    else:
+        chosen = _likeliest(*held((t, judged, values, options)))
     takers = chosen == xp.arange(len(options))[:, None]
     points, weights = shape_of(reference).rule(2 * polynomials.degree_of(size) + 24)
     targets = xp.asarray(points.reshape(len(patches.used), -1, 2))

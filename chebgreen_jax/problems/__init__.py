@@ -5,7 +5,7 @@ from .coupled import CoupledStrings
 from .fractional import FractionalLaplacian
 from .plane import Membrane, Plate
 from .problem import Problem
-from .sampling import add_noise, sample
+from .sampling import add_noise, forcings, sample
 from .second_order import AdvectionDiffusion, Airy, Helmholtz, Poisson, SecondOrder
 
 __all__ = [
@@ -21,5 +21,6 @@ __all__ = [
     "Problem",
     "SecondOrder",
     "add_noise",
+    "forcings",
     "sample",
 ]

@@ -12,7 +12,9 @@ from jaxtyping import Array, Complex, Float, PRNGKeyArray
 from ..chebyshev.domain import Domain
 from ..plane.regions import Region
 from ..plane.shapes import shape_of
-from ..support.arrays import AnyArray
+from ..support.arrays import AnyArray, map_blocks
+from ..support.checks import on_host
+from ..support.namespace import namespace
 
 # Amplitudes fall as exp(−(ωl)²/4): past ωl = 11 they are below 1e-13.
 _BANDWIDTH = 11.0
@@ -73,18 +75,19 @@ def periodic(key: PRNGKeyArray, samples: int, domain: Domain, length_scale: floa
 
 
 class PlaneWaves(NamedTuple):
-    """fᵢ(x) = Re Σₖ amplitudes[i, k] exp iωₖ·(x − origin). It is eager."""
+    """fᵢ(x) = Re Σₖ amplitudes[i, k] exp iωₖ·(x − origin)."""
 
-    amplitudes: Complex[np.ndarray, "samples waves"]
+    amplitudes: Complex[AnyArray, "samples waves"]
     frequencies: Float[np.ndarray, "waves 2"]
     origin: Float[np.ndarray, " 2"]
 
-    def __call__(self, x: AnyArray) -> Float[np.ndarray, "samples points"]:
-        def block(x: np.ndarray) -> np.ndarray:
-            phases = self.frequencies @ (x - self.origin).T
-            return self.amplitudes.real @ np.cos(phases) - self.amplitudes.imag @ np.sin(phases)
+    def __call__(self, x: AnyArray) -> Float[AnyArray, "samples points"]:
+        def block(x: AnyArray) -> AnyArray:
+            phases, xp = (x - self.origin) @ self.frequencies.T, namespace(x)
+            return xp.cos(phases) @ self.amplitudes.real.T - xp.sin(phases) @ self.amplitudes.imag.T
 
-        return np.hstack(list(map(block, np.array_split(np.asarray(x), 1 + len(x) // 2000))))
+        points = on_host(x)
+        return map_blocks(block, namespace(self.amplitudes, points).asarray(points), block=2000).T
 
 
 def on_region(key: PRNGKeyArray, samples: int, region: Region, length_scale: float) -> PlaneWaves:
@@ -97,5 +100,5 @@ def on_region(key: PRNGKeyArray, samples: int, region: Region, length_scale: flo
     scaled = np.stack(np.meshgrid(across, np.append(up, -up)), axis=-1).reshape(-1, 2)
     scaled = scaled[np.linalg.norm(scaled, axis=1) < bandwidth]
     spectrum = steps.prod() / math.pi * np.exp(-np.sum(scaled**2, axis=1) / 2)
-    draws = np.asarray(jax.random.normal(key, (samples, len(scaled), 2))) @ [1, 1j]
+    draws = on_host(jax.random.normal(key, (samples, len(scaled), 2))) @ np.array([1, 1j])
     return PlaneWaves(draws * np.sqrt(spectrum), scaled / length, shape.centre)

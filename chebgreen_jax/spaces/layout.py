@@ -65,7 +65,11 @@ class Layout(abc.ABC, Generic[Kind]):
         """On a reference space: with more points, which count for nothing."""
 
     @abc.abstractmethod
+    def projection(self, loads: str, size: int, count: Count) -> Float[AnyArray, "points size"]:
+        """On a reference space: from a spread load's values at the points to its coordinates."""
+
     def load_coordinates(
         self, values: Inexact[AnyArray, "loads points"], loads: str, size: int, count: Count
     ) -> Inexact[AnyArray, "loads size"]:
-        """On a reference space: those of loads that are spread out, and have these values."""
+        """As `projection` gives them, unless the values themselves can choose a better rule."""
+        return values @ self.projection(loads, size, count)

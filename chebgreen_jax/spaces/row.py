@@ -1,7 +1,7 @@
 """Points on an interval. A dataset keeps them in ascending order."""
 
 import numpy as np
-from jaxtyping import Bool, Float, Inexact, Int
+from jaxtyping import Bool, Float, Int
 
 from ..chebyshev.sampled import sensor_projection, step_projection
 from ..support.arrays import AnyArray, resized
@@ -75,9 +75,7 @@ class Row(Layout[Interval]):
         """They are at the right end, so that all still ascend. One a hair outside is brought in."""
         return resized(self.points.clip(-1, 1) - 1, length) + 1
 
-    def load_coordinates(
-        self, values: Inexact[AnyArray, "loads points"], loads: str, size: int, count: Count
-    ) -> Inexact[AnyArray, "loads size"]:
+    def projection(self, loads: str, size: int, count: Count) -> Float[AnyArray, "points size"]:
         if loads == "steps":
-            return values @ step_projection(self.points, size)
-        return values @ sensor_projection(self.points, size, count)
+            return step_projection(self.points, size)
+        return sensor_projection(self.points, size, count)

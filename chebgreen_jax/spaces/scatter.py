@@ -97,6 +97,12 @@ class Scatter(Layout[Plane]):
         """They are at the region's centre."""
         return resized(self.points, length)
 
+    def projection(self, loads: str, size: int, count: Count) -> Float[AnyArray, "points size"]:
+        units, reference = np.eye(len(self.points)), self.space.domain
+        return scattered_coordinates(
+            self.points, units, count, reference=reference, size=size, linear=True
+        )
+
     def load_coordinates(
         self, values: Inexact[AnyArray, "loads points"], loads: str, size: int, count: Count
     ) -> Inexact[AnyArray, "loads size"]:

@@ -2,6 +2,7 @@
 
 NumPy, SciPy and XLA each keep a pool of threads, and BLAS's spin while they wait. A fit passes
 between the three many times a second, on small matrices, so their pools only slow one another.
+Apple's Accelerate has no call that sets a limit, so there this does nothing.
 """
 
 import contextlib
@@ -14,7 +15,8 @@ from threadpoolctl import threadpool_limits
 
 _SET_BY_THE_USER = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"
 _LOCK = threading.Lock()
-# The limit is the whole process's, so of fits in several threads the last to end must lift it.
+# OpenBLAS's limit is the whole process's, so of fits in several threads the last to end must lift
+# it. MKL's is the calling thread's, so each fit must set a limit and lift one. A stack does both.
 _LIMITS: list[threadpool_limits] = []
 
 

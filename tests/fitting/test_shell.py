@@ -71,9 +71,17 @@ def test_keys_of_another_generator():
 
 
 @pytest.mark.full
-def test_divergence_is_reported():
+@pytest.mark.parametrize("call", [fit, cg.train])
+@pytest.mark.parametrize(
+    "learner",
+    [
+        cg.Network.paper(steps=3, learning_rate=1e6),
+        cg.Network(width=8, steps=50, learning_rate=1e3),
+    ],
+)
+def test_divergence_is_reported(call, learner):
     with pytest.raises(cg.TrainingError, match="diverged"):
-        fit(DATA, cg.Network.paper(steps=3, learning_rate=1e6))
+        call(DATA, learner, key=jax.random.key(0))
 
 
 @pytest.mark.parametrize(
