@@ -7,6 +7,7 @@ CHECKER := beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True))
 # The jaxtyping flag checks every annotated shape at run time.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup \
 	--jaxtyping-packages='chebgreen_jax,$(CHECKER)'
+MEASURED := heated_plate measured_beam cochlea mirror
 
 .PHONY: install demo test test-full lint docs tutorials figures paper-recipe gallery measured benchmark
 
@@ -40,22 +41,18 @@ tutorials: $(READY)
 	$(BIN)/python -m experiments.manual
 
 figures: $(READY)
-	$(BIN)/python -m experiments.figures
-
-paper-recipe: $(READY)
-	$(BIN)/python -m experiments.paper_recipe
+	$(BIN)/python -m experiments paper studies
 
 gallery: $(READY)
 	@test -n "$(DATA)" || { echo "usage: make gallery DATA=folder-of-mat-files" >&2; exit 2; }
-	$(BIN)/python -m experiments.gallery "$(DATA)"
+	$(BIN)/python -m experiments public_data.gallery --data "$(DATA)"
 
 measured: $(READY)
 	@test -n "$(DATA)" || { echo "usage: make measured DATA=folder-of-measurements" >&2; exit 2; }
-	$(BIN)/python -m experiments.heated_plate "$(DATA)"
-	$(BIN)/python -m experiments.measured_beam "$(DATA)"
-	$(BIN)/python -m experiments.cochlea "$(DATA)"
-	$(BIN)/python -m experiments.mirror "$(DATA)"
+	$(BIN)/python -m experiments $(MEASURED:%=public_data.%) --data "$(DATA)"
+
+paper-recipe: $(READY)
+	$(BIN)/python -m experiments paper.recipe
 
 benchmark: $(READY)
-	$(BIN)/python -m experiments.benchmark $(if $(AGAINST),--against $(AGAINST))
-	$(BIN)/python -m experiments.motion_benchmark
+	$(BIN)/python -m experiments benchmarks --again $(if $(AGAINST),--against $(AGAINST))

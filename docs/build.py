@@ -14,7 +14,7 @@ from mkdocs.structure.files import File, Files
 import chebgreen_jax as cg
 
 ROOT = Path(__file__).resolve().parent.parent
-_PUBLISHED = "README.md", "docs/*.md", "docs/*.css", "docs/pictures/*", "paper_figures/*"
+_PUBLISHED = "README.md", "docs/*.md", "docs/*.css", "docs/pictures/*", "paper_figures/**/*.*"
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 # A warning fails the build, which is strict.

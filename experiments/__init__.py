@@ -1,1 +1,1 @@
-"""Research scripts. Run one from the repository root as `python -m experiments.NAME`."""
+"""Research scripts. From the repository root, `python -m experiments --help` lists them."""

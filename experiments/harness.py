@@ -1,6 +1,6 @@
 """What the scripts share: full or quick settings, cached fits, and where results go."""
 
-import argparse
+import ast
 import csv
 import dataclasses
 import functools
@@ -18,17 +18,24 @@ from matplotlib.figure import Figure
 import chebgreen_jax as cg
 
 ROOT = Path(__file__).resolve().parent.parent
-_NO_PART_IN_FITS = ("cli", "interpolation", "plots", "io")
+_PACKAGE, _DOCUMENTED = Path(cg.__file__).parent, (ast.Module, ast.ClassDef, ast.FunctionDef)
+_FITTING_CODE = sorted(
+    path
+    for path in _PACKAGE.rglob("*.py")
+    if path.relative_to(_PACKAGE).parts[0] not in ("cli", "interpolation", "plots", "io")
+)
 
 
 @functools.cache
-def code_digest() -> str:
-    """Covers the settings that are not arguments: the package's source and JAX's version."""
+def code_digest(*paths: Path) -> str:
+    """Of JAX's version and these sources, but not their comments or docstrings."""
     digest = hashlib.sha256(jax.__version__.encode())
-    package = Path(cg.__file__).parent
-    for path in sorted(package.rglob("*.py")):
-        if path.relative_to(package).parts[0] not in _NO_PART_IN_FITS:
-            digest.update(path.read_bytes())
+    for path in paths:
+        tree = ast.parse(path.read_bytes())
+        for node in ast.walk(tree):
+            if isinstance(node, _DOCUMENTED) and ast.get_docstring(node):
+                del node.body[0]
+        digest.update(ast.dump(tree).encode())
     return digest.hexdigest()
 
 
@@ -50,24 +57,6 @@ class Run:
     folder: Path | None = None  # of data from elsewhere
     against: str | None = None  # a commit to compare with
 
-    @classmethod
-    def from_command_line(
-        cls, description: str | None, *, folder: bool = False, against: bool = False
-    ) -> "Run":
-        parser = argparse.ArgumentParser(description=description)
-        if against:
-            parser.add_argument("--against", metavar="COMMIT", help="also time this commit")
-        if folder:
-            parser.add_argument("folder", type=Path, help="the folder that holds the data")
-        parser.add_argument("--quick", action="store_true", help="tiny sizes, to test the script")
-        parser.add_argument("--out", type=Path, help="where to write; paper_figures by default")
-        parser.add_argument("--cache", type=Path, default=cls.cache, help="where fits are kept")
-        options = vars(parser.parse_args())
-        options["out"] = options["out"] or (
-            ROOT / ".cache" / "quick" if options["quick"] else cls.out
-        )
-        return cls(**options)
-
     @property
     def seeds(self) -> range:
         return range(1 if self.quick else 3)
@@ -78,7 +67,7 @@ class Run:
 
     def data_file(self, name: str) -> Path:
         if self.folder is None or not (self.folder / name).is_file():
-            raise SystemExit(f"there is no {name} in {self.folder}")
+            raise SystemExit(f"there is no {name} in {self.folder}; give its folder with --data")
         return self.folder / name
 
     @property
@@ -144,7 +133,8 @@ class Run:
             data.quadrature,
             data.loads,
         ]
-        digest = hashlib.sha256(json.dumps([code_digest(), *settings], sort_keys=True).encode())
+        settings.append(code_digest(*_FITTING_CODE))
+        digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
         for array in jax.tree.leaves(data):
             digest.update(str(array.shape).encode() + np.asarray(array).tobytes())
         path = self.cache / f"{digest.hexdigest()[:32]}.npz"

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 import chebgreen_jax as cg
-from experiments import cochlea, gallery, heated_plate, measured_beam, mirror
+from experiments.__main__ import make
 from experiments.harness import ROOT, Run
+from experiments.public_data import cochlea, gallery, heated_plate, measured_beam, mirror
 
 
 @pytest.fixture(scope="module")
@@ -29,48 +30,67 @@ def run(tmp_path, cache):
 
 # For each script: a file, the place of a figure in it, and its bounds. Errors are in per cent.
 FIGURES = {
-    "mode_swap": ("mode_swap.json", ["largest_kernel_error_percent", "Operator"], 0, 1e-5),
-    "error_orders": (
+    "paper.mode_swap": ("mode_swap.json", ["largest_kernel_error_percent", "Operator"], 0, 1e-5),
+    "paper.error_orders": (
         "error_orders.json",
         ["order_at_the_three_smallest_steps", "polar retraction"],
         2.9,
         3.1,
     ),
-    "exact_interpolation": ("exact_interpolation.csv", [0, "stiefel"], 0.3, 0.45),
-    "poisson": ("poisson.json", ["kernel_error_percent", "median"], 0.6, 18),
-    "poisson_studies": ("poisson_samples.json", ["kernel_error_percent", "spectral", 0], 0.6, 0.7),
-    "few_pairs": ("few_pairs.json", ["median_test_error_percent", "spectral"], 0, 0.25),
-    "interpolation": (
+    "studies.exact_interpolation": ("exact_interpolation.csv", [0, "stiefel"], 0.3, 0.45),
+    "paper.poisson": ("poisson.json", ["kernel_error_percent", "median"], 0.6, 18),
+    "paper.poisson_studies": (
+        "poisson_samples.json",
+        ["kernel_error_percent", "spectral", 0],
+        0.6,
+        0.7,
+    ),
+    "paper.interpolation": (
         "interpolation.json",
         ["advection_diffusion", "stiefel", "test_error_percent"],
         0.3,
         5,
     ),
-    "interpolation_noise": (
+    "paper.interpolation_noise": (
         "interpolation_noise.json",
         ["test_error_percent", "stiefel", 0],
         1,
         25,
     ),
-    "gradient_in_theta": (
+    "studies.gradient_in_theta": (
         "gradient_in_theta.json",
         ["median_derivative_error_percent", "operator"],
         0,
         12,
     ),
-    "sensitivity": ("sensitivity.json", ["elasticity_at_7", "operator", 1], 0.55, 0.61),
-    "damper_placement": ("damper_placement.json", ["shaking_over_least"], 0.99, 1.05),
-    "motion_benchmark": ("motion_benchmark.json", ["sweep 236 × 9", "unseen_percent"], 0, 0.1),
-    "tables": ("table1.csv", [0, "auto"], 0, 0.1),
-    "complex_plane": ("complex_plane.json", ["kernel_error_at_resonance_percent"], 0, 0.1),
-    "laboratory": ("laboratory.csv", [1, "median"], 0, 10),
-    "next_measurements": ("next_measurements.json", ["suggested_percent"], 0, 1.5),
-    "equations": ("equations.csv", [1, "test error"], 0, 0.8),
-    "calibration": ("calibration.csv", [0, "claimed over true"], 0.5, 2),
-    "interpolation_bars": ("interpolation_bars.csv", [0, "median claimed over true"], 0.5, 2),
-    "joints": ("joints.csv", [-1, "error"], 0, 0.6),
-    "regions": ("regions.csv", [0, "median error"], 0, 0.1),
-    "poisson_benchmark": ("poisson_benchmark.json", ["error_percent", "Auto()", "2"], 0, 10),
+    "studies.sensitivity": ("sensitivity.json", ["elasticity_at_7", "operator", 1], 0.55, 0.61),
+    "studies.damper_placement": ("damper_placement.json", ["shaking_over_least"], 0.99, 1.05),
+    "benchmarks.motion": ("motion.json", ["sweep 236 × 9", "unseen_percent"], 0, 0.1),
+    "benchmarks.devices": (
+        "devices.json",
+        ["cpu", "a response at 10,000 frequencies", "first_millimetres"],
+        0.003,
+        0.0045,
+    ),
+    "paper.tables": ("table1.csv", [0, "auto"], 0, 0.1),
+    "studies.complex_plane": ("complex_plane.json", ["kernel_error_at_resonance_percent"], 0, 0.1),
+    "studies.next_measurements": ("next_measurements.json", ["suggested_percent"], 0, 1.5),
+    "studies.equations": ("equations.csv", [1, "test error"], 0, 0.8),
+    "studies.calibration": ("calibration.csv", [0, "claimed over true"], 0.5, 2),
+    "studies.interpolation_bars": (
+        "interpolation_bars.csv",
+        [0, "median claimed over true"],
+        0.5,
+        2,
+    ),
+    "studies.joints": ("joints.csv", [-1, "error"], 0, 0.6),
+    "studies.regions": ("regions.csv", [0, "median error"], 0, 0.1),
+    "studies.poisson_benchmark": (
+        "poisson_benchmark.json",
+        ["error_percent", "Auto()", "2"],
+        0,
+        10,
+    ),
 }
 
 
@@ -81,7 +101,7 @@ def test_a_script_gives_its_figure_in_files_that_the_repository_holds(run, name)
     text = (run.out / file).read_text(encoding="utf-8")
     figures = json.loads(text) if file.endswith(".json") else [*csv.DictReader(text.splitlines())]
     assert low < float(functools.reduce(operator.getitem, place, figures)) < high
-    held = {path.name for path in (ROOT / "paper_figures").iterdir()}
+    held = {path.name for path in (ROOT / "paper_figures" / name.split(".")[0]).iterdir()}
     assert {path.name for path in run.out.iterdir()} <= held
 
 
@@ -136,6 +156,16 @@ def test_the_cache_is_reused_only_for_the_same_settings(tmp_path):
     )
 
 
+def test_a_finished_script_is_skipped_unless_asked_again(run):
+    picture = run.out / "paper/pivots.png"
+    make(run, "paper.construction", again=False)
+    picture.unlink()
+    make(run, "paper.construction", again=False)
+    assert not picture.exists()
+    make(run, "paper.construction", again=True)
+    assert picture.exists()
+
+
 def test_loss_history_is_drawn(run):
     result = cg.fit(
         run.data(cg.problems.Airy(1.0), 0),
@@ -146,7 +176,9 @@ def test_loss_history_is_drawn(run):
     np.testing.assert_array_equal(cg.plots.history(result).lines[0].get_ydata(), result.history)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("experiments/**/*.py")), ids=lambda path: path.stem
+)
 def test_scripts_use_only_public_names(path: Path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom) and "chebgreen_jax" in (node.module or ""):

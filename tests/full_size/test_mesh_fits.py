@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from small import SEED, generator
 
 import chebgreen_jax as cg
-from experiments.finite_elements import HOLED, L_SHAPE, SQUARE, Sheet, scattered
+from experiments.truth.finite_elements import HOLED, L_SHAPE, SQUARE, Sheet, scattered
 
 FULL_SIZE = True
 TURNED = Sheet(L_SHAPE, ratio=3, angle=30)

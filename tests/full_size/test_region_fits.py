@@ -12,7 +12,7 @@ from small import SEED, generator
 from transformation_table import difference
 
 import chebgreen_jax as cg
-from experiments.finite_elements import DISK, SQUARE, Sheet, plate_kernel, scattered
+from experiments.truth.finite_elements import DISK, SQUARE, Sheet, plate_kernel, scattered
 
 FULL_SIZE = True
 pytestmark = pytest.mark.filterwarnings("error::chebgreen_jax.AccuracyWarning")

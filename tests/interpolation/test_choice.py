@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import chebgreen_jax as cg
 from chebgreen_jax.interpolation import library as libraries
-from experiments import cochlea
 from experiments.harness import Run
+from experiments.public_data import cochlea
 
 EIGENVALUES = (np.pi * np.arange(1, 9)) ** 2
 

@@ -17,7 +17,7 @@ from chebgreen_jax.chebyshev.sve import sve_of_factors
 from chebgreen_jax.manifold import exp, match_modes, project, retract_polar, retract_qr
 from chebgreen_jax.plane.shapes import shape_of
 from chebgreen_jax.spaces import space_of
-from experiments.finite_elements import L_SHAPE
+from experiments.truth.finite_elements import L_SHAPE
 
 few = examples(15)
 # Each new shape compiles afresh, so shapes come from a short list. The last is complex, and

@@ -15,7 +15,7 @@ from chebgreen_jax.plane.meshing import Mesh
 from chebgreen_jax.plane.regions import amended
 from chebgreen_jax.plane.shapes import reference_of, shape_of
 from chebgreen_jax.spaces import layout_of
-from experiments.finite_elements import HOLED, L_SHAPE, SLOTTED, STRIP, scattered
+from experiments.truth.finite_elements import HOLED, L_SHAPE, SLOTTED, STRIP, scattered
 
 SQUARE = np.array([(0.0, 0), (1, 0), (1, 1), (0, 1)])
 RNG = np.random.default_rng(0)

@@ -11,7 +11,7 @@ from test_regions import BOX, DISK, TRIANGLE, S, X, box_model, sine
 
 import chebgreen_jax as cg
 from chebgreen_jax.io.datasets import read_polygon
-from experiments.finite_elements import HOLED, scattered
+from experiments.truth.finite_elements import HOLED, scattered
 
 
 @pytest.mark.parametrize("suffix", [".mat", ".npz"])

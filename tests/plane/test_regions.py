@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import chebgreen_jax as cg
 from chebgreen_jax.spaces import space_of
-from experiments.finite_elements import PENTAGON, SLOTTED, STRIP, Sheet, scattered
+from experiments.truth.finite_elements import PENTAGON, SLOTTED, STRIP, Sheet, scattered
 
 BOX, DISK = cg.Rectangle((1, 3), (0, 1)), cg.Disk((2, -1), 0.5)
 TRIANGLE = cg.Polygon([(0, 0), (0, 1), (2, 0)])

@@ -1,0 +1,1 @@
+"""Time and memory. Run them on an idle machine."""

@@ -1,0 +1,1 @@
+"""Fits of other people's data, which are not included here."""

@@ -1,0 +1,1 @@
+"""Studies that are not in the paper, on simulated data."""

@@ -1,0 +1,1 @@
+"""Simulated systems whose right answers are known, for the studies and the tests."""
