@@ -10,6 +10,7 @@ import numpy as np
 from ..equation.fitted import in_units
 from ..learners.learner import Learned, Learner
 from ..noise.comparison import Comparison
+from ..response import ResponseMatrix
 from ..support.diagnosis import Concern
 from .bars import bars_of
 from .compression import Compressed, compress
@@ -35,13 +36,19 @@ def fit_with(
     # Learn and estimate the noise, in turn.
     fits = [learning.settled(output, first[output] if first else None) for output in outputs]
     # Compress.
-    matrices, system = [fit.matrix for fit in fits], bool(data.components)
+    matrices, system = list(map(_without_rounding, fits)), bool(data.components)
     compressed = compress(matrices, units, data.domain, system, request.size, request.rank)
     # Diagnose.
     assessments = [_assessed(learning, fits[output], compressed, output) for output in outputs]
     bars = bars_of(learning, fits, compressed)
     evidence = Evidence(data, request.boundary, request.training(learner), assessments, bars)
     return _result(learning, compressed, evidence)
+
+
+def _without_rounding(fit: Comparison) -> ResponseMatrix:
+    """The kernel of an output that never varies is rounding, which would take others' modes."""
+    still = fit.never_varies and fit.task.homogeneous
+    return ResponseMatrix(0 * fit.matrix.kernel, fit.matrix.homogeneous) if still else fit.matrix
 
 
 def _assessed(

@@ -13,7 +13,7 @@ import numpy as np
 from .arrays import Entry, refused
 from .files import PathLike, reading
 
-_COMPRESSED = 15
+_COMPRESSED, _OBJECT = 15, 17
 _TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13), "bBhHiIfdqQ", strict=True))  # to NumPy's
 _NUMERIC = re.compile(r"double|single|logical|sparse|u?int\d+")
 _NOT_NUMERIC = "is a MATLAB {}, not a plain numeric array"
@@ -35,9 +35,9 @@ def _elements(content: bytes, most: int) -> Iterator[np.ndarray]:
 def _mat_entry(path: PathLike, name: str, file: BytesIO) -> tuple[str, Entry]:
     import scipy.io
 
-    if name == "None":  # SciPy can neither name an object nor list it
-        parts = _elements(file.getvalue(), 4096)
-        name = [next(parts), next(parts)][1].tobytes().decode("latin1")
+    parts = _elements(file.getvalue(), 4096)
+    if next(parts)[0] & 0xFF == _OBJECT:  # SciPy cannot list one, and not every version names it
+        name = next(parts).tobytes().decode("latin1")
         return name, refused(path, name, _NOT_NUMERIC.format("object (a string, date or table)"))
     ((_, shape, kind),) = scipy.io.whosmat(file)
     if file.tell() > len(file.getvalue()):  # SciPy has gone to where it should end

@@ -50,12 +50,15 @@ def read_sets(path: PathLike, file: BufferedIOBase) -> Sets:
         raise ValueError(f"the limit is {MAX_TABLE_BYTES:,} bytes")
     with reading(path, "universal file"):
         source = pyuff.UFF(str(path))
-        kinds = [int(kind) for kind in source.get_set_types()]
+        # Later versions of pyuff, which need Python 3.13, renamed these two.
+        types = getattr(source, "get_dataset_types", None) or source.get_set_types
+        read = getattr(source, "read_datasets", None) or source.read_sets
+        kinds = [int(kind) for kind in types()]
         # pyuff passes over a set that it finds no end to.
         opened = [int(kind) for kind in _OPENING.findall(raw.removeprefix(b"\xef\xbb\xbf"))]
         if any(kinds.count(kind) < opened.count(kind) for kind in _WANTED):
             raise ValueError("a set has no closing line")
-        return [source.read_sets(n) for n, kind in enumerate(kinds) if kind in _WANTED]
+        return [read(n) for n, kind in enumerate(kinds) if kind in _WANTED]
 
 
 def _of_kind(sets: Sets, *kinds: int) -> Sets:

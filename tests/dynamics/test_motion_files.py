@@ -171,7 +171,8 @@ def universal(path, *more, turn=(0, 0, 0), length=1.0, force=1.0, nodes=True, **
     for node, values in enumerate(U.T * length / force, 1):
         sign = -1 if node == 2 else 1
         sets.append(response_set(node, sign * values, rsp_dir=3 * sign, **changes))
-    pyuff.UFF(str(path)).write_sets(sets, mode="overwrite")
+    file = pyuff.UFF(str(path))
+    (getattr(file, "write_datasets", None) or file.write_sets)(sets, mode="overwrite")
     return path
 
 
@@ -238,8 +239,12 @@ def test_other_programs_universal_files(measured):
     padded = read("dataset58_FRF.unv")
     assert (len(padded.frequencies), padded.quantity) == (1600, "velocity")
     assert read("non_ascii_header.uff").quantity == "acceleration"
-    refused = {"dataset58_case8_binary.unv": "mixed precision", "dataset58_coh.unv": "coherences"}
-    for name, words in (refused | {"testlab_geometry.uff": "no frequency responses"}).items():
+    try:
+        assert_allclose(read("dataset58_case8_binary.unv").response, plain.response, rtol=1e-5)
+    except cg.FileFormatError as error:  # pyuff 2.5 misreads it
+        assert "mixed precision" in str(error)
+    refused = {"dataset58_coh.unv": "coherences", "testlab_geometry.uff": "no frequency responses"}
+    for name, words in refused.items():
         with pytest.raises(cg.FileFormatError, match=words):
             read(name)
 

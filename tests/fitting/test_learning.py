@@ -149,12 +149,12 @@ def test_clipped_readings_are_named_and_not_believed():
     assert error(result) < 0.02
 
 
-@pytest.mark.parametrize("level", [0.0, 3.0])
+@pytest.mark.parametrize("level", [0.0, 1e3])
 def test_an_output_that_never_varies_is_named_and_adds_no_error(level):
     both = np.stack([NOISY.response, level + 0 * NOISY.response], axis=-1)
     result = fit(changed(response=both), SPECTRAL)
     assert result.notes[0].startswith("output 1: the response never varies")
-    assert_allclose(result.expected_error, unspoiled("spectral").expected_error / 2, rtol=0.5)
+    assert_allclose(result.expected_error, unspoiled("spectral").expected_error / 2, rtol=0.1)
 
 
 def test_known_deviations_discount_poor_sensors():
