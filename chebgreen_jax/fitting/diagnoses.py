@@ -187,5 +187,5 @@ def warnings_from(evidence: Evidence) -> tuple[Concern, ...]:
 
 
 def forcing_coverage(s: AnyArray, domain: AnyDomain) -> tuple[Concern, ...]:
-    """That one row, for forcings that are given to a model later."""
+    """The warning `forcing-coverage` alone, for forcings that a fitted model is given."""
     return diagnose([_FORCING_COVERAGE._replace(test=_uncovered)], s, domain)

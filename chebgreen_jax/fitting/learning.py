@@ -64,7 +64,9 @@ class Learning:
         return self.request.size + self._space.spread_size
 
     def settled(self, output: int, first: Learned | None = None) -> Comparison:
-        """`first` is what the output's first task teaches, if that is at hand."""
+        """Learn one output, and again until the noise's estimate stops changing. `first` is the
+        result of its first task, if another device has learned that.
+        """
         task, noise = self.prepared.tasks[output], Noise(self.request.suspects[output])
         fit = self._compared(output, task, noise, None, first)
         beside_loads, known = self._beside_loads(), self.prepared.stated_deviations(output)

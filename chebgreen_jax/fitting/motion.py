@@ -149,7 +149,7 @@ def _result(learner: MotionLearner, outcome: Outcome) -> FitResult:
 
 
 def train_motion(data: Motion, learner: MotionLearner, boundary: str) -> DynamicModel:
-    """Pure."""
+    """The pure core of a dynamic fit, for `train`."""
     ready = prepared(data, boundary, True)
     lines = ready.lines if isinstance(data, Record) else None
     if data.sigma is not None:

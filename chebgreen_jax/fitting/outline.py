@@ -32,7 +32,7 @@ class Prepared(NamedTuple):
 
 
 def prepared(data: Motion, boundary: str, calibrated: bool) -> Prepared:
-    """Pure."""
+    """Take the units off, and pick the outline's frequencies. It is pure."""
     data, space = to_host(data), space_of(data.domain)
     xp, power = namespace(data.response, data.x), QUANTITIES.index(data.quantity)
     places, present = map(space.to_reference, (data.x, data.s)), data.response == data.response
@@ -88,7 +88,7 @@ def prepared(data: Motion, boundary: str, calibrated: bool) -> Prepared:
 
 
 def _evenly(chosen: Bool[AnyArray, " rows"], most: int) -> AnyArray:
-    """Up to so many of them. Under a transformation some may repeat, to keep the shape."""
+    """Up to so many rows, evenly spread. When traced some may repeat, to keep the shape."""
     xp, count = namespace(chosen), min(most, len(chosen))
     rows = xp.searchsorted(xp.cumsum(chosen), (np.arange(count) + 0.5) / count * chosen.sum())
     return np.unique(rows) if xp is np else rows

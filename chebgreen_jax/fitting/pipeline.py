@@ -27,7 +27,7 @@ from .sensors import instrument_of
 def fit_with(
     learner: Learner, request: Request, progress: Progress, first: Sequence[Learned] = ()
 ) -> FitResult:
-    """`first` has what each output's first task teaches, if that was learned elsewhere."""
+    """`first` has each output's first result, if other devices have learned those."""
     data, outputs = request.data, range(len(request.suspects))
     # Prepare.
     request.check(learner)

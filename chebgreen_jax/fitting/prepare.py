@@ -41,7 +41,7 @@ class Prepared:
         return by_output(values)[output] / self.units.outputs[output]
 
     def coordinates(self, size: int) -> Inexact[np.ndarray, "samples size inputs"]:
-        """Of the forcings, as a model of this size would take them."""
+        """The forcings' coordinates, as a model of this size would take them."""
         forcing = self.forcing
         if forcing.positions is None and size > forcing.space.forcing_size:
             forcing = _forcing_of(self.data, size).scaled(1 / self.units.inputs)
@@ -51,14 +51,14 @@ class Prepared:
         return None if self.data.sigma is None else self.table(self.data.sigma, output)
 
     def task(self, output: int, noise: Noise, hidden: LeftOut) -> Task:
-        """With what is now believed, and without the readings that are `hidden`."""
+        """The output's task, weighted by the estimated noise and without the `hidden` readings."""
         left_out, boundary = hidden | noise.set_aside.readings, self.tasks[output].boundary
         readings = self.table(self.data.response, output), left_out, noise.deviations
         task = _task(self.data, self.learner, boundary, self.forcing, *readings)
         task = self.learner.adapted(task, self.data, self.units, hidden)
         if noise.shared is None:
             return task
-        # The task's weights are the precisions over some number, and so must its effects' be.
+        # The task's weights are precisions up to a factor, so its effects get the same factor.
         weights, (sensors, shapes, scales) = np.asarray(task.weights), noise.shared.effects
         unit = np.sqrt(np.sum(weights * _padded(noise.deviations) ** 2) / np.count_nonzero(weights))
         pairs, places = weights.shape
@@ -68,9 +68,8 @@ class Prepared:
             "count": np.asarray(task.count) - noise.shared.freedom,
             "mean_noise": np.sqrt(1 + offsets / weights.any(axis=0).sum()),
         }
-        if (
-            self.learner.parametric
-        ):  # corrected readings would bear out any term that they came from
+        # An equation gets the raw readings. Corrected ones would favour the last fit's terms.
+        if self.learner.parametric:
             return dataclasses.replace(task, **on_device(changes), effects=Effects(*padded))
         changes["response"] = (weights > 0) * (
             np.asarray(task.response) - _padded(np.asarray(noise.errors))
@@ -103,7 +102,7 @@ def _padded(table: AnyArray) -> Any:
 
 
 def _on_reference(space: Space, points: Points) -> Layout:
-    """With padding."""
+    """The points on the reference space, padded to one of a few lengths."""
     plain = layout_of(space.reference.domain, space.to_reference(points))
     return layout_of(space.reference.domain, plain.padded(roomy(len(points))))
 

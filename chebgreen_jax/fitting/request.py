@@ -42,8 +42,8 @@ class Request:
 
     def held_out(self, learner: Learner) -> Int[np.ndarray, " held"]:
         share = self.validation * len(self.data)
-        # A point load tells what no other does, and so may any pair to a parametric learner. So
-        # none is spared from a handful.
+        # No other pair can stand in for a point load, or for one of an equation's few pairs. So
+        # there the count that is held out is rounded down.
         rounded_down = self.data.loads == "point" or learner.parametric or not share
         return np.sort(self.shuffled[: int(share + 1e-9) if rounded_down else max(1, round(share))])
 

@@ -71,7 +71,9 @@ def _attempt(
 def _rivals(
     library: Collection, theta: Float[np.ndarray, " d"], scheme: Scheme
 ) -> Iterator[tuple[Scheme, Rule, Stencil]]:
-    """Regression; and the scheme in θ², as a frequency or a speed enters an operator."""
+    """Other predictions to compare with: kriging, and the same scheme in θ², which is how a
+    frequency or a speed enters an operator.
+    """
     yield Kriging(), process_of(library), process_of(library).weighed(theta)
     thetas = np.asarray(nodes_of(library).thetas)
     if (thetas >= 0).all() and (theta >= 0).all():

@@ -33,7 +33,9 @@ class _Trial(NamedTuple):
 
 
 def favoured(misses: dict[str, float]) -> str:
-    """With nothing to go by, the one that is exact on two nodes if the operator is linear in θ."""
+    """The scheme that misses least. With no misses to go by it is `Operator()`, which is exact on
+    two nodes if the operator is linear in θ.
+    """
     return min(misses, key=misses.__getitem__, default="operator")
 
 
@@ -100,7 +102,7 @@ def _miss(library: Collection, scheme: Scheme, trial: _Trial) -> float:
 
 
 def _amplitude(library: Collection, node: int) -> float:
-    """Of the forcings, which weighs the kernel against the homogeneous part; but never below it."""
+    """The forcings' size, which weighs the kernel's misses against the homogeneous part's."""
     matrix, bars = (
         coarse_matrices(library)[node],
         library.uncertainties and library.uncertainties[node],

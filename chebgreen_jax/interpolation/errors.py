@@ -40,7 +40,9 @@ def _mixed(scheme: Scheme, matrices: ResponseMatrix, stencil: Stencil, rank: int
 
 
 def _shuffled(samples: ResponseMatrix, rng: np.random.Generator) -> ResponseMatrix:
-    """In their own order and signs, since every node's may be from one key."""
+    """A node's samples in a random order and with random signs. Nodes that were fitted with one key
+    would otherwise have correlated samples.
+    """
     count = len(samples.kernel)
     chosen = np.eye(count)[np.resize(rng.permutation(count), KEPT_SAMPLES)]
     return samples.mixed(chosen * rng.choice([-1.0, 1.0], (KEPT_SAMPLES, 1)))

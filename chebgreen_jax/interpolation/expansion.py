@@ -82,7 +82,7 @@ def _completed(own: Expansion, richest: Expansion) -> Expansion:
 
 
 def model_like(like: GreenModel, expansion: Expansion, units: Units) -> GreenModel:
-    """The way back, for one expansion."""
+    """One expansion as a `GreenModel`, on the library's domain."""
     domain, components = like.domain, like.components
     left = functions_of(expansion.left.T, domain, components[:1])
     right = functions_of(expansion.right.T, domain, components[1:])

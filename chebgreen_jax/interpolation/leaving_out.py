@@ -22,7 +22,7 @@ _BATCH = 8  # predictions that share the work on each node
 
 
 def left_out_stencils(rule: Rule, nodes: Nodes, chosen: Sequence[int]) -> list[Stencil]:
-    """A node's twins are left out with it, since they would give it away."""
+    """Weights that predict each node from the rest. Repeats of its θ are left out with it."""
     return [rule.without(nodes.twins(node), np.asarray(rule.thetas)[node]) for node in chosen]
 
 

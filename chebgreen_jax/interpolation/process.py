@@ -146,7 +146,7 @@ class Process(Rule):
 def doubts(
     process: Process, stencils: Stencil, thetas: Float[AnyArray, "n d"], new: Bool[AnyArray, " n"]
 ) -> Float[Array, " n"]:
-    """`Process.doubt`, for many."""
+    """`Process.doubt`, for many stencils at once."""
     return jax.lax.map(lambda each: process.doubt(*each), (stencils, thetas, new))
 
 

@@ -22,7 +22,7 @@ class Scheme(eqx.Module):
     interpolates: ClassVar[bool] = True
 
     def on(self, space: Space) -> "Scheme":
-        """With its defaults for this kind of space."""
+        """The scheme, with its defaults filled in for this kind of space."""
         return self
 
     def rule(self, library: Collection) -> Rule:

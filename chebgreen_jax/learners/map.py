@@ -22,7 +22,7 @@ NOT_RATIONAL = "only a rational network extends to the complex plane; train a Ne
 
 
 class Map(eqx.Module):
-    """`jacobian` and `changes` differentiate it by the unknowns of its `Prior`."""
+    """A learned operator. `jacobian` and `changes` differentiate it by its `Prior`'s unknowns."""
 
     # Whether it can take any shape, so that its modes follow the errors of the readings.
     free_form: ClassVar[bool] = True
@@ -43,13 +43,13 @@ class Map(eqx.Module):
     def matrix(self, size: int) -> ResponseMatrix: ...
 
     def plus(self, matrix: ResponseMatrix) -> "Map":
-        """With its learner's `correction`."""
+        """The map with its learner's `correction` added."""
         raise NotImplementedError
 
     def jacobian(
         self, task: Task, forcing: Forcing, x: Array, unknowns: int
     ) -> Inexact[AnyArray, "x samples unknowns"]:
-        """Of `respond`."""
+        """The derivatives of `respond` by each unknown."""
         raise NotImplementedError
 
     def changes(self, task: Task, steps: Inexact[Array, "k unknowns"], size: int) -> ResponseMatrix:
@@ -58,7 +58,7 @@ class Map(eqx.Module):
 
 
 class MatrixMap(Map):
-    """One that is known by its coordinates. It has no `Prior`."""
+    """A map that is given by its matrix. It has no `Prior`."""
 
     compiled: ClassVar[bool] = False
     coordinates: ResponseMatrix

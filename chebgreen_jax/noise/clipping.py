@@ -36,7 +36,9 @@ def at_limits(response: Table) -> Int[np.ndarray, "samples x"]:
 def confirmed(
     sides: Int[np.ndarray, "samples x"], response: Table, predicted: Table, deviation: float
 ) -> Int[np.ndarray, "samples x"]:
-    """Those limits that a fit, made without their readings, goes beyond. A plateau is no limit."""
+    """The limits that a fit without their readings goes beyond. If it does not, the response is
+    truly flat there.
+    """
     found = sides != 0
     limits, group, counts = np.unique(response[found], return_inverse=True, return_counts=True)
     beyond = np.bincount(group, sides[found] * (predicted - response)[found].real) / counts

@@ -29,24 +29,27 @@ class Shared(NamedTuple):
     spreads: dict[str, float]  # the deviation of each effect that is there
     kinds: np.ndarray  # of each column of `effects.sensors`: gain, offset, and a shift an axis
     sensors: Inexact[np.ndarray, "x kinds"]  # each sensor's own
-    likely_squares: Float[np.ndarray, " kinds"]  # their sum, if the spreads are right
-    by_sensor: Table  # what those did to each reading
+    likely_squares: Float[np.ndarray, " kinds"]  # the sum of their squares to expect
+    by_sensor: Table  # the error that they make in each reading
     by_pair: Table
     freedom: float  # how many readings were spent on them
 
 
 class Noise(NamedTuple):
-    """Before the first fit, there are only suspects."""
+    """What is believed about the errors in one output's readings. Before the first fit, only
+    `set_aside` is known.
+    """
 
     set_aside: Suspects
     deviations: Any = None  # a table: of each reading's own noise
     shared: Shared | None = None
     posterior: Posterior | None = None  # of a `Decomposition`, if the residual was examined
-    explained: Table | float = 0.0  # the part of the residual that it puts down to the map
+    explained: Table | float = 0.0  # the part of the residual that is the map's own error
     lacking: bool = False  # whether the map needs `perturbations`
-    foreign: bool = False  # and only the dispersion, as if the operator were of another kind
+    foreign: bool = False  # whether it needs only the dispersion, as a fractional order would
     levels: Levels | None = None  # what the deviations are made of, if they were estimated
-    flawless: tuple[float, Posterior] | None = None  # without perturbations: its chance, and it
+    # The chance that the map needs no perturbations, and the posterior without them.
+    flawless: tuple[float, Posterior] | None = None
 
     @property
     def names(self) -> set[str]:
@@ -63,7 +66,9 @@ class Noise(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Comparison:
-    """In the task's units, without its padding, and for every pair, held out or not."""
+    """A learner's predictions beside the readings, for every pair, held out or not. They are in the
+    task's units, without its padding.
+    """
 
     task: Task
     learned: Learned
@@ -74,8 +79,8 @@ class Comparison:
     matrix: ResponseMatrix
     digest: Digest
     jacobian: Inexact[np.ndarray, "pools rows unknowns"] | None  # see `jacobian_on`
-    correction: Table | float = 0.0  # the part of the predictions and the matrix that is no map's
-    optimism: Table | float = 0.0  # what that owes to a prediction's own pair
+    correction: Table | float = 0.0  # what `Learner.correction` added to the predictions
+    optimism: Table | float = 0.0  # how much of that goes if the pair is left out
 
     @functools.cached_property
     def believed(self) -> Mask:
@@ -89,7 +94,7 @@ class Comparison:
 
     @functools.cached_property
     def noisy(self) -> Mask:
-        """Not in a pair, or at a sensor, whose readings are all zero: nothing measured those."""
+        """The readings that can have noise. An all-zero pair or sensor was not measured."""
         moving = np.abs(self.response) > 0
         return moving.any(axis=0) & moving.any(axis=1, keepdims=True)
 
@@ -108,7 +113,7 @@ class Comparison:
 
     @property
     def precisions(self) -> Table:
-        """Of the readings that were fitted."""
+        """One over each fitted reading's variance, and zero for the others."""
         return (self.believed & (self.weights > 0)) / squared(self.noise.deviations)
 
     def analysed(self, residual: Table, weights: Table) -> Misfit:
@@ -122,10 +127,10 @@ class Comparison:
 
     @functools.cached_property
     def misfit(self) -> Misfit:
-        """Of all that the sensors' own errors do not explain."""
+        """How far the residual is from white noise, once the sensors' own errors are out."""
         residual = self.residual + self.optimism - self.noise.sensor_errors
         if self.noise.shared and not self.noise.lacking:
-            # What all sensors' errors have in common is traded with the map's own unknowns.
+            # An error that all sensors share looks like a change in the map, so that goes too.
             residual = residual - self.noise.explained
         return self.analysed(residual, self.weights * self.believed)
 
@@ -135,6 +140,6 @@ class Comparison:
 
     @functools.cached_property
     def unexplained(self) -> Misfit:
-        """Of what the posterior cannot put down to the map either."""
+        """As `misfit`, once the pairs' errors and the map's own are out too."""
         rest = self.residual + self.optimism - self.noise.errors - self.noise.explained
         return self.analysed(rest, self.weights * self.believed)

@@ -40,7 +40,9 @@ def _jacobian(map: Map, task: Task, forcing: Forcing, x: AnyArray, unknowns: int
 
 
 def jacobian_on(digest: Digest, task: Task, learned: Learned) -> Any:
-    """At the pools, padded; for each combination of the pairs, and then for no forcing."""
+    """The learner's Jacobian at the digest's pools of sensors. It has a row for each combination of
+    the pairs, and then one for no forcing.
+    """
     if learned.prior is None:
         return None
     (rows, pairs), space = digest.mix.shape, task.forcing.space
@@ -84,7 +86,9 @@ class Linearised(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Decomposition:
-    """Its entries are the map's columns, each effect of each pool, and a pair's effects."""
+    """One linear model of the residual. Its unknowns are the map's, then each pool's errors, then
+    each pair's.
+    """
 
     map: Linearised
     candidates: Candidates
@@ -124,7 +128,9 @@ class Decomposition:
         return np.hstack([resized(self.map.prior.traits, len(self.names)), sizes, decays])
 
     def opening(self, absent: Collection[str] = ()) -> Posterior:
-        """With the learner's own prior, and each other part as large as all that it left."""
+        """A posterior to start from. The learner keeps its own prior, and every other part is large
+        enough to explain the whole residual.
+        """
         linear, variances = self.linear, resized(self.map.prior.variances, len(self.names)).copy()
         squares = np.sum(linear.weights * squared(self._digested))
         for name in set(self.names) - {"", *absent}:
@@ -138,7 +144,9 @@ class Decomposition:
         return self.linear.posterior(kept, posterior.noise)
 
     def likeliest(self, start: Posterior) -> Posterior:
-        """The likeliest variances, without any optional part that does not earn its place."""
+        """The likeliest variances. An optional part is dropped unless it adds `EARNED` to the log
+        likelihood.
+        """
         best = self.linear.likeliest(start, self._traits)
         idle = [n for n in self._optional(best) if best.freedom[self.names == n].sum() < 0.1]
         best = self.without(best, *idle) if idle else best
@@ -154,7 +162,7 @@ class Decomposition:
         return best
 
     def _optional(self, posterior: Posterior) -> list[str]:
-        """No real structure is flawless, so those perturbations always stay."""
+        """The parts that may be dropped. Supports and stiffness stay: no structure is flawless."""
         return sorted(set(self.names[posterior.variances > 0].tolist()) - {"", *OF_STRUCTURE})
 
     def present(self, posterior: Posterior) -> list[str]:
@@ -162,7 +170,7 @@ class Decomposition:
         return [name for name in self._optional(posterior) if name not in PERTURBATIONS]
 
     def needs(self, posterior: Posterior, *names: str) -> bool:
-        """Whether these parts together earn their place."""
+        """Whether these parts together add `EARNED` to the log likelihood."""
         return self.without(posterior, *names).likelihood < posterior.likelihood - EARNED
 
     def on_table(self, posterior: Posterior) -> tuple[Table, Shared | None, Table]:

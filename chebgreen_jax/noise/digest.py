@@ -48,12 +48,12 @@ class Digest:
         return squared(self.back).T @ (weights @ self.members)
 
     def readings(self, table: Table, weights: Table) -> Small:
-        """Weighted means, which keep the gradient of the loss as it is."""
+        """The table's weighted means over each pool. They leave the loss's gradient unchanged."""
         sums, totals = adjoint(self.back) @ (weights * table @ self.members), self.weights(weights)
         return sums / np.where(totals > 0, totals, 1.0)
 
     def smooth(self, table: Table) -> Small:
-        """Of a table that is smooth along the sensors, and affine in the forcing."""
+        """The digest of a table that is smooth along the sensors, and affine in the forcing."""
         return self.mix @ self.at_pools(table.T).T
 
     def averaging(self, weights: Table) -> Float[np.ndarray, " pools"]:

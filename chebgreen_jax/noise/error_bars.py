@@ -48,7 +48,7 @@ def _drawn(fit: Comparison, posterior: Posterior, normal: np.ndarray) -> Respons
 
 
 def sampled_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:
-    """Source 1. The samples are shared out among the map and its rivals, by their chances."""
+    """The posterior's errors (1). The map and its rivals share the samples, by their chances."""
     posterior, rivals = posterior_of(fit), fit.learned.rivals
     # The noise is itself known only so well, which makes the draws Student's.
     spare = max(np.count_nonzero(fit.weights) - posterior.freedom.sum(), 2.0)
@@ -113,14 +113,16 @@ def unseen_tail(whole: ResponseMatrix, size: int) -> Grain:
 
 
 def bias_errors(fit: Comparison, matrix: ResponseMatrix, forcings: Forcings) -> Grain:
-    """Source 3. It is given the model's own shape, scaled to its size on the training forcings."""
+    """The smooth misfit's errors (3). They get the model's own shape, and the misfit's size on the
+    training forcings.
+    """
     shape, signal = Grain.like(matrix[None]), np.sum(fit.weights * squared(fit.predicted)) or 1.0
     factor = np.sqrt(fit.unexplained.smooth / signal) / (claim_of(matrix, shape, forcings) or 1.0)
     return shape._replace(rows=shape.rows * factor)
 
 
 def unprobed_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:
-    """Source 4."""
+    """The errors (4) in the response to forcings that were never tried."""
     space, probed = fit.task.forcing.space, probed_shapes(fit)
     kernel = fit.matrix.resized(size := space.spread_size).kernel
     fading = 1 / (1 + space.degrees(size) / 4)

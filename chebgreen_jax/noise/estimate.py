@@ -22,7 +22,8 @@ from .tables import Mask, Table
 from .weights import filled
 
 _MOST_ROUNDS = 3
-# Misfit scores next to nothing. A pair's true error scores well under one, as the fit absorbs some.
+# The least `Misfit.unforced` of a pair's own error. A learner's misfit follows the forcing, and
+# scores about zero. A true error scores well under one, as the fit absorbs some of it.
 _LEAST_UNFORCED = 0.1
 # A large misfit has a rough part, which looks like sensors' errors up to this share of its squares.
 _ROUGH_SHARE = 0.25
@@ -50,15 +51,15 @@ def revised(
     noisy = np.sum(fit.weights * squared(new.residual)) > (10 * fit.task.space.negligible) ** 2
     again = (fitted & ~used).any() or np.sum(used & ~fitted) > 0.005 * fitted.sum() * noisy
     again |= loss_of(fit.weights, new.precisions) > WORTH_REWEIGHTING
-    # So is a change in the errors that is small beside the doubt that the noise leaves in the fit.
+    # Nor is a change in the instrument's errors that is small beside the fit's own uncertainty.
     change = np.sum(new.precisions * squared(np.asarray(new.noise.errors - before.errors)))
     doubt = new.noise.posterior.freedom.sum() if new.noise.posterior else 0.0
-    # A map that allowed for errors which are not there has learned them, and cannot stand.
+    # If the last fit allowed for errors that are not there, it is biased and must be redone.
     return new, bool(again or change > doubt or (before.names and not new.noise.names))
 
 
 def posterior_of(fit: Comparison) -> Posterior:
-    """Where the residual was too small to examine, it rests on the learner's own prior."""
+    """The fit's posterior; from the learner's prior if the residual was too small to examine."""
     if fit.noise.posterior:
         return fit.noise.posterior
     nothing, residual = Candidates.none(*fit.response.shape), fit.residual + fit.optimism
@@ -89,7 +90,7 @@ def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Com
 
 
 def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str]) -> Comparison:
-    """The decomposition and the levels of the noise, in turn."""
+    """Share the residual out among its causes, and estimate the noise; repeat until they agree."""
     weights, residual = filled(fit.weights) * used, fit.residual + fit.optimism
     if np.sum(weights * squared(residual)) < fit.task.space.negligible**2:
         return _with_white_noise(fit, Noise(fit.noise.set_aside), known)
@@ -131,7 +132,7 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
     """
     if (shared := noise.shared) is None:
         return set()
-    # What explains the pools of sensors may leave the sensors themselves worse explained.
+    # Effects that were fitted to pooled sensors must also lower the residual of single ones.
     before, after = (
         np.sum(weights * squared(each)) for each in (fit.residual + fit.optimism, leftover)
     )

@@ -38,7 +38,7 @@ def hums_in(times: Times, residual: Table) -> list[float]:
     for _ in range(_MOST):
         even = np.column_stack([np.interp(grid, times, each) for each in residual.T])
         power = squared(np.fft.rfft(even, axis=0)).sum(axis=1)
-        # A hum is alone at its frequency, where a mode's misfit has shoulders.
+        # A hum is one narrow peak. A misfitted mode also raises the frequencies beside it.
         ratios = power / (running_median(power[:, None], _AROUND)[:, 0] + 1e-300)
         ratios[1:_FEWEST_CYCLES] = 0
         if ratios[best := int(ratios.argmax())] < 2 + 25 / channels**0.5:

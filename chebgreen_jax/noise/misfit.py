@@ -62,7 +62,9 @@ def _column_squares(table: Inexact[np.ndarray, "rows x"]) -> Float[np.ndarray, "
 
 
 def mostly_smooth(errors: Inexact[np.ndarray, "kinds x"]) -> bool:
-    """Of one error at each sensor. So few numbers often look smooth by chance: hence an F-test."""
+    """Whether these errors, one a sensor, vary smoothly from sensor to sensor. A few numbers often
+    look smooth by chance, so this is an F-test.
+    """
     from scipy.special import fdtri
 
     found, half = analyse(errors, np.zeros((len(errors), 0))), errors.size / 2

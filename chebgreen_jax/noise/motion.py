@@ -42,7 +42,7 @@ class Judged(NamedTuple):
         return bool(ratios.mean(where=~self.set_aside) > _SLIGHT)
 
     def is_like(self, other: "Judged") -> bool:
-        """Whether a fit with one would be as good as with the other."""
+        """Whether its weights are so near the other's that a new fit would gain nothing."""
         weights = (~each.set_aside / each.variances for each in (self, other))
         misfits = np.array([each.smooth.shares.sum() for each in (self, other)])
         same = len(self.hums) == len(other.hums) and misfits.max() <= 1.3 * misfits.min()
@@ -70,9 +70,10 @@ def _flat(table: Channels) -> Inexact[np.ndarray, "rows channels"]:
 
 
 def _wild(residual: Table, predicted: Table, used: Mask) -> Mask:
-    """Readings that stand far out from the rows around them; and whole rows, if most of one does.
+    """Readings that stand far out from the rows around them. If most of a row does, all of it
+    counts.
 
-    So does a sharp peak that is a little out of place or too high, and that is left in.
+    A sharp resonance that the fit slightly misplaces stands out too, but is kept.
     """
     squares, sizes = squared(residual), squared(predicted)
     usual = running_median(np.where(used, squares, np.median(squares[used])), _NEIGHBOURS)

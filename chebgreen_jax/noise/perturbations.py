@@ -53,8 +53,9 @@ class Perturbations(NamedTuple):
         row = np.asarray(matrix.kernel)[:, 0]
         strongest = row[..., squared(row).sum(axis=(0, 1)).argmax()]
         kernels = strongest @ _operators(space, matrix.size) @ row.reshape(len(row), -1)
-        # Modes that follow the readings' errors would explain them for nothing, if rescaled. So
-        # that is taken out of every term, and only a map that is not free in form has a dispersion.
+        # A learned kernel's modes have fitted some noise, so rescaling them would seem to explain
+        # it. That rescaling is therefore removed from every term. Only an equation, whose modes
+        # cannot fit noise, gets the dispersion.
         left, gains, right = np.linalg.svd(row.reshape(len(row), -1), full_matrices=False)
         rescalings = np.sum(adjoint(left) @ kernels * right.conj(), axis=2)
         kernels -= left * rescalings[:, None] @ right

@@ -53,7 +53,7 @@ def _neighbours(table: Table, where: Mask) -> Inexact[np.ndarray, "chosen width"
 
 
 def _sizes(table: Table) -> Float[np.ndarray, "samples 1"]:
-    """Of what varies from pair to pair, and never far below a typical pair's."""
+    """How large each pair's varying part is, but never far below a typical pair's."""
     centre = median(table, 0) if len(table) >= FEWEST_PAIRS else 0.0
     sizes = median(np.abs(table - centre), 1)[:, None]
     return np.maximum(sizes, np.median(sizes))
@@ -221,7 +221,7 @@ def verdict(
     spikes = _stand_out(alive, sizes, floor)
     runs = _abrupt_runs(alive, spikes) if spikes.any() else spikes.copy()
     middle = median(_neighbours(np.where(before.spikes & spikes, 0, alive), spikes), 1)
-    # If the readings are smooth there, then it is the model that jumps.
+    # If the readings are smooth there, the jump is the model's and they are kept.
     nearby = _neighbours(np.where(before.dead, np.nan, response), spikes)
     roughness, misses = np.abs(np.diff(nearby, 4, axis=1)).max(axis=1), np.abs(alive[spikes])
     least = 0.7 * misses

@@ -22,7 +22,7 @@ _USUAL_ROUGHNESS = 5.0  # a pair's mean square, over the median pair's
 
 
 class Weights(NamedTuple):
-    """As in a `Task`."""
+    """The fields of a `Task` that have these names."""
 
     weights: Float[AnyArray, "samples x"]
     pair_weights: Float[AnyArray, " samples"]

@@ -65,10 +65,11 @@ def _logarithms(x: Points, s: Float[AnyArray, "#tensors s 2"]) -> Float[AnyArray
 
 
 def missed(reference: Region, size: int, x: Points, s: Points) -> Float[AnyArray, "products s x"]:
-    """For a stiffness of one.
+    """What the basis misses at x of a unit load at s, for a stiffness of one.
 
-    An opposite load beyond the nearest edge leaves less to the smooth part. But beyond a slot it
-    lies in the region. It is then used only if the load is close, and only on that load's bank.
+    An image load beyond the nearest edge cancels most of the logarithm there. Beyond a slot,
+    though, the image would lie inside the region. It is then used only for a load close to the
+    edge, and only for points on the load's side.
     """
     shape, xp = shape_of(reference), namespace(x, s)
     edge, pulls, inverses = _held_all_round(reference, size)

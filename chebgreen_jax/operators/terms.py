@@ -122,7 +122,7 @@ class Term(NamedTuple):
 
 
 class Assembly(NamedTuple):
-    """The part of a system that the forcing and the sensors have no say in."""
+    """The part of a system that is the same for any forcing and sensors."""
 
     unknowns: int
     terms: tuple[Term, ...]  # of A
@@ -132,7 +132,7 @@ class Assembly(NamedTuple):
 
 
 class Probes(NamedTuple):
-    """The part that they decide."""
+    """The part of a system that depends on the forcing and the sensors."""
 
     forced: Term  # the rest of b, with a column for each pair
     sensing: Float[AnyArray, "x unknowns"]  # S
@@ -212,7 +212,7 @@ class System(NamedTuple):
     def sensitivities(
         self, constants: Constants, slots: Slots
     ) -> Inexact[AnyArray, "slots x samples"]:
-        """Of `predict`."""
+        """The derivatives of `predict` by the constants in these slots."""
         (_, inverse, sources), direct = self.linearised(constants, slots), self.probes.direct
         changes = self.probes.sensing @ inverse @ sources
         if direct is None:

@@ -36,8 +36,8 @@ class Criterion:
     pairs: int
     parts: int  # real numbers in a reading
     floor: float  # a loss that the solver's own error could leave, and no term should be added for
-    samples: tuple[float, ...]  # that each of a fit's notes is a mean square of
-    fewest: int = PLENTY  # that the readings are worth, however correlated
+    samples: tuple[float, ...]  # how many numbers each of a fit's `notes` averages
+    fewest: int = PLENTY  # independent readings, however correlated the residual
 
     def independent(self, minimum: Quadratic) -> float:
         """How many readings the data are worth: fewer, if the residual is smooth or repeats."""
@@ -97,7 +97,9 @@ class Criterion:
         )
 
     def errors(self, candidate: Candidate, least: float, free_only: bool = False) -> Errors:
-        """Given its terms. The loss is at `least`, so that exact data claim no exact constants."""
+        """The constants' errors, if these are the right terms. `least` is added to the loss, so
+        that noise-free data do not claim exact constants.
+        """
         structure, minimum, _ = candidate
         noise = (candidate.loss + least) / max(self.independent(minimum) - structure.free, 1.0)
         on = np.isinf(structure.variances) | (not free_only)
@@ -123,14 +125,14 @@ def _prior(candidate: Candidate) -> tuple[np.ndarray, float]:
 
 
 def _occam(candidate: Candidate, noise: float) -> float:
-    """What the unknowns cost: for their size, and for the room in their prior that they waste."""
+    """Occam's factor, as −2 log: a cost for large constants, and for well determined ones."""
     (structure, minimum, _), (variances, sizes) = candidate, _prior(candidate)
     cost = float(Gaussian(_gram(minimum, structure, noise), variances).occam + sizes)
     return cost if np.isfinite(cost) else np.inf
 
 
 def _on_the_model(minimum: Quadratic, structure: Structure, noise: float) -> Candidate:
-    """The least of the quadratic model that the structure allows."""
+    """The minimum of the loss's quadratic model, over the constants that the structure allows."""
     (here, loss, gradient, hessian, notes), directions = minimum, structure.directions
     unknowns = structure.unknowns_of @ here
     nearest = directions @ unknowns + structure.fixed

@@ -25,26 +25,26 @@ Ridge = Float[AnyArray, " count"]  # a prior, as Σ ridge·|constant|² in the l
 
 @dataclasses.dataclass(frozen=True)
 class Fitter(abc.ABC, Generic[Data, Family]):
-    """A `size` is the number of basis functions that an equation is solved with."""
+    """Fits constants to its readings. A `size` is the solver's number of basis functions."""
 
     readings: Data
 
     @abc.abstractmethod
     def model(self, operator: Family, size: int, slots: Slots, constants: Constants) -> Quadratic:
-        """Of the misfit, in these slots."""
+        """The misfit's quadratic model about the constants, in these slots."""
 
     @abc.abstractmethod
     def misfit(
         self, operator: Family, size: int, constants: Constants, step: Constants
     ) -> Float[AnyArray, ""]:
-        """A step from the constants, for JAX to differentiate."""
+        """The misfit at constants + step, for JAX to differentiate in the step."""
 
     @abc.abstractmethod
     def criterion(self, floor: float) -> Criterion: ...
 
     @property
     def kind(self) -> type:
-        """Of the constants."""
+        """The constants' type: float or complex."""
         return float
 
     @functools.cached_property
@@ -52,7 +52,7 @@ class Fitter(abc.ABC, Generic[Data, Family]):
         return is_traced(self.readings)
 
     def still(self: Kind) -> Kind:
-        """A constant to differentiation."""
+        """The same fitter, with no gradient flowing to its readings."""
         return type(self)(held(self.readings)) if self.traced else self
 
     def fitted(

@@ -31,7 +31,7 @@ _FEWEST_ROWS = 128
 
 
 class Readings(NamedTuple):
-    """Those of a static dataset."""
+    """The readings of a static dataset, as the objective needs them."""
 
     forcing: Forcing
     x: Points
@@ -91,7 +91,7 @@ class Rows(NamedTuple):
 
 
 def _evenly(sensors: Int[np.ndarray, " x"], count: int) -> tuple[Int[np.ndarray, " rows"], float]:
-    """So many of them, and how many each stands for."""
+    """An even selection, and how many of the whole each one stands for."""
     share = max(len(sensors) / count, 1.0)
     return sensors[np.arange(share / 2, len(sensors), share).astype(int)], share
 
@@ -139,7 +139,7 @@ class StaticFitter(Fitter[Readings, StaticOperator]):
 
     @functools.cached_property
     def without_effects(self) -> "StaticFitter":
-        """For starts. Far from a fit, the instrument's errors could excuse predicting nothing."""
+        """For first guesses. Far from a fit, sensors' errors could explain anything."""
         return StaticFitter(self.readings.without_effects(), self._kept)
 
     def criterion(self, floor: float) -> Criterion:
@@ -149,7 +149,7 @@ class StaticFitter(Fitter[Readings, StaticOperator]):
         return Criterion(count, pairs, 1 + (self.kind is complex), floor, samples)
 
     def _once(self, make: Callable[[], Kept], *key: Hashable) -> Kept:
-        """`make()`, or what it gave for this key, if that is among the last to be wanted."""
+        """`make()`, cached for the last few keys."""
         if self.traced:
             return make()
         self._kept[key] = self._kept.pop(key) if key in self._kept else make()

@@ -41,7 +41,7 @@ def _rivals(search: Search, winner: Candidate) -> list[Candidate]:
 
 
 def weighed(search: Search, winner: Candidate) -> tuple[Candidate, list[tuple[float, Candidate]]]:
-    """The likeliest equation, which may be one that the search passed; and its rivals' chances."""
+    """The likeliest equation of all that were tried; and its rivals, with their chances."""
     others = _rivals(search, winner)
     if others and search.criterion.prefers(others[0], winner):
         others = _rivals(search, winner := search.stepwise(others[0]))

@@ -43,7 +43,7 @@ class Geometry(abc.ABC):
 
     # Numbers of basis functions, ascending, and the relative error that each may leave.
     solver_errors: Mapping[int, float]
-    least_loss: float  # that the errors of the constants are reckoned from
+    least_loss: float  # below which exact data give no smaller deviations
     stated: Stated
 
     @abc.abstractmethod
@@ -82,7 +82,10 @@ class StaticGeometry(Geometry):
         """With the equation, on the reference space."""
 
     def suspects_joints(self, winner: Candidate, lacking: bool, foreign: bool) -> bool | None:
-        """Whether they call for another search; or None if they need never be sought."""
+        """Whether to search again, with joints. None means that joints cannot help at all.
+
+        The last two arguments are as in `Earlier`.
+        """
         return None
 
 
@@ -122,7 +125,7 @@ class Search(Generic[Source, Fits]):
     def fitted(
         self, structure: Structure, start: Constants, steps: int, gain: float, noise: float = 0.0
     ) -> Candidate:
-        """It stops when a step promises under `gain` in the criterion."""
+        """Fit one structure's constants. It stops when a step would gain under `gain` in score."""
         size, tolerance = self.size_for(structure), gain / self.criterion.readings
         found = self.fitter.fitted(structure, size, start, steps, tolerance, noise)
         self.tried[structure] = min(found, self.tried.get(structure, found), key=lambda c: c.loss)
@@ -134,7 +137,7 @@ class Search(Generic[Source, Fits]):
         return again._replace(origin=candidate.origin)
 
     def surveyed(self, candidate: Candidate) -> Candidate:
-        """With a quadratic model in every slot that a change could use."""
+        """The candidate, with its quadratic model extended to every term that could be added."""
         structure = candidate.structure
         slots = _reachable(structure)
         model = self.fitter.model(
@@ -143,7 +146,7 @@ class Search(Generic[Source, Fits]):
         return candidate._replace(minimum=model)
 
     def settles(self, candidate: Candidate) -> bool:
-        """Whether it plainly needs nothing more."""
+        """Whether it leaves only noise, with no terms that could be imitating a joint."""
         plain = self.criterion.white(candidate) and self.geometry.is_plain(candidate.structure)
         return plain or candidate.loss < self.criterion.floor
 
@@ -167,7 +170,11 @@ class Search(Generic[Source, Fits]):
         return current
 
     def _promising(self, surveyed: Candidate, seen: set[Structure]) -> list[Forecast]:
-        """A change that takes much of a misfit away may leave readings that count for more."""
+        """The changes that are forecast to improve the score.
+
+        A smooth misfit makes the readings count as fewer, and so hides what a term gains. While
+        there is one, any change that removes much of it is promising too.
+        """
         enough = 0.0 if self.criterion.white(surveyed) else _MUCH_LESS * surveyed.loss
         forecasts = (
             f for f in self.criterion.forecasts(surveyed) if f.candidate.structure not in seen
@@ -195,7 +202,7 @@ class Search(Generic[Source, Fits]):
         return None
 
     def explored(self, winner: Candidate) -> Candidate:
-        """After as many of the geometry's moves as improve it."""
+        """The winner, after as many of the geometry's moves as improve it."""
         tried: set[Hashable] = set()
         for _ in range(_MOST_MOVES):
             stages = (self._best_of(s, winner, tried) for s in self.geometry.moves(self, winner))
@@ -205,7 +212,7 @@ class Search(Generic[Source, Fits]):
         return winner
 
     def _best_of(self, moves: Iterable[Move], winner: Candidate, tried: set) -> Candidate:
-        """The best start of each move is pursued, until one leaves only noise."""
+        """Choose terms from each move's best start. Stop early at one that leaves only noise."""
         best = winner
         for name, starts in moves:
             if name not in tried and (ranked := self.ranked(starts)):
@@ -232,7 +239,7 @@ class Search(Generic[Source, Fits]):
         return _by_order(self.ranked(finished))
 
     def resolved(self, winner: Candidate) -> tuple["Search", Candidate]:
-        """With basis functions enough for it, and for the data's precision."""
+        """Refit the winner with more basis functions, while the solver's error limits its fit."""
         search = self.at_size(self.size_for(winner.structure))
         for size, error in (errors := self.geometry.solver_errors).items():
             present = errors[search.size]
@@ -251,8 +258,8 @@ class Search(Generic[Source, Fits]):
         search, winner = self.resolved(finalists[0])
         if search.size == self.size_for(winner.structure):
             return search, winner
-        # A vanishing leading term can owe its fit to the solver's error, and a joint to the basis
-        # functions that it brings.
+        # The winner may have led only through the coarse solver's error. So the runner-up is solved
+        # finely too, and they are compared again.
         for other in map(self.resolved, finalists[1:2]):
             if self.ranked([winner, other[1]])[0] is other[1]:
                 search, winner = other
@@ -307,5 +314,5 @@ def _by_order(candidates: list[Candidate]) -> list[Candidate]:
 @functools.lru_cache(maxsize=1024)
 def _reachable(structure: Structure) -> np.ndarray:
     others = [structure.changed(change).slots for change in structure.changes()]
-    # A hold that is rigid is no unknown, but a change may move it.
+    # A rigid support has no unknown, but a change may turn it into a spring.
     return np.unique(np.concatenate([structure.slots, np.flatnonzero(structure.fixed), *others]))

@@ -45,7 +45,7 @@ class Structure(abc.ABC):
 
     @abc.abstractmethod
     def changes(self) -> Iterator[Change]:
-        """Those that keep its operator, and so can be judged without a new fit."""
+        """The changes of terms that keep its operator, and so can be judged without a new fit."""
 
     def admits(self, change: Change, constants: np.ndarray) -> bool:
         """Whether the terms that a change adds can have these constants."""
@@ -97,7 +97,7 @@ class Structure(abc.ABC):
 
 @functools.lru_cache(maxsize=4096)
 def _shared(structure: Kind) -> Kind:
-    """An equal one that was seen before, which has its arrays at hand."""
+    """An equal structure that was seen before, so that its cached arrays are reused."""
     return structure
 
 

@@ -1,1 +1,1 @@
-"""The rational networks: the default learner, and the paper's recipe."""
+"""The rational networks: `Network()`, and the paper's recipe."""

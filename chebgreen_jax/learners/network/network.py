@@ -137,7 +137,7 @@ class Network(SteppedLearner):
         return (parameters - fixed.rates[index] * direction, moments), loss
 
     def finish(self, task: Task, fixed: PyTree, state: PyTree, history: Array) -> Learned:
-        # The first weights are a random draw, and moved along by one they owe nothing to the last.
+        # The first weights, shifted by one place, serve as a random nudge that needs no new key.
         trained, draw = state[0].astype(float), jnp.roll(packed(fixed.like), 1, axis=2)
         nudge = _NUDGE * weight_mask(fixed.like, jnp.ones(())) * draw
         surface, perturbed = (

@@ -44,9 +44,10 @@ class _Sum(Surface):
 
 
 def doubled(prior: Prior, homogeneous: Bool[np.ndarray, " unknowns"]) -> Prior:
-    """The copy's kernel has no traits: the readings would always say that it is needless.
+    """The prior, extended to the copy's features.
 
-    Its homogeneous part keeps them, or it would explain the sensors' offsets for nothing.
+    The variance of the copy's kernel is fixed, since the readings would always shrink it to zero.
+    That of its homogeneous part is fitted, or it would absorb the sensors' offsets.
     """
     values, variances = resized(prior.values, 2 * len(prior.values)), jnp.tile(prior.variances, 2)
     return Prior(values, variances, jnp.vstack([prior.traits, prior.traits * homogeneous[:, None]]))

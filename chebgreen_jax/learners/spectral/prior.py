@@ -16,12 +16,15 @@ _REQUIRED_GAIN = 0.8  # held-out loss, over that with no damping
 
 
 def telling(task: Task, held_out: Array) -> Array | None:
-    """A held-out point load is unlike all the others, so it is no test of damping."""
+    """The held-out pairs' equations, or None for point loads. Each of those is unlike all others,
+    so it cannot test the damping.
+    """
     return held_out if task.forcing.positions is None else None
 
 
 def likely_sizes(task: Task) -> Float[Array, " 2"]:
-    """Of the kernel and of the homogeneous part, where the weighted readings are of size one.
+    """The sizes to expect of the kernel and the homogeneous part, for weighted readings of size
+    one.
 
     The weights may favour readings far smaller than most, such as those at a wave's nodes.
     """

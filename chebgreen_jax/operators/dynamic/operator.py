@@ -79,7 +79,9 @@ class DynamicOperator(Operator):
     def remainder(
         self, constants: Constants, table: Float[AnyArray, "*parts s x"], x: Points, s: Points
     ) -> Term:
-        """From its table for a stiffness of one. It is local, and sees only the stiffness there."""
+        """The response that is too fine for the basis, from its table for a stiffness of one. It is
+        confined near the load, so only the stiffness there matters.
+        """
         here, there = (self.logarithms(constants, each)[0] for each in (x, s))
         mean = (here[:, None] + there[..., None]).reshape(slots.COUNT, 1, -1) / 2
         return Term((Factor(-mean, law=exponential),), table.reshape(-1, len(s) * len(x), 1))

@@ -61,7 +61,9 @@ class Searched(Found):
 
     @property
     def _finalists(self) -> list[Candidate]:
-        """An outline may not tell the winner from a plainer start, or from other orders or ends."""
+        """The equations to fit to all readings. The outline has too few to tell the winner from
+        simpler ones, or from other orders and ends.
+        """
         search, winner = self.search, self.winner
         if not isinstance(search.fitter, OutlineFitter):
             return [winner]

@@ -124,9 +124,9 @@ class InMotion(Geometry):
     def started(
         self, guess: starts.Guess, rig: Rig, degree: int
     ) -> tuple[DynamicStructure, Constants]:
-        """With the terms that most such structures have."""
+        """A structure to start from, with the terms that most real ones have."""
         usual = [slots.VISCOUS, slots.KELVIN] if rig.operator.time_order == 2 else [slots.LOSS]
-        # A flow costs a slower solver, which tells on a region.
+        # A flow needs a slower solver, which matters on a region.
         usual += [slots.FLOW[0]] * (rig.space.dimension == 1)
         structure = DynamicStructure.of(rig, self.choices, [*usual, *slots.ANISOTROPY], degree)
         light = _LIGHT * np.isin(np.arange(slots.COUNT), slots.DAMPING)
@@ -165,7 +165,8 @@ class InMotion(Geometry):
                 break
         distinct = {structure_of(each).rig: each for each in reversed(found)}
         close = [c for c in search.ranked(distinct.values()) if c.loss < 3 * found[0].loss]
-        # A wave that is overdamped through the whole band is diffusion, with constants to spare.
+        # A wave that is overdamped in the whole band is really diffusion, which has fewer
+        # constants.
         diffuses = any(structure_of(each).rig.operator.time_order == 1 for each in close)
         return [c for c in close if not (diffuses and c.constants[[*slots.DAMPING]].max() > 1)]
 

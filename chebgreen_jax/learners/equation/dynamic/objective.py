@@ -76,7 +76,7 @@ class Prediction:
     def sensitivities(
         self, chosen: Slots, block: int
     ) -> Iterator[tuple[Slots, slice, Inexact[AnyArray, "slots rows loads x"]]]:
-        """For so many sensors at a time: the slots that act on them, them, and the slopes."""
+        """In blocks of sensors: the constants that act on a block, its sensors, and the slopes."""
         outer = chosen[np.isin(chosen, [*slots.DAMPING, DELAY])]
         inner, gains = np.setdiff1d(chosen[chosen < GAINS], outer), chosen[chosen >= GAINS] - GAINS
         changes = self.solution.changes(self.probes, self.lines.x, self.lines.s, inner)
@@ -150,12 +150,12 @@ class LineFitter(Fitter[Lines, Rig]):
 
     @property
     def _few(self) -> int:
-        """What a misfit is worth, in readings."""
+        """How many independent readings a smooth misfit counts as."""
         return 12 + 2 * self.readings.response[0].size
 
     @functools.cached_property
     def _count(self) -> AnyArray:
-        """Of real numbers, as the constants are. Fading makes about so many lines one."""
+        """The real numbers in the readings. In a faded record, neighbouring lines count as one."""
         parts = 1 + np.iscomplexobj(self.readings.response)
         return (self.readings.weights > 0).sum() * parts // max(int(self._fading / 2), 1)
 

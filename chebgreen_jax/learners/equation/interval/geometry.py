@@ -96,7 +96,8 @@ class OnInterval(StaticGeometry):
 
     def suspects_joints(self, winner: Candidate, lacking: bool, foreign: bool) -> bool | None:
         ends, curved = family_of(winner).ends, not self.is_plain(winner.structure)
-        # The flaws that were tried are a rod's, so they cannot rule out a joint in a beam.
+        # If the misfit looks like a fractional order's, no joint will mend it. But that test knows
+        # only a rod's flaws. So a beam with a curved coefficient is still searched for joints.
         hopeless = foreign and not (curved and ends.order == MAX_ORDER)
         if self.joints is not None or self.stated.forcing_order or ends.evolves or hopeless:
             return None
@@ -125,8 +126,10 @@ class OnInterval(StaticGeometry):
             yield self._more_joints(search, winner)
 
     def _other_ends(self, search: Search, base: Candidate, to_beat: Candidate) -> Move:
-        """Few pairs fit almost any ends, given values for them; and a stiff spring makes a free end
-        a fixed one. Prefer ends that need neither.
+        """Try other end conditions.
+
+        With few pairs, almost any ends fit once their values are free. A stiff spring can also turn
+        a free end into a fixed one. So ends that need neither are preferred.
         """
         own, start = structure_of(base), base.constants.copy()
         start[slots.VALUES.start : slots.SPRINGS.stop] = 0
@@ -139,8 +142,10 @@ class OnInterval(StaticGeometry):
         return Move(("ends", own), (c for c in fits if search.criterion.prefers(c, to_beat)))
 
     def _fewer_joints(self, search: Search, winner: Candidate) -> Iterator[Move]:
-        """A joint may have stood in for another, for an end, or for an error of the instrument.
-        Or it may owe its lead to terms that were found after it, and that would do as well alone.
+        """Try dropping each joint.
+
+        It may have been imitating another joint, an end, or a sensor's error. Or terms that were
+        added after it may now do as well alone.
         """
         structure, found = structure_of(winner), len(search.finished)
 
@@ -154,8 +159,8 @@ class OnInterval(StaticGeometry):
 
     def _more_joints(self, search: Search, winner: Candidate) -> Iterator[Move]:
         if count := winner.structure.joints:
-            # The terms that were added since a start may be imitating the next joint, and so have
-            # won it the lead over the other starts.
+            # A polynomial can imitate the next joint, and so win against better starts. So the
+            # earlier starts are tried too.
             rivals = [each for each in search.finished if each.structure.joints == count]
             origins = [each.origin for each in (winner, *rivals) if each.origin]
             bases = [*origins[:1], winner, *origins[1:]]

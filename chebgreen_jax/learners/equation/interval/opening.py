@@ -72,7 +72,7 @@ class Opening:
 
     def _of(self, families: list[Family], thorough: bool) -> Iterator[Candidate]:
         search, criterion, orders = self.search, self.search.criterion, collections.Counter[int]()
-        # Few readings can spare one unknown for a load, but not five for end values too.
+        # Few readings can afford one unknown for a standing load, but not five with the end values.
         standing = {f: criterion.readings >= PLENTY or not f.ends.takes_values for f in families}
         scans = {family: self.guesses(family, standing[family], thorough) for family in families}
         for place, family in enumerate(sorted(families, key=lambda f: scans[f].losses.min())):

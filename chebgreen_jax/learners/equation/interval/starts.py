@@ -146,7 +146,7 @@ def _each(
 
 
 def idle(base: Candidate, count: int) -> Constants:
-    """Its constants, with more joints that do nothing yet."""
+    """The same equation's constants, with more joints that have no effect yet."""
     return joined([base.constants, np.zeros(count * slots.PER_JOINT)], 0)
 
 

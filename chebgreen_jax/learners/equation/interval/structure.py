@@ -103,9 +103,10 @@ class IntervalStructure(Structure):
 
     @functools.cached_property
     def cost(self) -> float:
-        """A coefficient that varies is seldom exactly linear, and few systems move with no load.
+        """How unlikely these terms are before the data, in units of one ordinary term.
 
-        A lone power of x costs a second term as far as it resembles a constant, which it must beat.
+        Further degrees in a coefficient that already varies are cheap, and a standing load is dear.
+        A lone power of x costs up to two terms, the more it resembles a constant.
         """
         numbers = [index for (kind, index), _ in self.groups if kind == "one"]
         values = sum(LOAD <= index < VALUES.stop for index in numbers)
