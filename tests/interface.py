@@ -19,9 +19,14 @@ PAGES = (Path(cg.__file__).parents[1] / "docs").glob("*.md")
 MANUAL = "\n".join(p.read_text(encoding="utf-8") for p in PAGES if p.stem != "architecture")
 SHOWN = set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", MANUAL))))
 OPERATORS = "add radd sub rsub mul rmul truediv rtruediv pow neg matmul len getitem"
-# Of a learner or a scheme the manual shows only how to make one, and these.
-SETTINGS = "Auto", "Equation", "Network", "Spectral", "Kriging", "Operator", "Stiefel"
-OF_SETTINGS = "paper", "explain"
+# Of these kinds the manual shows only how to make one, and these members.
+ONLY = dict.fromkeys(["Auto", "Equation", "Spectral", "Operator", "Stiefel"], ()) | {
+    "Network": ("paper",),
+    "Kriging": ("explain",),
+    "Learner": ("train",),
+    "Learned": ("from_matrix",),
+    "Task": ("response", "weights", "basis", "coordinates"),
+}
 
 
 def parameters(function):
@@ -35,8 +40,9 @@ def parameters(function):
 
 def members(kind):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    found = dict.fromkeys(name for name in fields if name in SHOWN and name != "name")
-    shown = OF_SETTINGS if kind.__name__ in SETTINGS else SHOWN
+    shown = ONLY.get(kind.__name__, SHOWN)
+    settings = SHOWN if kind is not cg.Task else shown
+    found = dict.fromkeys(name for name in fields if name in settings and name != "name")
     for name in dir(kind):
         owner = next(base for base in kind.__mro__ if name in vars(base) or base is object)
         if not owner.__module__.startswith("chebgreen_jax"):

@@ -1,4 +1,10 @@
-"""The arrays that stand for a dynamic model, its equation and its error bars, in a saved file."""
+"""The arrays that stand for a dynamic model, its equation and its error bars, in a saved file.
+
+`constants` are laid out as in `operators.dynamic.slots`. They are in the user's units of time and
+response, on the reference space. The JSON's `operator` has the orders, the ends and the number of
+joints. A fit adds `equations/0/constants` and `errors`, the same for each rival, and
+`equations/chances`, `misfit` and `expected_error`.
+"""
 
 from typing import Any
 

@@ -1,4 +1,22 @@
-"""The arrays that stand for a model, and for what its fit found, in a saved file."""
+"""The arrays that stand for a model, and for what its fit found, in a saved file.
+
+docs/file-formats.md has the model's own. The rest are:
+
+mesh/vertices, triangles     centred, and scaled to an area of 4
+uncertainty/spread           (k, n, outputs, n·inputs + 1): k samples of the error, in the
+                             orthonormal basis. The last column is the homogeneous part's
+uncertainty/rows, columns    (t, size, outputs) and (t, size·inputs + 1): independent errors.
+                             An entry's variance is Σₜ (row · column)²
+uncertainty/amplitudes, expected_error    the second is absent if the error has no bound
+uncertainty/focused          present if the errors beyond the model's size lie near the load
+instrument/x, noise, gain, offset, shift  (sensors,), or (sensors, outputs)
+equation/a0 to a4            Chebyshev coefficients, with a row for each piece if there are joints
+equation/forcing_coefficients, load, springs, end_values, joint_springs; and errors/ of each
+equation/constants, errors   on a region: (36,) as in `operators.region`, and (sources, 36)
+
+Version 3 has no mesh and no anisotropy. Version 2 also lacks the instrument, joints, regions and a
+library's error bars. Version 1 also lacks complex values, systems, error bars and equations.
+"""
 
 import math
 from typing import Any

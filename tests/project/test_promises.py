@@ -6,6 +6,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from budget import full
 from interface import command_line, public_names
 
 import chebgreen_jax as cg
@@ -21,7 +22,7 @@ def fixture(name):
 
 RELEASED = fixture("interface.json")
 # What the release that wrote each file read from it.
-READINGS = fixture("readings_v2.json") | fixture("readings_v3.json")
+READINGS = fixture("readings_v2.json") | fixture("readings_v3.json") | fixture("readings_v4.json")
 
 
 def accepts_every_old_call(old, new):
@@ -76,34 +77,47 @@ def test_saved_files_open_bit_for_bit(path):
         assert extras == (None, None)
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*_v3.npz")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*_v[34].npz")), ids=lambda path: path.stem)
 def test_saved_files_lose_no_number(path):
     """A joint's pieces are saved as rows of one array, so the shapes are not compared."""
     readers = cg.load, cg.read_uncertainty, cg.read_equation, cg.read_instrument
     read = np.concatenate([np.ravel(a) for a in jax.tree.leaves([r(path) for r in readers])])
     with np.load(path) as file:
-        static = "metadata", "format_version", "domain", "disk"
+        static = "metadata", "format_version", "domain", "disk", "polygon", "vertices", "triangles"
         names = [name for name in file.files if not name.endswith(static)]
         assert [n for n in names if not np.isin(file[n], [0, *read]).all()] == []
 
 
-@pytest.mark.parametrize("name", READINGS)
-def test_saved_files_mean_what_they_meant(name):
-    path, expected = FIXTURES / f"{name}.npz", READINGS[name]
-    model, bars, equation = cg.load(path), cg.read_uncertainty(path), cg.read_equation(path)
+def readings_of(path, points):
+    model, bars = cg.load(path), cg.read_uncertainty(path)
     if isinstance(model, cg.Library):
         model, bars = model.models[1], model.uncertainties[1]
-    s = np.array(expected["points"]) if "points" in expected else np.linspace(*model.domain, 5)
+    s = np.array(points) if points else np.linspace(*model.domain, 5)
+    if isinstance(model, cg.DynamicModel):
+        return {
+            "response": model.response(77.0, x=s[1], s=s[2]),
+            "response deviation": bars.response(77.0, x=s[1], s=s[2]),
+            "resonances": model.modes(3).frequencies,
+        }
     f = np.ones((len(s), *model.components[1:]))
-    found = {
+    return {
         "kernel": model(s[1], s[2]),
         "response": model.predict(f, s=s, x=s[1]),
         "kernel deviation": bars(s[1], s[2]),
         "response deviation": bars.predict(f, s=s, x=s[1]),
     }
-    for key, value in found.items():
+
+
+@pytest.mark.parametrize("name", [full(n) if "v4" in n else n for n in READINGS])
+def test_saved_files_mean_what_they_meant(name):
+    path, expected = FIXTURES / f"{name}.npz", READINGS[name]
+    for key, value in readings_of(path, expected.get("points")).items():
         parts = np.ravel([np.real(value), np.imag(value)])
-        np.testing.assert_allclose(parts, expected[key], rtol=1e-9, err_msg=key)
+        # Version 4 solves for a mesh's basis, or a structure's modes, when it is read.
+        np.testing.assert_allclose(
+            parts, expected[key], 1e-6 if "v4" in name else 1e-9, err_msg=key
+        )
+    equation = cg.read_equation(path)
     assert (equation and str(equation)) == expected["equation"]
 
 
