@@ -83,7 +83,8 @@ def test_saved_files_lose_no_number(path):
     readers = cg.load, cg.read_uncertainty, cg.read_equation, cg.read_instrument
     read = np.concatenate([np.ravel(a) for a in jax.tree.leaves([r(path) for r in readers])])
     with np.load(path) as file:
-        static = "metadata", "format_version", "domain", "disk", "polygon", "vertices", "triangles"
+        static = "metadata", "format_version", "domain", "disk", "polygon", "focused"
+        static += "vertices", "triangles"
         names = [name for name in file.files if not name.endswith(static)]
         assert [n for n in names if not np.isin(file[n], [0, *read]).all()] == []
 
