@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import hashlib
 import importlib
 import pkgutil
 import time
@@ -22,14 +23,18 @@ def scripts() -> list[str]:
     return [name for name in modules if name not in HELPERS]
 
 
+def state_of(run: Run) -> str:
+    """All that a result can depend on: the code, the data and the options."""
+    sources = [*ROOT.glob("experiments/**/*.py"), *ROOT.glob("chebgreen_jax/**/*.py")]
+    files = sorted(filter(Path.is_file, run.folder.glob("*"))) if run.folder else []
+    data = [hashlib.sha256(path.read_bytes()).hexdigest() for path in files]
+    return f"{code_digest(*sorted(sources))} {data} {run}"
+
+
 def make(run: Run, script: str, again: bool) -> None:
-    group, name = script.split(".")
     module = importlib.import_module(f"{__package__}.{script}")
-    run = dataclasses.replace(run, out=run.out / group)
-    here = ROOT / "experiments"
-    sources = [here / group / f"{name}.py", *here.glob("*.py"), *here.glob("truth/*.py")]
-    stamp = run.cache / f"{script}.done"
-    state = f"{code_digest(*sorted(sources), *sorted(ROOT.glob('chebgreen_jax/**/*.py')))} {run}"
+    run = dataclasses.replace(run, out=run.out / script.split(".")[0])
+    stamp, state = run.cache / f"{script}.done", state_of(run)
     if not again and stamp.exists() and stamp.read_text(encoding="utf-8") == state:
         print(f"{script}: up to date", flush=True)
         return

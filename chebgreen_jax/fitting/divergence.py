@@ -23,11 +23,17 @@ def require_finite(learner: Learner, values: PyTree) -> None:
 
 
 def require_fit(
-    learner: Learner, training_error: float, history: Float[AnyArray, " steps"]
+    learner: Learner,
+    training_error: Float[AnyArray, ""] | float,
+    history: Float[AnyArray, " steps"] | None = None,
 ) -> None:
-    """A network's last, exact solve can hide steps that ran away, so the losses count too."""
-    losses = np.asarray(history)
+    """A network's last, exact solve can hide steps that ran away, so the losses count too. Traced
+    values pass.
+    """
+    if is_traced((training_error, history)):
+        return
+    losses = np.zeros(1) if history is None else np.asarray(history)
     if (last := np.median(losses[len(losses) * 9 // 10 :])) > _DIVERGED**2 * max(losses[0], 1):
         raise _diverged(learner, f"the loss rose from {losses[0]:.2g} to {last:.2g}")
-    if training_error > _DIVERGED:
-        raise _diverged(learner, f"the training error is {training_error:.0%}")
+    if not training_error <= _DIVERGED:
+        raise _diverged(learner, f"the training error is {float(training_error):.0%}")

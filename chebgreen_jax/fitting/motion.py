@@ -10,9 +10,8 @@ import numpy as np
 from ..chebyshev.domain import DomainLike
 from ..dynamics import equation as equations
 from ..dynamics.data import QUANTITIES, Motion, Record, on_domain
-from ..dynamics.model import DynamicModel
 from ..dynamics.uncertainty import DynamicUncertainty
-from ..learners.motion import Channels, Conclusion, MotionLearner
+from ..learners.motion import Channels, Conclusion, MotionLearner, TrainedMotion
 from ..noise.motion import judged
 from ..spaces import space_of
 from ..support.arrays import squared
@@ -148,7 +147,7 @@ def _result(learner: MotionLearner, outcome: Outcome) -> FitResult:
     )
 
 
-def train_motion(data: Motion, learner: MotionLearner, boundary: str) -> DynamicModel:
+def train_motion(data: Motion, learner: MotionLearner, boundary: str) -> TrainedMotion:
     """The pure core of a dynamic fit, for `train`."""
     ready = prepared(data, boundary, True)
     lines = ready.lines if isinstance(data, Record) else None
@@ -158,7 +157,8 @@ def train_motion(data: Motion, learner: MotionLearner, boundary: str) -> Dynamic
         lines = ready.lines._replace(
             weights=present * (ready.unit * ready.load / xp.where(present, sigma, 1.0)) ** 2
         )
-    model = learner.train_motion(ready.task, lines)
+    model, error = learner.train_motion(ready.task, lines)
     units = ready.second, ready.unit, ready.task.power
     constants = equations.in_units(model.constants, model.operator.time_order, *units)
-    return dataclasses.replace(model, constants=jax.device_put(constants), domain=data.domain)
+    model = dataclasses.replace(model, constants=jax.device_put(constants), domain=data.domain)
+    return TrainedMotion(model, error)

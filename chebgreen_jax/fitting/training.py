@@ -19,8 +19,8 @@ from ..learners.task import Task
 from ..learners.units import Units
 from ..model import GreenModel, apply_to_forcing, size_and_rank
 from ..spaces import space_of
-from ..support.arrays import AnyArray, nonzero, squared
-from ..support.checks import Numbers, is_traced, number_array, on_device
+from ..support.arrays import AnyArray, nonzero
+from ..support.checks import Numbers, number_array, on_device
 from ..support.namespace import held
 from .compression import compress
 from .divergence import require_finite, require_fit
@@ -105,11 +105,7 @@ def _train(learner: Learner, task: Task, key: PRNGKeyArray) -> tuple[Map, AnyArr
     map, _, history, *_ = learner.train(task, key)
     predicted = map.respond(task.forcing, jnp.asarray(task.x))
     correction = learner.correction(task, predicted)
-    miss, size = (
-        jnp.sum(task.weights * squared(table))
-        for table in held((predicted - task.response, task.response))
-    )
-    error = jnp.sqrt(held(miss / nonzero(size)))
+    error = jnp.sqrt(held(task.loss(predicted) / nonzero(task.loss(0 * predicted))))
     return map if correction is None else map.plus(correction[0]), history, error
 
 
@@ -131,8 +127,9 @@ def train(
     """
     if isinstance(data, Sweep | Record):
         learner = checked_learner(learner)
-        model = train_motion(data, learner.for_motion(), boundary)
+        model, error = train_motion(data, learner.for_motion(), boundary)
         require_finite(learner, model)
+        require_fit(learner, error)
         return model
     if key is None:
         raise TypeError("train needs a key, such as key=jax.random.key(0)")
@@ -142,8 +139,8 @@ def train(
     prepared = prepare(data, learner, boundary, False, [False] * (data.components or (1,))[0])
     runs = [_train(learner, task, key) for task in prepared.tasks]
     require_finite(learner, runs)
-    for _, history, error in [] if is_traced(runs) else runs:
-        require_fit(learner, float(error), history)
+    for _, history, error in runs:
+        require_fit(learner, error, history)
     maps, histories, _ = zip(*runs, strict=True)
     history, units = jnp.mean(jnp.stack(histories), axis=0), on_device(prepared.units)
     return Trained(maps, units, history, data.domain, data.components)

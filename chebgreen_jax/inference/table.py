@@ -58,9 +58,20 @@ class Linear:
     columns: Inexact[np.ndarray, "pairs x unknowns"]
     shapes: Inexact[np.ndarray, "pairs x k"]
 
+    @classmethod
+    def of_pairs(
+        cls,
+        target: Inexact[np.ndarray, "pairs x"],
+        weights: Float[np.ndarray, "pairs x"],
+        shapes: Inexact[np.ndarray, "pairs x k"],
+    ) -> "Linear":
+        """With no z: the pairs share only their variances."""
+        return cls(target, weights, np.zeros((*target.shape, 0), target.dtype), shapes)
+
     def _weighted(self, kept: Int[np.ndarray, " kept"]) -> Inexact[np.ndarray, "readings kept"]:
         """Those of the columns. The target counts as one more, after the last."""
-        table = self.columns.take(kept, axis=2, mode="clip")
+        columns = self.columns if self.columns.size else self.target[..., None]
+        table = columns.take(kept, axis=2, mode="clip")
         table[..., kept == self.columns.shape[2]] = self.target[..., None]
         table *= np.sqrt(self.weights)[..., None]
         return table.reshape(self.target.size, -1)
@@ -122,7 +133,9 @@ class Linear:
         signal, freedom = np.zeros((2, len(variances)))
         signal[used] = np.append(squared(mean[active] / shared.deviations), squared(own).sum(0))
         freedom[used] = np.append(shared.freedom, (pairs - doubt).clip(0))
-        leftover = self.target - self.columns.reshape(-1, unknowns).dot(mean).reshape(pairs, -1)
+        leftover = self.target - self.columns.reshape(self.target.size, unknowns).dot(mean).reshape(
+            pairs, -1
+        )
         leftover -= (self.shapes @ each[..., None])[..., 0]
         occam = shared.occam - 2 * np.log(inverses.diagonal(axis1=1, axis2=2).real).sum()
         deviance = self._squares(leftover) / noise + signal.sum() + occam

@@ -12,7 +12,7 @@ from ..dataset import Dataset
 from ..equation.fitted import FittedEquation
 from ..inference.gaussian import Prior
 from ..response import ResponseMatrix
-from ..support.arrays import AnyArray, squared
+from ..support.arrays import AnyArray
 from ..support.diagnosis import Concern
 from .map import Map, MatrixMap
 from .motion import MotionLearner, Report
@@ -78,8 +78,7 @@ class Learned(NamedTuple):
         homogeneous = 0 * kernel[:, 0] if homogeneous is None else homogeneous
         matrix = ResponseMatrix(kernel.reshape(size, 1, size, inputs), homogeneous[:, None])
         map = MatrixMap(matrix, task.forcing.space)
-        misses = map.respond(task.forcing, task.x) - task.response
-        return cls(map, None, (task.weights * squared(misses)).sum()[None])
+        return cls(map, None, task.loss(map.respond(task.forcing, task.x))[None])
 
 
 class Earlier(NamedTuple):

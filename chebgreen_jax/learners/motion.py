@@ -75,6 +75,11 @@ class Conclusion(NamedTuple):
     history: Float[np.ndarray, " steps"]
 
 
+class TrainedMotion(NamedTuple):
+    model: DynamicModel
+    error: Float[AnyArray, ""]  # weighted, and relative to the readings
+
+
 class Found(abc.ABC):
     """The best equation so far."""
 
@@ -107,5 +112,5 @@ class MotionLearner(eqx.Module):
         """From the outline alone."""
 
     @abc.abstractmethod
-    def train_motion(self, task: MotionTask, lines: Lines | None) -> DynamicModel:
+    def train_motion(self, task: MotionTask, lines: Lines | None) -> TrainedMotion:
         """A pure function. Any `lines` are fitted after the outline."""

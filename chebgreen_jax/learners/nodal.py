@@ -9,12 +9,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
 from ..chebyshev import split
-from ..chebyshev.legendre import legendre_basis
+from ..chebyshev.domain import REFERENCE
 from ..forcing import Forcing
 from ..response import ResponseMatrix
+from ..spaces.interval import Interval
 from ..support.arrays import map_blocks
 from . import rows
-from .map import NOT_RATIONAL, Map
+from .map import NOT_RATIONAL, Map, MatrixMap
 from .task import Task
 
 
@@ -52,11 +53,13 @@ class NodalMap(Map):
         kernel = jnp.zeros((len(baseline), 1, len(baseline), inputs), baseline.dtype)
         return cls(surface, ResponseMatrix(kernel, baseline[:, None]))
 
+    @property
+    def _added(self) -> MatrixMap:
+        return MatrixMap(self.added, Interval(REFERENCE))
+
     def kernel(self, x: Array, s: Array) -> Array:
         def block(x: Array, s: Array) -> Array:
-            left, right = (legendre_basis(t, self.added.size) for t in (x, s))
-            added = jnp.einsum("pz,pqi,qz->zi", left, self.added.kernel[:, 0], right)
-            return self.surface.kernel(x, s[:, None])[..., 0] + added
+            return self.surface.kernel(x, s[:, None])[..., 0] + self._added.kernel(x, s)
 
         return map_blocks(block, x, s, block=2048)
 
@@ -77,8 +80,7 @@ class NodalMap(Map):
             kernel, homogeneous = self._rows(x, forcing.values.shape[1])
         else:
             kernel, homogeneous = map_blocks(at_loads, x, block=split.ROW_BLOCK)
-        size = self.added.size
-        added = self.added(forcing.coordinates(size))[:, 0].T @ legendre_basis(x, size)
+        added = self._added.respond(forcing, x)
         return jnp.tensordot(forcing.values, kernel, ((1, 2), (1, 2))) + homogeneous + added
 
     def matrix(self, size: int) -> ResponseMatrix:

@@ -53,6 +53,10 @@ class Task(eqx.Module):
         """Each forcing in that basis, whatever the kind of loads. A system has `size` × inputs."""
         return self.forcing.coordinates(size).reshape(len(self.response), -1)
 
+    def loss(self, predicted: Inexact[AnyArray, "samples x"]) -> Float[AnyArray, ""]:
+        """The weighted sum of these predictions' squared errors."""
+        return (self.weights * squared(predicted - self.response)).sum()
+
 
 def mean_response(
     response: Inexact[AnyArray, "samples x"], weights: Float[AnyArray, "samples x"]

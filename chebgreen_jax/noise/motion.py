@@ -103,8 +103,7 @@ def judged(lines: Lines, predicted: Channels, flaws: Signals, known: Channels | 
         if not hums:
             break
         unsteady = residual - smooth.steady
-    rest, variances = residual - smooth.steady - smooth.misfit, levels.variances
-    noise = np.sqrt(variances * np.mean(squared(rest) / variances, where=used))
+    variances, noise = levels.variances, np.sqrt(levels.variances * smooth.noise)
     if known is not None:
         noise = np.where(used, _flat(known), 1.0)
         variances = np.maximum(noise**2, variances * smooth.shares.any())

@@ -74,6 +74,10 @@ class IntervalOperator(StaticOperator):
     forcing_order: int = 0
 
     @property
+    def fewest(self) -> int:
+        return 128
+
+    @property
     def space(self) -> Space:
         return Interval(REFERENCE)
 

@@ -246,9 +246,9 @@ class Operator(abc.ABC):
 @dataclasses.dataclass(frozen=True)
 class StaticOperator(Operator):
     @property
+    @abc.abstractmethod
     def fewest(self) -> int:
         """Basis functions, with which a model is solved."""
-        return 128
 
     def cuts(self, constants: Constants) -> Float[AnyArray, " cuts"]:
         """Those of the constants that the tables depend on, and so cannot be differentiated in."""

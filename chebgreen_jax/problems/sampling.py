@@ -44,7 +44,7 @@ def _waves(
         raise ValueError("periodic forcings need an interval, not a region")
     draw: Any = forcing.periodic if periodic else forcing.squared_exponential
     draw = forcing.on_region if space.point_shape else draw
-    return draw(jax.random.split(key)[0], samples, space.domain, length_scale)
+    return draw(key, samples, space.domain, length_scale)
 
 
 def forcings(
@@ -61,7 +61,7 @@ def forcings(
     `grad`, and at one point alone. With the same key these are the forcings of `sample`.
     """
     space, samples = space_of(any_domain(domain)), whole_number("samples", samples, 1, MAX_SAMPLES)
-    waves = _waves(space, key, samples, length_scale, periodic)
+    waves = _waves(space, jax.random.split(key)[0], samples, length_scale, periodic)
 
     def at(points: Numbers) -> Float[Array, "samples ..."]:
         points = real_array("points", points)
@@ -103,11 +103,12 @@ def sample(
     s = _positions("s", sensors if s is None else s, space)
     check_extent("the dataset", samples, max(len(x), len(s)))
     inputs, periodic = problem.components[1:], problem.boundary == "periodic"
-    waves = _waves(space, key, samples * math.prod(inputs), length_scale, periodic)
+    forcing_key, noise_key = jax.random.split(key)
+    waves = _waves(space, forcing_key, samples * math.prod(inputs), length_scale, periodic)
     values = waves(s).reshape(samples, *inputs, len(s)).swapaxes(1, -1)
     responses = problem._respond(waves, x)
     clean = Dataset(x, s, values, responses, domain=problem.domain, loads="sampled")
-    return add_noise(clean, noise, key=jax.random.split(key)[1])
+    return add_noise(clean, noise, key=noise_key)
 
 
 def add_noise(data: Dataset, noise: Numbers, *, key: PRNGKeyArray) -> Dataset:

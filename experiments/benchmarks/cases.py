@@ -20,10 +20,13 @@ import numpy as np
 import chebgreen_jax as cg
 
 
-def seconds(fn: Callable[[], Any]) -> float:
+def timed(fn: Callable[[], Any]) -> tuple[Any, float]:
     start = time.perf_counter()
-    jax.block_until_ready(fn())
-    return time.perf_counter() - start
+    return jax.block_until_ready(fn()), time.perf_counter() - start
+
+
+def seconds(fn: Callable[[], Any]) -> float:
+    return timed(fn)[1]
 
 
 def steady(*fns: Callable[[], Any], repeats: int) -> list[float]:

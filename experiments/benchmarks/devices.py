@@ -4,7 +4,6 @@ Each case also gives a number that it computed, by which two devices can be seen
 """
 
 import json
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,15 +17,11 @@ import chebgreen_jax as cg
 
 from ..harness import Run
 from ..truth import pinned_beam
+from .cases import timed
 from .processes import in_fresh_process
 
 AIRY, KEY = cg.problems.Airy(5.0), jax.random.key(0)
 Figures = dict[str, float]
-
-
-def timed(fn: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return jax.block_until_ready(fn()), time.perf_counter() - start
 
 
 def compiled_and_run(fn: Callable[..., Any], *arguments: Any) -> tuple[Any, Figures]:

@@ -95,6 +95,12 @@ def test_a_wrong_quantity_is_named():
     assert beam_error(result) < 0.005
 
 
+def test_train_refuses_a_model_that_is_worse_than_none():
+    assert_allclose(cg.train(sweep(), BEAM).modes(2).frequencies, RESONANCES[:2], rtol=0.003)
+    with pytest.raises(cg.TrainingError, match=r"training error is .* quantity"):
+        cg.train(sweep(READINGS * Z**2), BEAM)
+
+
 def test_a_roving_hammer_with_one_sensor_and_frequencies_in_any_order():
     hertz = np.random.default_rng(0).permutation(np.geomspace(10, 400, 120))
     velocity = 2j * np.pi * hertz[:, None] * pinned_beam(hertz, S, X)[..., 0]

@@ -82,6 +82,17 @@ def test_a_library_takes_what_vmap_returns():
         cg.Library(thetas, model)
 
 
+def test_a_library_takes_stacked_error_bars():
+    result = fit(sample(cg.problems.Poisson(), noise=0.05), cg.Spectral(degree=6), sound=None)
+    one = result.model, result.uncertainty
+    models, bars = jax.vmap(lambda _: one)(jnp.arange(3))
+    stacked = cg.Library([1, 2, 3], models, bars)
+    assert eqx.tree_equal(stacked, cg.Library([1, 2, 3], [one[0]] * 3, [one[1]] * 3))
+    assert_allclose(stacked.uncertainties[1](0.3, 0.6), result.uncertainty(0.3, 0.6), rtol=0.5)
+    with pytest.raises(ValueError, match="only one"):
+        cg.Library([1, 2, 3], models, result.uncertainty)
+
+
 @pytest.mark.parametrize("problem", [cg.problems.Poisson(), cg.problems.FractionalLaplacian(0.5)])
 def test_the_forcings_are_those_of_sample(problem):
     options = {"key": KEY, "samples": 3, "length_scale": 0.1}

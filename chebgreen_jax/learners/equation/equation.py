@@ -10,7 +10,6 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from ...dataset import Dataset
-from ...dynamics.model import DynamicModel
 from ...inference.gaussian import Prior
 from ...operators import ends as end_conditions
 from ...operators import slots
@@ -23,7 +22,7 @@ from ...support.arrays import resized
 from ...support.checks import concrete, one_of, real_array, whole_number
 from ...support.namespace import to_host
 from ..learner import Earlier, Learned, Learner, Report, Rival, SearchState
-from ..motion import Found, Lines, MotionLearner, MotionTask
+from ..motion import Found, Lines, MotionLearner, MotionTask, TrainedMotion
 from ..task import Task
 from .criterion import Errors
 from .dynamic import found as in_motion
@@ -110,6 +109,7 @@ class Equation(Learner, MotionLearner):
     """
 
     name: ClassVar[str] = "equation"
+    remedy: ClassVar[str] = "other terms; fit chooses them, and checks a sweep's quantity too"
     parametric: ClassVar[bool] = True
     order: int | None = eqx.field(static=True)
     degree: int | None = eqx.field(static=True)
@@ -239,7 +239,7 @@ class Equation(Learner, MotionLearner):
     def learn_motion(self, task: MotionTask, report: Report) -> Found:
         return in_motion.Searched.of(self._stated(task.boundary), task, report)
 
-    def train_motion(self, task: MotionTask, lines: Lines | None) -> DynamicModel:
+    def train_motion(self, task: MotionTask, lines: Lines | None) -> TrainedMotion:
         if None in (self.order, self.time_order, self.degree, self.ends):
             raise ValueError(
                 "train cannot choose an equation's terms: state order, time_order, degree and "

@@ -101,7 +101,8 @@ class RegionStructure(Structure):
 
     @property
     def cost(self) -> float:
-        return self.free + 0.5 * (self.free < len(self.variances))
+        """A grading costs two terms: one for itself, and one for choosing its prior by the data."""
+        return self.free + 2 * (self.free < len(self.variances))
 
     def scales(self, constants: np.ndarray) -> Float[np.ndarray, " count"]:
         scales, leading = np.ones(COUNT), abs(constants[LEADING]) + 1e-100

@@ -8,9 +8,10 @@ from jaxtyping import Inexact
 from ....dynamics.equation import DynamicEquation
 from ....dynamics.model import DynamicModel
 from ....operators.dynamic import slots
+from ....support.arrays import nonzero, squared
 from ....support.namespace import held, namespace
 from ...learner import Report
-from ...motion import Chain, Channels, Conclusion, Found, Lines, MotionTask
+from ...motion import Chain, Channels, Conclusion, Found, Lines, MotionTask, TrainedMotion
 from ..rivals import weighed
 from ..search import Search
 from ..stated import Stated
@@ -116,7 +117,7 @@ class Searched(Found):
         )
 
 
-def trained(stated: Stated, task: MotionTask, lines: Lines | None) -> DynamicModel:
+def trained(stated: Stated, task: MotionTask, lines: Lines | None) -> TrainedMotion:
     """With the stated terms, on the outline; and then on the `lines` of a record. It is pure."""
     geometry, outline, xp = (
         geometry_of(stated, task),
@@ -145,7 +146,11 @@ def trained(stated: Stated, task: MotionTask, lines: Lines | None) -> DynamicMod
         found = LineFitter(righted(lines)).fitted(
             structure, size, found.constants, _STEPS, _TOLERANCE
         )
-    operator = structure.operator.operator
-    return DynamicModel(
-        found.constants[: slots.COUNT], operator, operator.reference, geometry.model_size
+    last, operator = held(righted(outline if lines is None else lines)), structure.operator.operator
+    misses = (
+        Prediction(last, structure.operator, size, held(found.constants)).response - last.response
     )
+    miss, whole = (xp.sum(last.weights * squared(each)) for each in (misses, last.response))
+    constants = found.constants[: slots.COUNT]
+    model = DynamicModel(constants, operator, operator.reference, geometry.model_size)
+    return TrainedMotion(model, xp.sqrt(miss / nonzero(whole)))
