@@ -148,7 +148,9 @@ class Linear:
     def _squares(self, table: Inexact[np.ndarray, "pairs x"]) -> float:
         return float(np.sum(self.weights * squared(table)))
 
-    def likeliest(self, start: Posterior, traits: Float[np.ndarray, "entries q"]) -> Posterior:
+    def likeliest(
+        self, start: Posterior, traits: Float[np.ndarray, "entries q"], *, fit_noise: bool = True
+    ) -> Posterior:
         """By MacKay's updates, which move log λ along the columns of `traits`."""
         best, count = start, np.count_nonzero(self.weights)
         for _ in range(_MOST_UPDATES):
@@ -156,7 +158,7 @@ class Linear:
             spare = max(count - best.freedom.sum(), 1.0)
             noise = max(self._squares(best.leftover) / spare, JITTER * start.noise)
             variances = best.variances * np.exp((traits @ change).clip(-30, 10))
-            before, trial = best, self.posterior(variances, noise)
+            before, trial = best, self.posterior(variances, noise if fit_noise else start.noise)
             best = max(best, trial, key=lambda each: each.likelihood)
             if trial.likelihood < before.likelihood + _SETTLED:
                 break

@@ -16,11 +16,10 @@ from .estimate import WORTH_REWEIGHTING, loss_of
 from .hum import hums_in, waves_of
 from .levels import Levels, levels_of
 from .smooth import Signals, Smooth, smooth_errors
-from .tables import Mask, Table, running_median
+from .tables import OUTLYING, Mask, Table, running_median
 
 _NEIGHBOURS = 15  # rows, that a reading is judged against
 _SLIGHT = 0.1  # of the noise's variance
-_FAR = 7.0  # deviations
 
 
 class Judged(NamedTuple):
@@ -78,9 +77,9 @@ def _wild(residual: Table, predicted: Table, used: Mask) -> Mask:
     squares, sizes = squared(residual), squared(predicted)
     usual = running_median(np.where(used, squares, np.median(squares[used])), _NEIGHBOURS)
     usual = np.maximum(usual, np.median(usual, axis=0)) * (1 + np.isrealobj(residual))
-    wild = used & (squares > _FAR**2 * usual) & (squares > sizes / 4)
+    wild = used & (squares > OUTLYING**2 * usual) & (squares > sizes / 4)
     both = np.minimum(sizes, squared(predicted + residual)).sum(axis=1, keepdims=True)
-    wild &= both < _FAR**2 * running_median(both, _NEIGHBOURS)
+    wild &= both < OUTLYING**2 * running_median(both, _NEIGHBOURS)
     return wild | (wild.sum(axis=1) > used.sum(axis=1) / 2)[:, None]
 
 
@@ -103,7 +102,8 @@ def judged(lines: Lines, predicted: Channels, flaws: Signals, known: Channels | 
         if not hums:
             break
         unsteady = residual - smooth.steady
-    variances, noise = levels.variances, np.sqrt(levels.variances * smooth.noise)
+    rest, variances = residual - smooth.steady - smooth.misfit, levels.variances
+    noise = np.sqrt(variances * np.mean(squared(rest) / variances, where=used))
     if known is not None:
         noise = np.where(used, _flat(known), 1.0)
         variances = np.maximum(noise**2, variances * smooth.shares.any())

@@ -13,9 +13,8 @@ from jaxtyping import Bool, Float, Inexact, Int
 
 from . import clipping, mishaps
 from .differences import noise_deviations
-from .tables import FEWEST_PAIRS, Mask, Table, median, thinned
+from .tables import FEWEST_PAIRS, OUTLYING, Mask, Table, median, thinned
 
-_DEVIATIONS = 7.0
 _NORMAL_MEDIAN = 0.6745  # of |N(0, 1)|
 _HARMLESS = 0.05  # of a response's size
 _QUIET = 0.2  # a sensor's variation over its neighbours'
@@ -62,7 +61,7 @@ def _sizes(table: Table) -> Float[np.ndarray, "samples 1"]:
 def _stand_out(table: Table, sizes: np.ndarray, floor: np.ndarray) -> Mask:
     """Entries far beyond the usual ones of their pair and of their sensor, and beyond a floor."""
     magnitudes, counts = np.abs(table), (~np.isnan(table)).sum(axis=1, keepdims=True)
-    factor = _DEVIATIONS / _NORMAL_MEDIAN * (1 + 8 / np.maximum(counts, 1))
+    factor = OUTLYING / _NORMAL_MEDIAN * (1 + 8 / np.maximum(counts, 1))
     usual = median(magnitudes, 1)[:, None]
     found = (magnitudes > np.maximum(factor * usual, floor)) & (counts >= 5)
     if found.any() and len(table) >= FEWEST_PAIRS:
@@ -75,19 +74,19 @@ def _spikes(response: Table) -> Mask:
     sizes = _sizes(response)
     steps = np.abs(np.diff(response, axis=1))
     # A spike has a large step on some side. That is quick to find, and leaves few to examine.
-    floor = np.maximum(_HARMLESS * sizes, _DEVIATIONS * median(steps, 1)[:, None])
+    floor = np.maximum(_HARMLESS * sizes, OUTLYING * median(steps, 1)[:, None])
     large = np.pad(~(steps <= floor / 2), ((0, 0), (1, 1)))
     enough = (~np.isnan(response)).sum(axis=1, keepdims=True) >= 5
     found = (large[:, 1:] | large[:, :-1]) & ~np.isnan(response) & enough
     nearby, spikes = _neighbours(response, found), np.zeros_like(found)
     middle = median(nearby, 1)
-    local = _DEVIATIONS * median(np.abs(nearby - middle[:, None]), 1)
+    local = OUTLYING * median(np.abs(nearby - middle[:, None]), 1)
     least = np.maximum(local, floor[np.nonzero(found)[0], 0])
     spikes[found] = np.abs(response[found] - middle) > least
     # What most pairs show at a sensor belongs to the system.
     if spikes.any() and len(response) >= FEWEST_PAIRS:
         usual, spread = _level_and_variation(response)
-        spikes &= (spikes.mean(axis=0) < 0.3) | (np.abs(response - usual) > _DEVIATIONS * spread)
+        spikes &= (spikes.mean(axis=0) < 0.3) | (np.abs(response - usual) > OUTLYING * spread)
     return spikes
 
 
@@ -217,7 +216,7 @@ def verdict(
     sizes = _sizes(np.where(np.isnan(alive), np.nan, predicted))
     # A kernel peaks under its load, and a fit may fall well short there.
     floor = np.maximum(_HARMLESS * sizes, 2 * loaded * np.abs(predicted))
-    floor = floor if deviations is None else np.maximum(floor, _DEVIATIONS / 2 * deviations)
+    floor = floor if deviations is None else np.maximum(floor, OUTLYING / 2 * deviations)
     spikes = _stand_out(alive, sizes, floor)
     runs = _abrupt_runs(alive, spikes) if spikes.any() else spikes.copy()
     middle = median(_neighbours(np.where(before.spikes & spikes, 0, alive), spikes), 1)

@@ -22,7 +22,6 @@ class Smooth(NamedTuple):
     shares: Float[np.ndarray, " 2"]  # the deviations of the strengths, and of the eigenvalues
     misfit: Table
     steady: Table  # the hum and the zeros
-    noise: float  # the variance of what they leave, times its weight
 
 
 def smooth_errors(
@@ -41,12 +40,11 @@ def smooth_errors(
     strengths = np.bincount(kinds, linear.strengths, 3)
     # A misfit starts as large as the noise. A hum may be of any size.
     start = len(residual) / np.where(strengths, strengths, 1) * [1, 1, _WIDE]
-    flawed, flawless = (
-        linear.likeliest(linear.posterior((start * kept)[kinds], 1.0), traits)
-        for kept in (1, [0, 0, 1])
-    )
+    flawed, flawless = (linear.posterior((start * kept)[kinds], 1.0) for kept in (1, [0, 0, 1]))
+    # A real misfit is only partly these signals. With a smaller noise they would grow to chase it.
+    flawed = linear.likeliest(flawed, traits, fit_noise=False)
     best = flawed if flawed.likelihood > flawless.likelihood + EARNED else flawless
     misfit, steady = (
         np.einsum("crk,ck->rc", signals, best.own * own) for own in (kinds < 2, kinds == 2)
     )
-    return Smooth(np.sqrt(best.variances[traits.argmax(axis=0)]), misfit, steady, best.noise)
+    return Smooth(np.sqrt(best.variances[traits.argmax(axis=0)]), misfit, steady)

@@ -10,6 +10,7 @@ Table = Inexact[np.ndarray, "samples x"]
 Mask = Bool[np.ndarray, "samples x"]
 
 FEWEST_PAIRS = 5  # to judge a sensor by its other readings
+OUTLYING = 7.0  # deviations, from which a reading may be an outlier
 
 
 def thinned(table: Table) -> Inexact[np.ndarray, "some x"]:
