@@ -155,6 +155,24 @@ class Sheet:
             [(sensing @ scipy.sparse.linalg.splu(a).solve(loading.T.toarray())).T for a in each]
         )
 
+    def warmed(
+        self, x: np.ndarray, s: np.ndarray, times: np.ndarray, drive: np.ndarray
+    ) -> np.ndarray:
+        """With u_t added, the response (times, x) from rest to one load. The times are even, and
+        between them it takes eight backward steps of the second order.
+        """
+        basis, matrix, mass, free = self.assembled()
+        sensing, loading = (basis.probes(points.T).tocsc()[:, free] for points in (x, s))
+        fine, step = np.linspace(times[0], times[-1], 8 * len(times) - 7, retstep=True)
+        mass = mass[free][:, free] / step
+        solve = scipy.sparse.linalg.splu((1.5 * mass + matrix[free][:, free]).tocsc()).solve
+        before = now = np.zeros(mass.shape[0])
+        readings = [sensing @ now]
+        for load in np.interp(fine[1:], times, drive):
+            before, now = now, solve(mass @ (2 * now - before / 2) + load * loading.toarray()[0])
+            readings.append(sensing @ now)
+        return np.array(readings[::8])
+
     def pairs(
         self, count: int, sensors: int, noise: float, seed: int, samples: int = 400
     ) -> cg.Dataset:

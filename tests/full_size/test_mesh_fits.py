@@ -103,6 +103,18 @@ def test_a_sweep_of_an_anisotropic_sheet(region):
     assert_allclose(found, [3, 30, 1], rtol=0.01)
 
 
+def test_a_record_of_heat_on_an_l():
+    rng, times, s = np.random.default_rng(0), np.linspace(0, 0.3, 40), np.array([[0.2, 0.27]])
+    x, drive = scattered(L_SHAPE, 10, rng, 0.05), np.sin(10 * times) ** 2
+    clean = Sheet(L_SHAPE).warmed(x, s, times, drive)
+    noisy = clean + 0.02 * clean.mean() * generator().normal(size=clean.shape)
+    learner = cg.Equation(order=2, time_order=1, ends="fixed", degree=0, terms=())
+    result = cg.fit(cg.Record(x, s, times, drive, noisy, domain=L_SHAPE), learner)
+    assert_allclose([result.equation.values[n] for n in ("stiffness", "inertia")], 1, rtol=0.02)
+    found = result.model.simulate(times, drive, s=s, x=x)
+    assert np.linalg.norm(found - clean) < 0.003 * np.linalg.norm(clean)
+
+
 def test_train_under_jit_and_grad():
     data, test = TURNED.pairs(8, 60, 0, SEED), TURNED.pairs(1, 4, 0, 99)
 
