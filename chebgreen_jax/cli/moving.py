@@ -10,6 +10,7 @@ from .. import plots
 from ..dynamics.data import Motion, listed_points
 from ..dynamics.model import DynamicModel
 from ..equation.text import sum_of, term_of
+from ..fitting.notes import counted
 from ..io.channels import write_channels
 from ..io.files import checking
 from ..io.motions import described, loads_of, read_drive, read_record, read_sweep
@@ -128,7 +129,7 @@ def predict(
         sources, tables, (options["quantity"], "deviations"), strict=False
     ):
         write_channels(path, name, rows, x, loads, np.asarray(values), str(kind))
-        say(f"Wrote {path}: the {kind} at {len(rows):,} {what} and {len(x):,} points")
+        say(f"Wrote {path}: the {kind} at {len(rows):,} {what} and {counted(len(x), 'point')}")
 
 
 def _require_room(readings: int) -> None:

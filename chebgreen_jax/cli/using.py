@@ -9,6 +9,7 @@ import numpy as np
 from .. import plots
 from ..chebyshev.domain import AnyDomain
 from ..fitting.diagnoses import forcing_coverage
+from ..fitting.notes import counted
 from ..io.datasets import read_described, read_forcing
 from ..io.files import checking
 from ..io.storage import Saved, read_saved
@@ -107,11 +108,10 @@ def predict(
             for path, each in sources.items()
         }
     _warn_of_coverage(s, loads, green)
-    for (path, table), what in zip(tables.items(), ("responses", "deviations"), strict=False):
+    for (path, table), what in zip(tables.items(), ("response", "deviation"), strict=False):
         write_table(path, x, table)
-        say(
-            f"Wrote {path}: {len(values)} {what} at {len(x)} points, for {loads or 'sampled'} loads"
-        )
+        amount = f"{counted(len(values), what)} at {counted(len(x), 'point')}"
+        say(f"Wrote {path}: {amount}, for {loads or 'sampled'} loads")
 
 
 def suggest(
@@ -127,7 +127,8 @@ def suggest(
     s = _positions(domain, given, None if like else points or _SUGGESTED_POINTS)
     forcings = uncertainty.suggest(count, s=s, loads=loads or _fitted_loads(saved) or "sampled")
     write_table(output, s, np.asarray(forcings), ("s", "f"))
-    say(f"Wrote {output}: {count} forcings to measure next, at {len(s)} points")
+    places = counted(len(s), "point")
+    say(f"Wrote {output}: {counted(count, 'forcing')} to measure next, at {places}")
 
 
 def score(model: Path, source: dict[str, Any], as_json: bool) -> None:
@@ -140,7 +141,7 @@ def score(model: Path, source: dict[str, Any], as_json: bool) -> None:
     if as_json:
         say(json.dumps({"response_error": error, "samples": len(pairs)}))
     else:
-        say(f"response error {error:.4%} on {len(pairs)} pairs")
+        say(f"response error {error:.4%} on {counted(len(pairs), 'pair')}")
 
 
 def show(model: Path, as_json: bool) -> None:

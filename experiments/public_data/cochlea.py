@@ -144,6 +144,7 @@ def study(run: Run) -> None:
             designs[index] = recovered(library, found.x, table)
     draw_predictions(run, found, errors, predictions)
     numbers = {
+        "scheme_chosen_in_the_last_fold": type(library.scheme).__name__,
         "median_error_percent": {name: np.median(each) for name, each in errors.items()},
         "worst_error_percent": {name: np.max(each) for name, each in errors.items()},
         "within_two_deviations": np.mean(covered),

@@ -1,5 +1,7 @@
 """The default learners at full size, on the paper's data and on public data."""
 
+import warnings
+
 import jax
 import numpy as np
 import pytest
@@ -109,10 +111,12 @@ def test_layers_jumps_and_nonlinearity_lose_no_readings(greenlearning, name):
     assert ("nonlinear" in str(result.warnings)) == (name == "cubic_helmholtz")
 
 
-@pytest.mark.parametrize("key", [1, 3, 8])  # with 8, a refit is misled on the way
-def test_what_a_network_misses_of_a_thin_layer_is_not_blamed_on_the_sensors(greenlearning, key):
-    data = cg.read_dataset(greenlearning / "boundary_layer.mat")
-    result = cg.fit(data[:80], cg.Network(), validation=0, key=jax.random.key(key + 4 * SEED))
+@pytest.mark.parametrize(("name", "key"), [("boundary_layer", 8), ("cusp", 0)])
+def test_what_a_network_misses_at_a_few_sensors_is_not_blamed_on_them(greenlearning, name, key):
+    """Taken for the sensors' errors or their noise, it costs 1.7 % and 3 % with these keys."""
+    data = cg.read_dataset(greenlearning / f"{name}.mat")
+    with warnings.catch_warnings(action="ignore", category=cg.AccuracyWarning):
+        result = cg.fit(data[:80], cg.Network(), validation=0, key=jax.random.key(key + 4 * SEED))
     assert not np.any([result.instrument.gain, result.instrument.shift])
     assert cg.response_error(result.model, data[80:]) < 0.008
 

@@ -130,7 +130,9 @@ def test_the_measured_beam(run, measured):
 
 def test_the_cochleae(run, measured):
     cochlea.main(dataclasses.replace(run, folder=measured))
-    medians = json.loads((run.out / "cochlea.json").read_text())["median_error_percent"]
+    numbers = json.loads((run.out / "cochlea.json").read_text())
+    medians = numbers["median_error_percent"]
+    assert numbers["scheme_chosen_in_the_last_fold"] == "Kriging"
     assert medians["Kriging()"] < min(30, medians["the mean table"])
 
 

@@ -1,7 +1,5 @@
 """The scheme that is used where none is named."""
 
-import warnings
-
 import jax
 import numpy as np
 import pytest
@@ -10,8 +8,6 @@ from numpy.testing import assert_allclose
 
 import chebgreen_jax as cg
 from chebgreen_jax.interpolation import library as libraries
-from experiments.harness import Run
-from experiments.public_data import cochlea
 
 EIGENVALUES = (np.pi * np.arange(1, 9)) ** 2
 
@@ -103,13 +99,3 @@ def test_on_the_papers_families_it_is_near_the_best(problem, thetas):
         for scheme in (None, cg.Stiefel(), cg.Operator(), cg.Kriging())
     )
     assert default <= 3 * min(named)
-
-
-@pytest.mark.full
-def test_measured_specimens_favour_kriging(measured):
-    found = cochlea.specimens(Run(quick=False, folder=measured))
-    x, places = found.x, np.eye(len(found.x))
-    datasets = [cg.Dataset(x, x, places, table, loads="point") for table in found.tables]
-    with warnings.catch_warnings(action="ignore", category=cg.AccuracyWarning):
-        library = cg.fit_library(found.thetas, datasets, cg.Spectral(degree=6), size=32)
-    assert library.scheme == cg.Kriging()
