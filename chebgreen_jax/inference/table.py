@@ -133,9 +133,7 @@ class Linear:
         signal, freedom = np.zeros((2, len(variances)))
         signal[used] = np.append(squared(mean[active] / shared.deviations), squared(own).sum(0))
         freedom[used] = np.append(shared.freedom, (pairs - doubt).clip(0))
-        leftover = self.target - self.columns.reshape(self.target.size, unknowns).dot(mean).reshape(
-            pairs, -1
-        )
+        leftover = self.target - np.tensordot(self.columns, mean, 1)
         leftover -= (self.shapes @ each[..., None])[..., 0]
         occam = shared.occam - 2 * np.log(inverses.diagonal(axis1=1, axis2=2).real).sum()
         deviance = self._squares(leftover) / noise + signal.sum() + occam

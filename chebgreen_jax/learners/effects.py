@@ -23,6 +23,7 @@ def _covariances(grams: Inexact[np.ndarray, "n e e"]) -> Inexact[np.ndarray, "n 
 
 class Likeliest(NamedTuple):
     a: Inexact[np.ndarray, "x e"]
+    told: Float[np.ndarray, "x e"]  # the share of each a's variance that the readings settle
     by_sensor: Table  # the errors that the a make
     by_pair: Table
     leverages: Weights  # of each reading, on both
@@ -53,8 +54,8 @@ class Effects(NamedTuple):
         doubt = np.einsum("jpe,jpe->pj", columns @ of_sensors, columns.conj())
         products = shapes[:, :, None] * shapes.conj()[:, None]
         doubt += scales[:, None] ** 2 * np.tensordot(of_pairs, products, ((1, 2), (1, 2)))
-        by_sensor = np.einsum("pje,je->pj", sensors, a)
-        return Likeliest(a, by_sensor, by_pair, weights * doubt.real)
+        told, by_sensor = 1 - of_sensors.diagonal(0, 1, 2).real, np.einsum("pje,je->pj", sensors, a)
+        return Likeliest(a, told, by_sensor, by_pair, weights * doubt.real)
 
     def whitening(self, weights: Weights) -> "Whitening":
         def shrinking(gram: np.ndarray) -> np.ndarray:

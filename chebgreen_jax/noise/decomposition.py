@@ -186,7 +186,7 @@ class Decomposition:
         sensors, shapes, scales = self.candidates.effects
         effects = Effects(sensors * of_sensors, shapes * of_pairs, scales)
         guess = digest.members @ (pooled.reshape(-1, pools) * self._averaging).T
-        a, by_sensor, by_pair, own = effects.likeliest(
+        a, told, by_sensor, by_pair, own = effects.likeliest(
             rest, rest - np.einsum("pje,je->pj", sensors, guess), self.weights / posterior.noise
         )
         names = self.candidates.names.tolist()
@@ -196,6 +196,7 @@ class Decomposition:
             {name: float(spreads[names.index(name)]) for name in self.present(posterior)},
             self.candidates.names[: len(of_sensors)],
             a * of_sensors,
+            told.sum(axis=0) * of_sensors**2,
             by_sensor,
             by_pair,
             float(own.sum()),

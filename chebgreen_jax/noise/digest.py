@@ -37,6 +37,10 @@ class Digest:
         count = np.clip(_MOST_READINGS // len(mix) // 16 * 16, _FEWEST_POOLS, _MOST_POOLS)
         return cls(_pools(x.reshape(len(x), -1), int(count)), mix, back)
 
+    @property
+    def pooled(self) -> bool:
+        return self.members.shape[1] < len(self.members)
+
     def at_pools(self, values: Inexact[np.ndarray, "x ..."]) -> Inexact[np.ndarray, "pools ..."]:
         return np.tensordot(self.members / self.members.sum(axis=0), values, (0, 0))
 

@@ -132,6 +132,12 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
     """
     if (shared := noise.shared) is None:
         return set()
+    # Effects that were fitted to pooled sensors must also lower the residual of single ones.
+    before, after = (
+        np.sum(weights * squared(each)) for each in (fit.residual + fit.optimism, leftover)
+    )
+    if fit.digest.pooled and after > before:
+        return set(shared.spreads)
     found, read = set(), weights.any(axis=0)
     misfit = np.sum(weights * np.abs(noise.explained) ** 2)
     for name in set(shared.kinds.tolist()):
@@ -140,9 +146,11 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
         errors = np.sum(shared.effects.sensors[..., own] * shared.sensors[:, own], axis=2)
         errors /= shared.spreads.get(name, 1.0)
         size = np.sum(weights * squared(errors))
+        # A spread that was fitted to pools of sensors must be borne out by the sensors too.
+        faint = fit.digest.pooled and squared(along).sum() < shared.likely_squares[own].sum() / 2
         # Where the response is held a gain can be huge and do nothing, so judge what it does.
         reach = np.linalg.norm(shared.effects.sensors[:, read][..., own], axis=0).T
-        if mostly_smooth(along * reach) or size < _ROUGH_SHARE * misfit:
+        if faint or mostly_smooth(along * reach) or size < _ROUGH_SHARE * misfit:
             found.add(name)
     of_pairs = shared.spreads.keys() & OF_PAIRS
     if of_pairs and fit.analysed(leftover + shared.by_pair, weights).unforced < _LEAST_UNFORCED:

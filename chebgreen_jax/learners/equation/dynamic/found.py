@@ -8,7 +8,6 @@ from jaxtyping import Inexact
 from ....dynamics.equation import DynamicEquation
 from ....dynamics.model import DynamicModel
 from ....operators.dynamic import slots
-from ....support.arrays import nonzero, squared
 from ....support.namespace import held, namespace
 from ...learner import Report
 from ...motion import Chain, Channels, Conclusion, Found, Lines, MotionTask, TrainedMotion
@@ -141,16 +140,12 @@ def trained(stated: Stated, task: MotionTask, lines: Lines | None) -> TrainedMot
         if None in places:
             guesses, losses = starts.at_each_place(fitter, size, structure, constants)
             constants = guesses[xp.argmin(losses)]
-    found = fitter.fitted(structure, size, constants, _STEPS, _TOLERANCE)
+    last = fitter if lines is None else LineFitter(righted(lines))
+    constants = fitter.fitted(structure, size, constants, _STEPS, _TOLERANCE).constants
     if lines is not None:
-        found = LineFitter(righted(lines)).fitted(
-            structure, size, found.constants, _STEPS, _TOLERANCE
-        )
-    last, operator = held(righted(outline if lines is None else lines)), structure.operator.operator
-    misses = (
-        Prediction(last, structure.operator, size, held(found.constants)).response - last.response
+        constants = last.fitted(structure, size, constants, _STEPS, _TOLERANCE).constants
+    rig = structure.operator
+    model = DynamicModel(
+        constants[: slots.COUNT], rig.operator, rig.operator.reference, geometry.model_size
     )
-    miss, whole = (xp.sum(last.weights * squared(each)) for each in (misses, last.response))
-    constants = found.constants[: slots.COUNT]
-    model = DynamicModel(constants, operator, operator.reference, geometry.model_size)
-    return TrainedMotion(model, xp.sqrt(miss / nonzero(whole)))
+    return TrainedMotion(model, last.still().error(rig, size, held(constants)))

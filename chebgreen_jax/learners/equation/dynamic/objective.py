@@ -220,6 +220,15 @@ class LineFitter(Fitter[Lines, Rig]):
         prediction = Prediction(self.readings, operator, size, constants + step)
         return squared(self._residual(prediction.response)).sum()
 
+    def error(self, rig: Rig, size: int, constants: Constants) -> Float[AnyArray, ""]:
+        """The weighted error, relative to the readings. It is in their own measure, even where
+        the loss is not.
+        """
+        predicted = Prediction(self.readings, rig, size, constants).response
+        tables = predicted - self.readings.response, self.readings.response
+        miss, whole = (squared(self._whitened(each)).sum() for each in tables)
+        return (miss / nonzero(whole)) ** 0.5
+
 
 def on_sphere(
     flat: Flat, counts: Float[AnyArray, " rows"]
