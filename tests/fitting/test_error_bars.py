@@ -73,6 +73,7 @@ def test_suggestions_probe_what_was_not(loads):
     assert np.sum(forcings[0, s > 0] ** 2) > 0.95 * np.sum(forcings[0] ** 2)
 
 
+@pytest.mark.full
 def test_error_bars_are_saved_drawn_and_interpolated(tmp_path):
     result = unspoiled("spectral")
     cg.save(tmp_path / "m.npz", result)

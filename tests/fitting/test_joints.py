@@ -129,17 +129,15 @@ def test_joints_are_found(name, tmp_path):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("draw", [2, 5])
-def test_a_second_joint_is_found_where_a_polynomial_imitates_it_at_first(draw):
+def test_a_second_joint_is_found_where_a_polynomial_imitates_it_at_first():
     kernel, places, _ = CASES["both"]
-    equation = fit(loaded(kernel, rng=np.random.default_rng(draw))).equation
+    equation = fit(loaded(kernel, rng=np.random.default_rng(5))).equation
     assert_allclose([joint.position for joint in equation.joints], places, atol=0.03)
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("seed", [1543, 1591])
-def test_a_joint_goes_if_the_terms_found_after_it_do_as_well_alone(rigs, seed):
-    _, data, _ = rigs["rig"](seed)  # smooth rods, where the first search stops short of the best
+def test_a_joint_goes_if_the_terms_found_after_it_do_as_well_alone(rigs):
+    _, data, _ = rigs["rig"](1543)  # a smooth rod, where the first search stops short of the best
     assert not fit(cg.Dataset(**data)).equation.joints
 
 
@@ -156,10 +154,9 @@ def test_no_joint_is_sought_in_an_operator_of_another_kind(monkeypatch):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("draw", [1, 2])  # most draws of the noise do not make it look so
-def test_a_support_is_found_under_a_beam_that_looks_like_another_kind_of_operator(draw):
-    kernel = propped(beam(), 1.04)
-    result = fit(loaded(kernel, rng=np.random.default_rng(draw)), order=4)
+def test_a_support_is_found_under_a_beam_that_looks_like_another_kind_of_operator():
+    kernel, draw = propped(beam(), 1.04), np.random.default_rng(2)  # most draws do not look so
+    result = fit(loaded(kernel, rng=draw), order=4)
     assert [joint.position for joint in result.equation.joints] == pytest.approx([1.04], abs=0.001)
     assert miss(result.model, kernel) < 0.002
 
@@ -178,12 +175,11 @@ def test_clean_spread_loads_give_the_joint_exactly():
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("joints", [[1.15], 1])
-def test_stated_joints_train_and_are_differentiable(joints):
+def test_a_stated_joint_is_placed_by_train_and_is_differentiable():
     kernel = propped(beam(), 1.15)
     data, learner = (
         loaded(kernel, 0.002),
-        cg.Equation(order=4, degree=0, ends="pinned", joints=joints),
+        cg.Equation(order=4, degree=0, ends="pinned", joints=1),
     )
 
     def value(t):

@@ -127,6 +127,7 @@ def test_a_result_is_a_report_and_its_model_a_pytree():
     assert_allclose(jax.jit(lambda model: model(0.3, 0.6))(result.model), result.model(0.3, 0.6))
 
 
+@pytest.mark.full
 def test_each_result_of_a_library_is_handed_over_and_its_warnings_name_theta():
     nonlinear, results = changed(response=DATA.response + DATA.response**2), {}
     options = {"boundary": "dirichlet", "size": 96, "key": jax.random.key(SEED)}

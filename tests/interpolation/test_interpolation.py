@@ -173,7 +173,7 @@ GRID = np.array(list(itertools.product([1.0, 1.5, 2.0], [0.0, 2e3, 5e3])))
 SCATTERED = np.random.default_rng(0).uniform([1, 0], [2, 5e3], (8, 2))
 
 
-@pytest.mark.parametrize("nodes", [GRID[::-1], SCATTERED], ids=["grid", "scattered"])
+@pytest.mark.parametrize("nodes", [GRID[::-1], full(SCATTERED)], ids=["grid", "scattered"])
 @each_scheme
 def test_two_parameters(scheme, nodes):
     def model(a, b):

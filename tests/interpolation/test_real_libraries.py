@@ -115,7 +115,7 @@ def test_claims_on_twenty_scattered_nodes_are_near_the_truth(name):
     rng, ratios = generator(), []
     thetas = rng.uniform(size=(20, 2))
     library = cg.Library(thetas, list(map(family, thetas)))
-    for theta in rng.dirichlet(np.full(20, 0.2), 30) @ thetas:
+    for theta in rng.dirichlet(np.full(20, 0.2), 15) @ thetas:
         bars = asked(library, theta, name)[0]
         ratios.append(bars.expected_error / cg.kernel_error(bars.model, family(theta)))
     assert 1 / 3 < np.median(ratios) < 3

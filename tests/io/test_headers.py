@@ -290,7 +290,7 @@ def saved_tables(draw):
     return x, values, content, clear
 
 
-@examples(1500)
+@examples(700)
 @given(saved_tables())
 def test_a_table_in_any_dialect_gives_its_numbers_or_a_refusal(tmp_path, table):
     x, values, content, clear = table

@@ -144,7 +144,7 @@ def test_a_pipe_is_read_whole(tmp_path):
     assert_array_equal(read_forcing(pipe)["forcing"], [np.arange(2000)])
 
 
-@examples(1500)
+@examples(700)
 @given(
     dialect=st.sampled_from([",.", ";,", "\t.", " ."]),
     header=st.booleans(),

@@ -83,14 +83,14 @@ def test_a_library_takes_what_vmap_returns():
 
 
 def test_a_library_takes_stacked_error_bars():
-    result = fit(sample(cg.problems.Poisson(), noise=0.05), cg.Spectral(degree=6), sound=None)
-    one = result.model, result.uncertainty
-    models, bars = jax.vmap(lambda _: one)(jnp.arange(3))
-    stacked = cg.Library([1, 2, 3], models, bars)
-    assert eqx.tree_equal(stacked, cg.Library([1, 2, 3], [one[0]] * 3, [one[1]] * 3))
-    assert_allclose(stacked.uncertainties[1](0.3, 0.6), result.uncertainty(0.3, 0.6), rtol=0.5)
+    path = Path(__file__).parents[1] / "fixtures/joint_v3.npz"
+    model, bars = cg.load(path), cg.read_uncertainty(path)
+    stacks = jax.vmap(lambda _: (model, bars))(jnp.arange(3))
+    library = cg.Library([1, 2, 3], *stacks)
+    assert eqx.tree_equal(library, cg.Library([1, 2, 3], [model] * 3, [bars] * 3))
+    assert_allclose(library.uncertainties[1](0.3, 0.6), bars(0.3, 0.6), rtol=0.5)
     with pytest.raises(ValueError, match="only one"):
-        cg.Library([1, 2, 3], models, result.uncertainty)
+        cg.Library([1, 2, 3], stacks[0], bars)
 
 
 @pytest.mark.parametrize("problem", [cg.problems.Poisson(), cg.problems.FractionalLaplacian(0.5)])
