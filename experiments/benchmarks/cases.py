@@ -137,15 +137,16 @@ def interpolation(size: int, rank: int, repeats: int) -> dict:
     sides = models[0].kernel.left.coefficients, models[0].kernel.right.coefficients
     two_qr = jax.jit(lambda a, b: (jnp.linalg.qr(a), jnp.linalg.qr(b)))
     compiled, theta = jax.jit(cg.interpolate), jnp.asarray(7.0)
+    by_stiefel = partial(compiled, scheme=cg.Stiefel())
     # Not in turns: LAPACK's idle threads would slow the other, and XLA's would slow it.
     (bare,) = steady(partial(two_qr, *sides), repeats=repeats)
-    (stiefel,) = steady(partial(compiled, three, theta), repeats=repeats)
+    (stiefel,) = steady(partial(by_stiefel, three, theta), repeats=repeats)
     (operator,) = steady(partial(compiled, three, theta, cg.Operator()), repeats=3)
     # Scattered nodes all take part, so these libraries use every one of their models.
     nodes = np.random.default_rng(0).random((len(models), 2))
     by_count = {
         count: steady(
-            partial(compiled, cg.Library(nodes[:count], models[:count]), jnp.full(2, 0.5)),
+            partial(by_stiefel, cg.Library(nodes[:count], models[:count]), jnp.full(2, 0.5)),
             repeats=repeats,
         )[0]
         for count in (3, 6, 12, 24)
