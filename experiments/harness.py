@@ -63,7 +63,7 @@ class Run:
 
     def fresh_seeds(self, count: int) -> range:
         """None of these was used in tuning."""
-        return range(1000, 1001 if self.quick else 1000 + count)
+        return range(1003, 1003 + (1 if self.quick else count))
 
     def data_file(self, name: str) -> Path:
         if self.folder is None or not (self.folder / name).is_file():

@@ -27,6 +27,7 @@ _MOST_ROUNDS = 3
 _LEAST_UNFORCED = 0.1
 # A large misfit has a rough part, which looks like sensors' errors up to this share of its squares.
 _ROUGH_SHARE = 0.25
+_STANDS_OUT = 10.0  # one sensor's shift over the median; of twelve alike, one does once in 500
 WORTH_REWEIGHTING = 1.1  # the variance of a mean with the old weights, over that with the new
 
 
@@ -152,6 +153,12 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
         reach = np.linalg.norm(shared.effects.sensors[:, read][..., own], axis=0).T
         if faint or mostly_smooth(along * reach) or size < _ROUGH_SHARE * misfit:
             found.add(name)
+    # A crack or a thin layer reads just as if the sensor beside it had been moved. So a shift is
+    # not believed at one sensor alone of a flawed map, nor where the leading term is a guess.
+    shifts = np.linalg.norm(shared.sensors[read][:, shared.kinds == "shift"], axis=1)
+    alone, equation = shifts.max() > _STANDS_OUT * np.median(shifts), fit.learned.remarks.equation
+    if (alone and noise.lacking) or (equation is not None and not equation.fits):
+        found.add("shift")
     of_pairs = shared.spreads.keys() & OF_PAIRS
     if of_pairs and fit.analysed(leftover + shared.by_pair, weights).unforced < _LEAST_UNFORCED:
         found |= of_pairs

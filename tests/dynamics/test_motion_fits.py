@@ -225,9 +225,9 @@ def test_a_pinned_plate():
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("seed", [2, 33])
+@pytest.mark.parametrize("seed", [1, 2, 33])
 def test_random_rigs(measured, seed):
-    """A beam with a mass, and a string's record; from finite elements."""
+    """A tapered beam, a beam with a mass, and a string's record; from finite elements."""
     if not (path := Path(measured).parent / "dynamic_rigs.py").is_file():
         pytest.skip("the random rigs are not at hand")
     rigs = runpy.run_path(str(path))

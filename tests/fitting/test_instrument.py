@@ -144,7 +144,7 @@ def test_offsets_that_a_standing_load_could_imitate_are_kept(rigs):
 def test_a_network_does_not_take_offsets_for_a_homogeneous_part():
     """The offsets are one fixed draw: some happen to be smooth, and do pass for such a part."""
     data = changed(response=U + TRUTH["offset"] + 0.005 * SIZE * WHITE)
-    for key in jax.random.split(jax.random.key(SEED), 6):  # the fault shows only with some keys
+    for key in jax.random.split(jax.random.key(SEED), 10):  # the fault shows only with some keys
         model = fit(data, NETWORK, key=key, sound=None).model
         assert model.homogeneous.norm() < 0.02 * SIZE
 

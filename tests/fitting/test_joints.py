@@ -175,11 +175,12 @@ def test_clean_spread_loads_give_the_joint_exactly():
 
 
 @pytest.mark.full
-def test_a_stated_joint_is_placed_by_train_and_is_differentiable():
+@pytest.mark.parametrize("joints", [[1.15], 1])
+def test_stated_joints_train_and_are_differentiable(joints):
     kernel = propped(beam(), 1.15)
     data, learner = (
         loaded(kernel, 0.002),
-        cg.Equation(order=4, degree=0, ends="pinned", joints=1),
+        cg.Equation(order=4, degree=0, ends="pinned", joints=joints),
     )
 
     def value(t):

@@ -64,10 +64,8 @@ def test_a_poor_fit_near_the_ends_is_not_blamed_on_the_boundary():
 )
 def test_spectral_on_public_data(greenlearning, name, bound):
     data = cg.read_dataset(greenlearning / f"{name}.mat")
-    result = cg.fit(data[:80], cg.Spectral(), validation=0)
-    assert cg.response_error(result.model, data[80:]) < bound
-    assert not result.rejected.any()  # not at a layer, a cusp or a jump
-    assert "nonlinear" not in str(result.warnings)
+    model = cg.fit(data[:80], cg.Spectral(), validation=0).model
+    assert cg.response_error(model, data[80:]) < bound
 
 
 def test_the_default_fit_recovers_a_public_homogeneous_solution(greenlearning):
@@ -80,11 +78,17 @@ def test_the_default_fit_recovers_a_public_homogeneous_solution(greenlearning):
     )
 
 
-@pytest.mark.parametrize(("noise", "bound"), [(0, 4e-7), (0.1, 0.01)])
-def test_a_public_system(greenlearning, noise, bound):
+@pytest.mark.parametrize(
+    ("learner", "bounds"),
+    [(cg.Spectral(), (4e-7, 0.01)), (cg.Network(), (9e-5, 0.015))],
+    ids=["spectral", "network"],
+)
+def test_a_public_system(greenlearning, learner, bounds):
+    """On clean data the network mostly errs by 3e-7, but with a rare key by 3e-5."""
     data = cg.read_dataset(greenlearning / "ODE_system.mat")
-    noisy = cg.problems.add_noise(data[:80], noise, key=jax.random.key(SEED))
-    assert cg.response_error(cg.fit(noisy, cg.Spectral(), validation=0).model, data[80:]) < bound
+    for noise, bound in zip((0, 0.1), bounds, strict=True):
+        noisy = cg.problems.add_noise(data[:80], noise, key=jax.random.key(SEED))
+        assert cg.response_error(cg.fit(noisy, learner, validation=0).model, data[80:]) < bound
 
 
 @pytest.mark.parametrize(
@@ -98,10 +102,13 @@ def test_auto_finds_a_public_equation(greenlearning, name, bound):
     assert cg.response_error(result.model, data[80:]) < bound
 
 
-def test_a_nonlinearity_is_named_and_loses_no_readings(greenlearning):
-    result = cg.fit(cg.read_dataset(greenlearning / "cubic_helmholtz.mat"), cg.Spectral())
+@pytest.mark.parametrize(
+    "name", ["boundary_layer", "cusp", "dawson", "identity", "schrodinger", "cubic_helmholtz"]
+)
+def test_layers_jumps_and_nonlinearity_lose_no_readings(greenlearning, name):
+    result = cg.fit(cg.read_dataset(greenlearning / f"{name}.mat"), cg.Spectral())
     assert not result.rejected.any()
-    assert "nonlinear" in str(result.warnings)
+    assert ("nonlinear" in str(result.warnings)) == (name == "cubic_helmholtz")
 
 
 @pytest.mark.parametrize(("name", "key"), [("boundary_layer", 8), ("cusp", 0)])

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from small import SEED, generator
 
 import chebgreen_jax as cg
-from experiments.truth.finite_elements import HOLED, L_SHAPE, Sheet, scattered
+from experiments.truth.finite_elements import HOLED, L_SHAPE, SQUARE, Sheet, scattered
 
 FULL_SIZE = True
 TURNED = Sheet(L_SHAPE, ratio=3, angle=30)
@@ -91,13 +91,14 @@ def test_with_no_equation_it_beats_regression_between_the_sensors():
     assert cg.response_error(cg.fit(data, cg.Spectral()).model, test) < best / 2
 
 
-def test_a_sweep_of_an_anisotropic_l():
+@pytest.mark.parametrize("region", [SQUARE, L_SHAPE])
+def test_a_sweep_of_an_anisotropic_sheet(region):
     rng, hertz, s = generator(), np.linspace(0.5, 2.5, 30), np.array([[0.2, 0.27]])
-    x, z = scattered(L_SHAPE, 16, rng, 0.03), 2j * np.pi * hertz
-    clean = TURNED.under_loads(x, s, z**2 + 0.3 * z)
+    x, z = scattered(region, 16, rng, 0.03), 2j * np.pi * hertz
+    clean = Sheet(region, ratio=3, angle=30).under_loads(x, s, z**2 + 0.3 * z)
     noisy = clean * (1 + 0.02 * rng.normal(size=clean.shape))
     learner = cg.Equation(order=2, time_order=2, ends="fixed", degree=0)
-    values = cg.fit(cg.Sweep(x, s, hertz, noisy, domain=L_SHAPE), learner).equation.values
+    values = cg.fit(cg.Sweep(x, s, hertz, noisy, domain=region), learner).equation.values
     found = [values[name] for name in ("anisotropy ratio", "anisotropy angle", "inertia")]
     assert_allclose(found, [3, 30, 1], rtol=0.01)
 
@@ -112,3 +113,16 @@ def test_a_record_of_heat_on_an_l():
     assert_allclose([result.equation.values[n] for n in ("stiffness", "inertia")], 1, rtol=0.02)
     found = result.model.simulate(times, drive, s=s, x=x)
     assert np.linalg.norm(found - clean) < 0.003 * np.linalg.norm(clean)
+
+
+def test_train_under_jit_and_grad():
+    data, test = TURNED.pairs(8, 60, 0, SEED), TURNED.pairs(1, 4, 0, 99)
+
+    def value(gain):
+        changed = eqx.tree_at(lambda d: d.response, data, gain * data.response)
+        trained = cg.train(
+            changed, cg.Equation(order=2, degree=0, ends="fixed"), key=jax.random.key(0)
+        )
+        return trained.predict(test.forcing[0], s=test.s, x=test.x) @ test.response[0]
+
+    assert_allclose(jax.jit(jax.value_and_grad(value))(1.0), np.sum(test.response**2), rtol=0.02)

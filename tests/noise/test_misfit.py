@@ -26,6 +26,6 @@ def test_a_misfit_at_one_sensor_follows_the_forcing_though_it_is_not_smooth():
 
 
 def test_a_dozen_independent_errors_seldom_look_smooth():
-    draws = generator().normal(size=(1200, 1, 12))
-    assert sum(map(mostly_smooth, draws)) <= 7  # 1 is expected, and 26 without the F-test
+    draws = generator().normal(size=(3000, 1, 12))
+    assert sum(map(mostly_smooth, draws)) <= 12  # 3 are expected, and 65 without the F-test
     assert mostly_smooth(np.sin(np.linspace(0, 5, 12)) + 0.01 * draws[0])

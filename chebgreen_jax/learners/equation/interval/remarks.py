@@ -20,6 +20,7 @@ from .opening import family_of, structure_of
 
 _SUSPICIOUS_DEGREE = 7  # of a coefficient, which is then likely to be imitating a jump
 _FASTEST = 1e4  # the rate of the thinnest layer that the finest solver resolves, at an end
+_DEVIATIONS = 3.0  # by which the leading term may be smaller than was found
 
 
 def _ends_are_a_guess(winner: Candidate, pairs: int, stated: bool) -> Iterator[dict]:
@@ -37,12 +38,22 @@ DIAGNOSES = (
 )
 
 
-def fastest_rate(candidate: Candidate) -> float:
-    """About the fastest rate, of growth or oscillation, among its solutions."""
+def fastest_rate(candidate: Candidate, share: float = 1.0) -> float:
+    """About the fastest rate, of growth or oscillation, among its solutions; with only a `share` of
+    its leading term.
+    """
     operator, constants = structure_of(candidate).operator, candidate.constants
     values = np.abs(np.tensordot(constants, operator.shapes(constants, np.linspace(-1, 1, 33)), 1))
-    leading = np.maximum(values[-1], 1e-100)  # a trial's may vanish
+    leading = np.maximum(share * values[-1], 1e-100)  # a trial's may vanish
     return max((a / leading).max() ** (1 / (operator.order - k)) for k, a in enumerate(values[:-1]))
+
+
+def _shows_its_order(winner: Candidate, leading: Inexact[np.ndarray, " n"]) -> bool:
+    """Whether the data rule out a leading term that is zero, or too small to solve with. A search
+    drops any other term that they do not show. `leading` has its mean, and then the errors.
+    """
+    least = abs(leading[0]) - _DEVIATIONS * np.linalg.norm(leading[1:])
+    return bool(least > 0 and fastest_rate(winner, least / abs(leading[0])) < _FASTEST)
 
 
 def _coefficients(
@@ -104,7 +115,7 @@ def remarks_on(
         **jax.device_put({name: rows[0] for name, rows in numbers.items()}),
         errors=jax.device_put(errors),
         ends=ends.name,
-        fits=bool(fastest_rate(winner) < _FASTEST),
+        fits=_shows_its_order(winner, series[:, :, order, 0] @ np.diff(edges)),
         joints=tuple(
             Joint(*jax.device_put(each))
             for each in zip(edges[1:], deviations, springs[0], strict=False)
@@ -113,7 +124,7 @@ def remarks_on(
     warnings = diagnose(DIAGNOSES, winner, criterion.pairs, ends_stated)
     doubt = None
     if not equation.fits:
-        doubt = "it has a layer too thin to be resolved, so its leading term is a guess"
+        doubt = "its leading term is a guess: it may be zero, or make a layer too thin to resolve"
     elif (degree := max(sizes) - 1) >= _SUSPICIOUS_DEGREE:
         doubt = f"it needs a coefficient of degree {degree}"
     elif deviations.all() and (np.diff(np.searchsorted(x, edges[1:-1])) < 2).any():
