@@ -146,15 +146,19 @@ class Linear:
     def _squares(self, table: Inexact[np.ndarray, "pairs x"]) -> float:
         return float(np.sum(self.weights * squared(table)))
 
+    def noise_left_by(self, posterior: Posterior) -> float:
+        """MacKay's estimate of σ². With no reading to spare for one, the last estimate stands."""
+        spare = np.count_nonzero(self.weights) - posterior.freedom.sum()
+        return self._squares(posterior.leftover) / spare if spare > 1 else posterior.noise
+
     def likeliest(
         self, start: Posterior, traits: Float[np.ndarray, "entries q"], *, fit_noise: bool = True
     ) -> Posterior:
         """By MacKay's updates, which move log λ along the columns of `traits`."""
-        best, count = start, np.count_nonzero(self.weights)
+        best = start
         for _ in range(_MOST_UPDATES):
             change = likelier(traits, best.signal, best.freedom)
-            spare = max(count - best.freedom.sum(), 1.0)
-            noise = max(self._squares(best.leftover) / spare, JITTER * start.noise)
+            noise = max(self.noise_left_by(best), JITTER * start.noise)
             variances = best.variances * np.exp((traits @ change).clip(-30, 10))
             before, trial = best, self.posterior(variances, noise if fit_noise else start.noise)
             best = max(best, trial, key=lambda each: each.likelihood)

@@ -32,6 +32,7 @@ from .perturbations import OF_STRUCTURE, PERTURBATIONS, Perturbations
 from .tables import Table
 
 _BEYOND_DOUBT = 20.0  # a loss of log likelihood that the other variances will not make good
+_NOISIER = 1.1  # a rise in the noise's variance that is worth another solve
 
 
 @on_map(static_argnames="unknowns")
@@ -140,8 +141,13 @@ class Decomposition:
         return linear.posterior(variances, squares / np.count_nonzero(linear.weights) + 1e-30)
 
     def without(self, posterior: Posterior, *names: str) -> Posterior:
+        """The noise takes up what these parts explained. In a small table they can explain every
+        reading, and with no noise left they would seem beyond doubt.
+        """
         kept = posterior.variances * ~np.isin(self.names, names)
-        return self.linear.posterior(kept, posterior.noise)
+        fewer = self.linear.posterior(kept, posterior.noise)
+        noise = self.linear.noise_left_by(fewer)
+        return self.linear.posterior(kept, noise) if noise > _NOISIER * fewer.noise else fewer
 
     def likeliest(self, start: Posterior) -> Posterior:
         """The likeliest variances. An optional part is dropped unless it adds `EARNED` to the log

@@ -62,6 +62,18 @@ def test_the_claims_hold_over_many_afternoons():
     assert np.median(ratios) < 15
 
 
+@pytest.mark.full
+@pytest.mark.parametrize(
+    ("seed", "percent"),
+    [(4073, 1), (4040, 3), (4015, 20)],
+    ids=["a gain and an offset match two pairs", "flaws match one pair", "flow at eight sensors"],
+)
+def test_as_many_unknowns_as_readings_do_not_spoil_a_good_equation(rigs, seed, percent):
+    _, data, test = rigs["scant"](seed)
+    result = checked_fit(cg.Dataset(**data), cg.Auto(), boundary="unknown", size=None)
+    assert rigs["judged"](result, test)[0] < percent
+
+
 def test_the_measured_beam_has_its_stiffness_at_one_frequency(measured):
     rows = np.loadtxt(measured / "beam.csv", delimiter=",", skiprows=1)
     x = [0.1, 0.25, 0.375, 0.5, 0.65, 0.8, 0.925, 1.05, 1.2]

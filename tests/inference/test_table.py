@@ -66,6 +66,14 @@ def test_the_likeliest_variances_are_near_the_true_ones():
     assert_allclose(np.sqrt([*best.variances[-2:], best.noise]), [3, 0.5, 0.1], rtol=0.25)
 
 
+def test_the_noise_does_not_vanish_where_the_unknowns_can_match_every_reading():
+    scales = np.logspace(0, -1, 12)  # the readings fall off faster, as if there were no noise
+    columns, weights = np.diag(scales)[None], np.ones((1, 12))
+    model = Linear(scales[None] ** 1.5, weights, columns, np.zeros((1, 12, 1)))
+    best = model.likeliest(model.posterior(np.ones(13), 0.1), np.ones((13, 1)))
+    assert best.noise > 1e-5
+
+
 @pytest.mark.parametrize("of", ["sensors", "pairs"])
 def test_whitening_undoes_an_effect(of):
     model, _ = random_model(float)

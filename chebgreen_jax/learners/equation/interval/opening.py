@@ -112,8 +112,7 @@ def _structures(
     lean = {("a", order): 0, ("a", 0): 0}
     if thorough and criterion.readings < PLENTY:
         yield of(lean, standing), 3
-        if criterion.readings > 2 * (order + 2):
-            yield of({("a", k): 0 for k in range(order + 1)}, standing), 3
+        yield of({("a", k): 0 for k in range(order + 1)}, standing), 3
         return
     rich = {("a", k): max(min(order, 2) - k, 0) for k in range(order + 1)}
     yield of(rich, standing), 1 if criterion.pairs >= FEW_PAIRS else 2
