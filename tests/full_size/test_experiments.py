@@ -130,10 +130,16 @@ def test_the_measured_beam(run, measured):
 
 def test_the_cochleae(run, measured):
     cochlea.main(dataclasses.replace(run, folder=measured))
-    numbers = json.loads((run.out / "cochlea.json").read_text())
-    medians = numbers["median_error_percent"]
-    assert numbers["scheme_chosen_in_the_last_fold"] == "Kriging"
+    medians = json.loads((run.out / "cochlea.json").read_text())["median_error_percent"]
     assert medians["Kriging()"] < min(30, medians["the mean table"])
+
+
+@pytest.mark.filterwarnings("ignore::chebgreen_jax.AccuracyWarning")
+def test_every_library_of_cochleae_chooses_kriging(run, measured):
+    """Of 48 specimens, where it misses by at least 15 % less than the others. On 16 they tie."""
+    run = dataclasses.replace(run, folder=measured, quick=False)
+    schemes = [library.scheme for library, _, _ in cochlea.folds(run, cochlea.specimens(run))]
+    assert schemes == [cg.Kriging()] * cochlea.FOLDS
 
 
 def test_the_mirror(run, measured):
