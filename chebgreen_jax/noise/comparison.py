@@ -29,7 +29,7 @@ class Shared(NamedTuple):
     spreads: dict[str, float]  # the deviation of each effect that is there
     kinds: np.ndarray  # of each column of `effects.sensors`: gain, offset, and a shift an axis
     sensors: Inexact[np.ndarray, "x kinds"]  # each sensor's own
-    likely_squares: Float[np.ndarray, " kinds"]  # the sum of their squares to expect
+    told: Float[np.ndarray, "x kinds"]  # the share of each one's variance that the readings settle
     by_sensor: Table  # the error that they make in each reading
     by_pair: Table
     freedom: float  # how many readings were spent on them

@@ -202,7 +202,7 @@ class Decomposition:
             {name: float(spreads[names.index(name)]) for name in self.present(posterior)},
             self.candidates.names[: len(of_sensors)],
             a * of_sensors,
-            told.sum(axis=0) * of_sensors**2,
+            told,
             by_sensor,
             by_pair,
             float(own.sum()),

@@ -14,7 +14,7 @@ from ..support.arrays import squared
 from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
 from .comparison import Comparison, Noise
 from .decomposition import Decomposition, Linearised
-from .levels import EARNED, levels_of
+from .levels import EARNED, levels_of, of_one_size
 from .misfit import mostly_smooth
 from .perturbations import OF_STRUCTURE, PERTURBATIONS
 from .screening import Suspects, verdict
@@ -27,7 +27,6 @@ _MOST_ROUNDS = 3
 _LEAST_UNFORCED = 0.1
 # A large misfit has a rough part, which looks like sensors' errors up to this share of its squares.
 _ROUGH_SHARE = 0.25
-_STANDS_OUT = 10.0  # one sensor's shift over the median; of twelve alike, one does once in 500
 WORTH_REWEIGHTING = 1.1  # the variance of a mean with the old weights, over that with the new
 
 
@@ -148,17 +147,20 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
         errors /= shared.spreads.get(name, 1.0)
         size = np.sum(weights * squared(errors))
         # A spread that was fitted to pools of sensors must be borne out by the sensors too.
-        faint = fit.digest.pooled and squared(along).sum() < shared.likely_squares[own].sum() / 2
+        likely = shared.told[:, own].sum() * shared.spreads.get(name, 0.0) ** 2
+        faint = fit.digest.pooled and squared(along).sum() < likely / 2
         # Where the response is held a gain can be huge and do nothing, so judge what it does.
         reach = np.linalg.norm(shared.effects.sensors[:, read][..., own], axis=0).T
         if faint or mostly_smooth(along * reach) or size < _ROUGH_SHARE * misfit:
             found.add(name)
-    # A crack or a thin layer reads just as if the sensor beside it had been moved. So a shift is
-    # not believed at one sensor alone of a flawed map, nor where the leading term is a guess.
-    shifts = np.linalg.norm(shared.sensors[read][:, shared.kinds == "shift"], axis=1)
-    alone, equation = shifts.max() > _STANDS_OUT * np.median(shifts), fit.learned.remarks.equation
-    if (alone and noise.lacking) or (equation is not None and not equation.fits):
-        found.add("shift")
+        # A crack or a stiff patch reads just as if the sensors beside it had been moved. So under a
+        # flawed map, shifts count only if they are what their prior says: of one size everywhere.
+        if name == "shift" and noise.lacking:
+            told = shared.told[read][:, own].sum(axis=1)
+            if not of_one_size(squared(along).sum(axis=0), told):
+                found.add(name)
+    if (equation := fit.learned.remarks.equation) is not None and not equation.fits:
+        found.add("shift")  # it could stand in for the leading term, which is a guess
     of_pairs = shared.spreads.keys() & OF_PAIRS
     if of_pairs and fit.analysed(leftover + shared.by_pair, weights).unforced < _LEAST_UNFORCED:
         found |= of_pairs

@@ -47,6 +47,13 @@ def levels_of(leftover: Table, freedom: Table, predicted: Table) -> Levels:
     return Levels(law, by_sensor, by_pair)
 
 
+def of_one_size(
+    squares: Float[np.ndarray, " groups"], freedom: Float[np.ndarray, " groups"]
+) -> bool:
+    """Whether the evidence lets all the groups have the same variance."""
+    return not np.ptp(_factors(squares, freedom))
+
+
 def _law(squares: Table, freedom: Table, sizes: Table) -> Table:
     sizes = sizes / (np.median(sizes.mean(axis=1)) or 1.0)
     used = np.flatnonzero(freedom)
