@@ -17,7 +17,7 @@ from ..support.arrays import AnyArray, squared
 Place = Callable[[np.integer], str]  # spells a sensor's position
 
 _NOTABLE = 2.0  # a deviation over the usual one
-# A crack between two sensors reads just as if they had been moved.
+# A crack between two sensors reads just as if they had been moved, or were noisy.
 _OR_THE_STRUCTURE = ". But the model misfits too, so the cause may be the structure"
 _CAUSES = {"drift": "drift", "forcing": "noise on the forcing, or a nonlinear system"}
 
@@ -59,15 +59,15 @@ def percent(share: float) -> str:
     return f"{_rounded(100 * share)} %"
 
 
-def _on_levels(levels: Levels, place: Place) -> Iterator[str]:
+def _on_levels(levels: Levels, place: Place, doubt: str) -> Iterator[str]:
     if levels.grows_with_reading:
         yield "the noise grows with the size of the reading"
-    for noun, factors, worst in (
-        ("sensor", levels.by_sensor, f"the one at {place(levels.by_sensor.argmax())}"),
-        ("pair", levels.by_pair, f"pair {levels.by_pair.argmax()}"),
+    for noun, factors, worst, end in (
+        ("sensor", levels.by_sensor, f"the one at {place(levels.by_sensor.argmax())}", doubt),
+        ("pair", levels.by_pair, f"pair {levels.by_pair.argmax()}", ""),
     ):
         if (ratio := (factors.max() / np.median(factors)) ** 0.5) > _NOTABLE:
-            yield f"the noise differs by {noun}; {worst} has {_rounded(ratio)} times the usual"
+            yield f"the noise differs by {noun}; {worst} has {_rounded(ratio)} times the usual{end}"
 
 
 def gains_in_words(whose: str, spread: float, place: str, worst: AnyArray, misfits: bool) -> str:
@@ -78,8 +78,9 @@ def gains_in_words(whose: str, spread: float, place: str, worst: AnyArray, misfi
 
 def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) -> Iterator[str]:
     """Of one output."""
+    doubt = _OR_THE_STRUCTURE * fit.lacks_something
     if fit.noise.levels:
-        yield from _on_levels(fit.noise.levels, place)
+        yield from _on_levels(fit.noise.levels, place, doubt)
     if (shared := fit.noise.shared) is None:
         return
     found, scales = _sensors(data, fit, unit), _scales(data, unit)
@@ -90,7 +91,6 @@ def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) 
         if name != "gain":
             what = {"offset": "zeros", "shift": "positions"}[name]
             by = f"{sizes[worst]:.2g}" if np.ndim(error) else f"{error:+.2g}"
-            doubt = _OR_THE_STRUCTURE * fit.lacks_something
             yield f"the sensors' {what} are off by about {spread:.2g}; {one} by {by}{doubt}"
         else:
             yield gains_in_words("sensors", spread, place(worst), error, fit.lacks_something)

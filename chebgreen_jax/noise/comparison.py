@@ -50,6 +50,9 @@ class Noise(NamedTuple):
     levels: Levels | None = None  # what the deviations are made of, if they were estimated
     # The chance that the map needs no perturbations, and the posterior without them.
     flawless: tuple[float, Posterior] | None = None
+    # A misfit may mimic an error of the instrument. What that false error leaves is the most that
+    # can be noise, here as a `share_of_response`.
+    ceiling: float = np.inf
 
     @property
     def names(self) -> set[str]:
@@ -116,6 +119,12 @@ class Comparison:
         """One over each fitted reading's variance, and zero for the others."""
         return (self.believed & (self.weights > 0)) / squared(self.noise.deviations)
 
+    def share_of_response(self, table: Table) -> float:
+        """In squares. All sensors count alike, as a misfit lowers the weights of those it hits."""
+        weights = self.pair_weights[:, None] * self.believed
+        own, whole = (np.sum(weights * squared(each)) for each in (table, self.predicted))
+        return float(own / (whole or 1.0))
+
     def analysed(self, residual: Table, weights: Table) -> Misfit:
         pairs, sensors = weights.any(axis=1), weights.any(axis=0)
         leading = self.forcing[:, :_LEADING] / np.arange(1, _LEADING + 1)[:, None]
@@ -138,8 +147,11 @@ class Comparison:
     def lacks_something(self) -> bool:
         return self.noise.lacking or self.misfit.smooth > self.task.space.negligible**2
 
+    @property
+    def leftover(self) -> Table:
+        """The residual, once the instrument's errors and the map's own are out."""
+        return self.residual + self.optimism - self.noise.errors - self.noise.explained
+
     @functools.cached_property
     def unexplained(self) -> Misfit:
-        """As `misfit`, once the pairs' errors and the map's own are out too."""
-        rest = self.residual + self.optimism - self.noise.errors - self.noise.explained
-        return self.analysed(rest, self.weights * self.believed)
+        return self.analysed(self.leftover, self.weights * self.believed)

@@ -3,7 +3,7 @@
 1. The posterior of the learner's unknowns, given the instrument. It covers the noise, the errors of
    sensors and of pairs, what no forcing probed, and the rivals that a search could not rule out.
 2. What compression dropped, which is known.
-3. The learner's own bias: the smooth misfit that the instrument does not explain.
+3. The learner's own bias: a misfit that is smooth, or that only mimics an error of the instrument.
 4. Where the data cannot bound the error: a response to what was not probed, as strong as any seen.
 """
 
@@ -113,11 +113,13 @@ def unseen_tail(whole: ResponseMatrix, size: int) -> Grain:
 
 
 def bias_errors(fit: Comparison, matrix: ResponseMatrix, forcings: Forcings) -> Grain:
-    """The smooth misfit's errors (3). They get the model's own shape, and the misfit's size on the
+    """The misfit's errors (3). They get the model's own shape, and the misfit's size on the
     training forcings.
     """
     shape, signal = Grain.like(matrix[None]), np.sum(fit.weights * squared(fit.predicted)) or 1.0
-    factor = np.sqrt(fit.unexplained.smooth / signal) / (claim_of(matrix, shape, forcings) or 1.0)
+    disguised = fit.share_of_response(fit.leftover) - fit.noise.ceiling
+    share = max(fit.unexplained.smooth / signal, disguised)
+    factor = np.sqrt(share) / (claim_of(matrix, shape, forcings) or 1.0)
     return shape._replace(rows=shape.rows * factor)
 
 

@@ -83,6 +83,11 @@ def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Com
     """The task's weights stand, and the noise is what is white in the residual."""
     fit = dataclasses.replace(fit, noise=noise)
     white = fit.analysed(fit.residual - noise.errors, fit.weights).white
+    if np.any(fit.optimism):
+        # A correction fits some of the noise. That makes a pair's residual too small, by the same
+        # factor as it is too large when the pair is left out.
+        unseen = fit.analysed(fit.residual + fit.optimism - noise.errors, fit.weights).white
+        white = (white * unseen) ** 0.5
     deviations = np.sqrt((white + 1e-60) / np.count_nonzero(fit.weights) / filled(fit.weights))
     return dataclasses.replace(
         fit, noise=noise._replace(deviations=deviations if known is None else known)
@@ -94,25 +99,18 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
     weights, residual = filled(fit.weights) * used, fit.residual + fit.optimism
     if np.sum(weights * squared(residual)) < fit.task.space.negligible**2:
         return _with_white_noise(fit, Noise(fit.noise.set_aside), known)
-    map, set_aside = Linearised.of(fit), fit.noise.set_aside
+    map, ceiling = Linearised.of(fit), fit.noise.ceiling
     possible = Candidates.none(*used.shape) if absent == set(EFFECTS) else candidates(fit)
     for _ in range(_MOST_ROUNDS):
         parts = Decomposition(map, possible, residual, weights)
-        posterior = parts.opening(absent)
-        while True:
-            posterior = parts.likeliest(posterior)
-            explained, shared, leverages = parts.on_table(posterior)
-            flawless = parts.without(posterior, *PERTURBATIONS)
-            gain = posterior.likelihood - flawless.likelihood
-            # Their variances were fitted, which costs about one in the evidence.
-            lacking, chance = gain > EARNED, 1 / (1 + np.exp(min(gain - 1, 50)))
-            foreign = lacking and not parts.needs(posterior, *OF_STRUCTURE)
-            noise = Noise(set_aside, None, shared, posterior, explained, lacking, foreign)
-            noise = noise._replace(flawless=(chance, flawless))
-            leftover = residual - explained - noise.errors
-            if not (false := _impostors(fit, noise, leftover, weights)):
-                break
-            posterior, absent = parts.without(posterior, *false), absent | false
+        noise, leftover, leverages = _shared_out(fit, parts, parts.opening(absent))
+        while false := _impostors(fit, noise, leftover, weights):
+            assert noise.posterior is not None
+            freedom = float(np.mean((1 - leverages).clip(1e-6), where=used))
+            ceiling = min(ceiling, fit.share_of_response(leftover * used) / freedom)
+            fewer, absent = parts.without(noise.posterior, *false), absent | false
+            noise, leftover, leverages = _shared_out(fit, parts, fewer)
+        noise = noise._replace(ceiling=ceiling)
         left = fit.analysed(leftover, weights)
         if known is not None or max(left.smooth, left.forced) > left.total / 4:
             return _with_white_noise(fit, noise, known)
@@ -122,6 +120,22 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
             break
     noise = noise._replace(deviations=np.sqrt(levels.variances), levels=levels)
     return dataclasses.replace(fit, noise=noise)
+
+
+def _shared_out(
+    fit: Comparison, parts: Decomposition, start: Posterior
+) -> tuple[Noise, Table, Table]:
+    """The likeliest causes of the residual, what they leave of it, and each reading's leverage."""
+    posterior = parts.likeliest(start)
+    explained, shared, leverages = parts.on_table(posterior)
+    flawless = parts.without(posterior, *PERTURBATIONS)
+    gain = posterior.likelihood - flawless.likelihood
+    # Their variances were fitted, which costs about one in the evidence.
+    lacking, chance = gain > EARNED, 1 / (1 + np.exp(min(gain - 1, 50)))
+    foreign = lacking and not parts.needs(posterior, *OF_STRUCTURE)
+    noise = Noise(fit.noise.set_aside, None, shared, posterior, explained, lacking, foreign)
+    noise = noise._replace(flawless=(chance, flawless))
+    return noise, parts.residual - explained - noise.errors, leverages
 
 
 def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -> set[str]:
@@ -140,14 +154,14 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
         return set(shared.spreads)
     found, read = set(), weights.any(axis=0)
     misfit = np.sum(weights * np.abs(noise.explained) ** 2)
-    for name in set(shared.kinds.tolist()):
+    for name in shared.spreads.keys() - OF_PAIRS:
         own = shared.kinds == name
         along = shared.sensors[read][:, own].T
         errors = np.sum(shared.effects.sensors[..., own] * shared.sensors[:, own], axis=2)
-        errors /= shared.spreads.get(name, 1.0)
+        errors /= shared.spreads[name]
         size = np.sum(weights * squared(errors))
         # A spread that was fitted to pools of sensors must be borne out by the sensors too.
-        likely = shared.told[:, own].sum() * shared.spreads.get(name, 0.0) ** 2
+        likely = shared.told[:, own].sum() * shared.spreads[name] ** 2
         faint = fit.digest.pooled and squared(along).sum() < likely / 2
         # Where the response is held a gain can be huge and do nothing, so judge what it does.
         reach = np.linalg.norm(shared.effects.sensors[:, read][..., own], axis=0).T

@@ -135,3 +135,38 @@ def test_train_under_jit_vmap_and_grad(learner):
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(value)))(np.array([-1e-3, 0, 1e-3]))
     assert_allclose(values[1], np.sum(test.response**2), rtol=0.1)
     assert_allclose(slopes[1], difference(lambda t: values[1 + t], 0, 1) / 1e-3, rtol=0.01)
+
+
+def stiff_disk(points):
+    return 1 + 4 * (np.hypot(points[..., 0] - 0.4, points[..., 1] - 0.55) < 0.15)
+
+
+def test_a_stiff_disk_is_not_blamed_on_the_sensors_round_it():
+    """Blamed, it moves them by up to half a spacing, and claims half of the error."""
+    pairs = Sheet(SQUARE, a=stiff_disk).pairs(40, 200, 0, SEED + 8)
+    data = cg.problems.add_noise(pairs[:20], 0.01, key=jax.random.key(SEED + 8))
+    with pytest.warns(cg.AccuracyWarning, match="well above the noise"):
+        result = cg.fit(data, cg.Spectral())
+    assert not np.any([result.instrument.gain, *result.instrument.shift.T])
+    assert 0.6 < result.expected_error / cg.response_error(result.model, pairs[20:]) < 1.6
+
+
+@pytest.mark.parametrize("seed", [SEED, SEED + 4])
+def test_the_misfit_round_a_stiff_disk_is_not_taken_for_noise(seed):
+    """Taken so, the level is five times too high. A correction that fits the noise hides it."""
+    pairs = Sheet(SQUARE, a=stiff_disk).pairs(60, 80, 0, seed)
+    data = cg.problems.add_noise(pairs[:40], 0.005, key=jax.random.key(seed))
+    with pytest.warns(cg.AccuracyWarning, match="well above the noise"):
+        result = cg.fit(data, cg.Spectral())
+    assert all("may be the structure" in note for note in result.notes if "by sensor" in note)
+    assert 0.005 / 3 < result.noise_level < 0.005 * 3
+    assert 0.75 < result.expected_error / cg.response_error(result.model, pairs[40:]) < 1.6
+
+
+def test_sensors_that_are_all_misplaced_are_found():
+    pairs = Sheet(SQUARE, a=graded).pairs(40, 80, 0.005, SEED)
+    stated = np.clip(pairs.x + 0.006 * generator().normal(size=(80, 2)), 0, 1)
+    data = cg.Dataset(stated, pairs.s, pairs.forcing, pairs.response, domain=SQUARE)
+    found = cg.fit(data, cg.Spectral()).instrument
+    misses = found.x + found.shift - pairs.x
+    assert np.std(misses) < 0.006 / 2
