@@ -48,9 +48,9 @@ def assess(
 ) -> Assessment:
     task, believed, (pairs, sensors) = fit.task, fit.believed, fit.response.shape
     x, counts = np.asarray(task.x), np.maximum(believed.sum(axis=1), 1)
-    variances = squared(fit.noise.deviations)
-    if fit.noise.levels and (share := fit.share_of_response(variances**0.5)) > fit.noise.ceiling:
-        variances = variances * fit.noise.ceiling / share  # the levels have taken in a misfit
+    variances, ceiling = squared(fit.noise.deviations), fit.noise.ceiling
+    if fit.noise.levels and (share := fit.share_of_response(fit.noise.deviations)) > ceiling:
+        variances = variances * ceiling / share  # the levels have taken in a misfit
     sigma = np.sqrt(variances + squared(np.asarray(fit.noise.sensor_errors)))
     compressed = np.asarray(kept(fit.forcing))[:, 0].T
     after = compressed @ task.forcing.space.basis(x[:sensors], kept.size)

@@ -115,6 +115,11 @@ class Comparison:
         return np.where(self.believed, self.response - self.predicted, 0)
 
     @property
+    def left_out_residual(self) -> Table:
+        """Each pair's residual, had the correction not seen that pair."""
+        return self.residual + self.optimism
+
+    @property
     def precisions(self) -> Table:
         """One over each fitted reading's variance, and zero for the others."""
         return (self.believed & (self.weights > 0)) / squared(self.noise.deviations)
@@ -137,7 +142,7 @@ class Comparison:
     @functools.cached_property
     def misfit(self) -> Misfit:
         """How far the residual is from white noise, once the sensors' own errors are out."""
-        residual = self.residual + self.optimism - self.noise.sensor_errors
+        residual = self.left_out_residual - self.noise.sensor_errors
         if self.noise.shared and not self.noise.lacking:
             # An error that all sensors share looks like a change in the map, so that goes too.
             residual = residual - self.noise.explained
@@ -150,7 +155,7 @@ class Comparison:
     @property
     def leftover(self) -> Table:
         """The residual, once the instrument's errors and the map's own are out."""
-        return self.residual + self.optimism - self.noise.errors - self.noise.explained
+        return self.left_out_residual - self.noise.errors - self.noise.explained
 
     @functools.cached_property
     def unexplained(self) -> Misfit:

@@ -62,7 +62,7 @@ def posterior_of(fit: Comparison) -> Posterior:
     """The fit's posterior; from the learner's prior if the residual was too small to examine."""
     if fit.noise.posterior:
         return fit.noise.posterior
-    nothing, residual = Candidates.none(*fit.response.shape), fit.residual + fit.optimism
+    nothing, residual = Candidates.none(*fit.response.shape), fit.left_out_residual
     return Decomposition(
         Linearised.of(fit), nothing, residual, fit.weights * fit.believed
     ).opening()
@@ -86,7 +86,7 @@ def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Com
     if np.any(fit.optimism):
         # A correction fits some of the noise. That makes a pair's residual too small, by the same
         # factor as it is too large when the pair is left out.
-        unseen = fit.analysed(fit.residual + fit.optimism - noise.errors, fit.weights).white
+        unseen = fit.analysed(fit.left_out_residual - noise.errors, fit.weights).white
         white = (white * unseen) ** 0.5
     deviations = np.sqrt((white + 1e-60) / np.count_nonzero(fit.weights) / filled(fit.weights))
     return dataclasses.replace(
@@ -96,25 +96,25 @@ def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Com
 
 def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str]) -> Comparison:
     """Share the residual out among its causes, and estimate the noise; repeat until they agree."""
-    weights, residual = filled(fit.weights) * used, fit.residual + fit.optimism
+    weights, residual = filled(fit.weights) * used, fit.left_out_residual
     if np.sum(weights * squared(residual)) < fit.task.space.negligible**2:
         return _with_white_noise(fit, Noise(fit.noise.set_aside), known)
     map, ceiling = Linearised.of(fit), fit.noise.ceiling
     possible = Candidates.none(*used.shape) if absent == set(EFFECTS) else candidates(fit)
     for _ in range(_MOST_ROUNDS):
         parts = Decomposition(map, possible, residual, weights)
-        noise, leftover, leverages = _shared_out(fit, parts, parts.opening(absent))
+        noise, leftover, freedom = _shared_out(fit, parts, parts.opening(absent))
         while false := _impostors(fit, noise, leftover, weights):
             assert noise.posterior is not None
-            freedom = float(np.mean((1 - leverages).clip(1e-6), where=used))
-            ceiling = min(ceiling, fit.share_of_response(leftover * used) / freedom)
+            share = fit.share_of_response(leftover * used) / float(np.mean(freedom, where=used))
+            ceiling = min(ceiling, share)
             fewer, absent = parts.without(noise.posterior, *false), absent | false
-            noise, leftover, leverages = _shared_out(fit, parts, fewer)
+            noise, leftover, freedom = _shared_out(fit, parts, fewer)
         noise = noise._replace(ceiling=ceiling)
         left = fit.analysed(leftover, weights)
         if known is not None or max(left.smooth, left.forced) > left.total / 4:
             return _with_white_noise(fit, noise, known)
-        levels = levels_of(leftover, (1 - leverages).clip(1e-6) * (used & fit.noisy), fit.predicted)
+        levels = levels_of(leftover, freedom * (used & fit.noisy), fit.predicted)
         before, weights = weights, used / levels.variances
         if loss_of(before, weights) < WORTH_REWEIGHTING:
             break
@@ -125,7 +125,7 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
 def _shared_out(
     fit: Comparison, parts: Decomposition, start: Posterior
 ) -> tuple[Noise, Table, Table]:
-    """The likeliest causes of the residual, what they leave of it, and each reading's leverage."""
+    """The likeliest causes of the residual, what they leave of it, and each reading's freedom."""
     posterior = parts.likeliest(start)
     explained, shared, leverages = parts.on_table(posterior)
     flawless = parts.without(posterior, *PERTURBATIONS)
@@ -135,7 +135,7 @@ def _shared_out(
     foreign = lacking and not parts.needs(posterior, *OF_STRUCTURE)
     noise = Noise(fit.noise.set_aside, None, shared, posterior, explained, lacking, foreign)
     noise = noise._replace(flawless=(chance, flawless))
-    return noise, parts.residual - explained - noise.errors, leverages
+    return noise, parts.residual - explained - noise.errors, (1 - leverages).clip(1e-6)
 
 
 def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -> set[str]:
@@ -147,9 +147,7 @@ def _impostors(fit: Comparison, noise: Noise, leftover: Table, weights: Table) -
     if (shared := noise.shared) is None:
         return set()
     # Effects that were fitted to pooled sensors must also lower the residual of single ones.
-    before, after = (
-        np.sum(weights * squared(each)) for each in (fit.residual + fit.optimism, leftover)
-    )
+    before, after = (np.sum(weights * squared(each)) for each in (fit.left_out_residual, leftover))
     if fit.digest.pooled and after > before:
         return set(shared.spreads)
     found, read = set(), weights.any(axis=0)
