@@ -56,6 +56,7 @@ def bars_of(learning: Learning, fits: Sequence[Comparison], compressed: Compress
             (_COMPRESSION, error_bars.compression_errors(matrix, kept.output(output), varied)),
             (_COMPRESSION, error_bars.unseen_tail(matrix, request.size)),
             (_MISFIT, error_bars.bias_errors(fit, matrix, forcings)),
+            (_MISFIT, error_bars.unresolved_errors(fit, matrix, varied)),
         ):
             cause = max(cause, (error_bars.claim_of(matrix, grain, varied), name))
             grains.append(grain._replace(rows=grain.rows * np.eye(len(fits))[output]))

@@ -47,7 +47,7 @@ def _each_output(test: Callable[[Evidence, Assessment], Cases]) -> Callable[[Evi
 def _equation_misfits(_: Evidence, output: Assessment) -> Cases:
     if (remarks := output.fit.learned.remarks).equation is None:
         return
-    if output.validation.misfits or output.fit.lacks_something:
+    if output.misfitting or output.fit.lacks_something:
         yield {"sign": "what it leaves is not white noise"}
     elif remarks.doubt:
         yield {"sign": remarks.doubt}
@@ -84,8 +84,8 @@ def _compression_dominates(_: Evidence, output: Assessment) -> Cases:
 
 @_each_output
 def _misfits(_: Evidence, output: Assessment) -> Cases:
-    if output.validation.misfits:
-        yield dataclasses.asdict(output.validation)
+    if quality := output.misfitting:
+        yield dataclasses.asdict(quality)
 
 
 def _claims(bars: Bars) -> dict[str, Any]:

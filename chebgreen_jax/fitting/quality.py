@@ -42,15 +42,18 @@ class Assessment:
     training: Quality
     validation: Quality  # on the held-out pairs, or if they have no readings on the others
 
+    @property
+    def misfitting(self) -> Quality | None:
+        """That of the pairs which are missed, if any are. A few held-out ones may not show it."""
+        return next((each for each in (self.validation, self.training) if each.misfits), None)
+
 
 def assess(
     fit: Comparison, kept: ResponseMatrix, training: Int[np.ndarray, " pairs"]
 ) -> Assessment:
     task, believed, (pairs, sensors) = fit.task, fit.believed, fit.response.shape
     x, counts = np.asarray(task.x), np.maximum(believed.sum(axis=1), 1)
-    variances, ceiling = squared(fit.noise.deviations), fit.noise.ceiling
-    if fit.noise.levels and (share := fit.share_of_response(fit.noise.deviations)) > ceiling:
-        variances = variances * ceiling / share  # the levels have taken in a misfit
+    variances = squared(fit.reported_noise.deviations)
     sigma = np.sqrt(variances + squared(np.asarray(fit.noise.sensor_errors)))
     compressed = np.asarray(kept(fit.forcing))[:, 0].T
     after = compressed @ task.forcing.space.basis(x[:sensors], kept.size)

@@ -35,7 +35,7 @@ def _sensors(data: Dataset, fit: Comparison, unit: float) -> dict[str, np.ndarra
         else np.zeros(shape)
         for name, shape in shapes.items()
     }
-    squares = np.broadcast_to(squared(fit.noise.deviations), fit.response.shape)
+    squares = np.broadcast_to(squared(fit.reported_noise.deviations), fit.response.shape)
     return errors | {"noise": unit * np.sqrt(squares.mean(axis=0)), "shift": errors["shift"].real}
 
 
@@ -79,8 +79,8 @@ def gains_in_words(whose: str, spread: float, place: str, worst: AnyArray, misfi
 def instrument_notes(data: Dataset, fit: Comparison, unit: float, place: Place) -> Iterator[str]:
     """Of one output."""
     doubt = _OR_THE_STRUCTURE * fit.lacks_something
-    if fit.noise.levels:
-        yield from _on_levels(fit.noise.levels, place, doubt)
+    if levels := fit.reported_noise.levels:
+        yield from _on_levels(levels, place, doubt)
     if (shared := fit.noise.shared) is None:
         return
     found, scales = _sensors(data, fit, unit), _scales(data, unit)

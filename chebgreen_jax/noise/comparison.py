@@ -51,8 +51,9 @@ class Noise(NamedTuple):
     # The chance that the map needs no perturbations, and the posterior without them.
     flawless: tuple[float, Posterior] | None = None
     # A misfit may mimic an error of the instrument. What that false error leaves is the most that
-    # can be noise, here as a `share_of_response`.
-    ceiling: float = np.inf
+    # can be noise.
+    ceiling: Levels | None = None
+    stated: bool = False  # whether the deviations are the user's
 
     @property
     def names(self) -> set[str]:
@@ -129,6 +130,20 @@ class Comparison:
         weights = self.pair_weights[:, None] * self.believed
         own, whole = (np.sum(weights * squared(each)) for each in (table, self.predicted))
         return float(own / (whole or 1.0))
+
+    def share_of_noise(self, levels: Levels | None) -> float:
+        return np.inf if levels is None else self.share_of_response(np.sqrt(levels.variances))
+
+    @functools.cached_property
+    def reported_noise(self) -> Noise:
+        """The deviations that weigh the readings take in any misfit that is confined to a few
+        sensors. That suits a fit, but is not the instrument's noise.
+        """
+        noise, ceiling = self.noise, self.noise.ceiling
+        within = self.share_of_response(noise.deviations) <= self.share_of_noise(ceiling)
+        if ceiling is None or noise.stated or within:
+            return noise
+        return noise._replace(deviations=np.sqrt(ceiling.variances), levels=ceiling)
 
     def analysed(self, residual: Table, weights: Table) -> Misfit:
         pairs, sensors = weights.any(axis=1), weights.any(axis=0)

@@ -3,7 +3,8 @@
 1. The posterior of the learner's unknowns, given the instrument. It covers the noise, the errors of
    sensors and of pairs, what no forcing probed, and the rivals that a search could not rule out.
 2. What compression dropped, which is known.
-3. The learner's own bias: a misfit that is smooth, or that only mimics an error of the instrument.
+3. The learner's own bias: a misfit that is smooth, that only mimics an error of the instrument, or
+   that hides between the sensors.
 4. Where the data cannot bound the error: a response to what was not probed, as strong as any seen.
 """
 
@@ -112,15 +113,34 @@ def unseen_tail(whole: ResponseMatrix, size: int) -> Grain:
     return Grain(rows * np.sqrt(outer * ratio / (1 - ratio) / have), columns, np.zeros(1))
 
 
+def _shaped_like(
+    pattern: ResponseMatrix, size: float, matrix: ResponseMatrix, forcings: Forcings
+) -> Grain:
+    """Errors in the `matrix` that have this size on these forcings."""
+    shape = Grain.like(pattern[None])
+    return shape._replace(rows=shape.rows * size / (claim_of(matrix, shape, forcings) or 1.0))
+
+
 def bias_errors(fit: Comparison, matrix: ResponseMatrix, forcings: Forcings) -> Grain:
     """The misfit's errors (3). They get the model's own shape, and the misfit's size on the
     training forcings.
     """
-    shape, signal = Grain.like(matrix[None]), np.sum(fit.weights * squared(fit.predicted)) or 1.0
-    disguised = fit.share_of_response(fit.leftover) - fit.noise.ceiling
+    signal = np.sum(fit.weights * squared(fit.predicted)) or 1.0
+    disguised = fit.share_of_response(fit.leftover) - fit.share_of_noise(fit.noise.ceiling)
     share = max(fit.unexplained.smooth / signal, disguised)
-    factor = np.sqrt(share) / (claim_of(matrix, shape, forcings) or 1.0)
-    return shape._replace(rows=shape.rows * factor)
+    return _shaped_like(matrix, np.sqrt(share), matrix, forcings)
+
+
+def unresolved_errors(fit: Comparison, matrix: ResponseMatrix, varied: Forcings) -> Grain:
+    """The rest of source 3: a flawed map is trusted no finer than its sensors resolve.
+
+    It may imitate a crack by a thin layer, say, and no reading shows where in the gap that is.
+    """
+    if not (fit.lacks_something or fit.learned.remarks.doubt):
+        return Grain.none(matrix)
+    unseen = np.arange(matrix.size)[:, None] >= fit.believed.any(axis=0).sum()
+    fine = ResponseMatrix(matrix.kernel * unseen[..., None, None], matrix.homogeneous * unseen)
+    return _shaped_like(fine, size_of(matrix, fine[None], varied), matrix, varied)
 
 
 def unprobed_errors(fit: Comparison, rng: np.random.Generator) -> ResponseMatrix:

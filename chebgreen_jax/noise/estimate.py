@@ -46,7 +46,8 @@ def revised(
     used = ~(judged.readings | hidden | np.isnan(fit.response))
     if not used.any():
         judged, used = before.set_aside, fitted
-    new = _estimated(dataclasses.replace(fit, noise=Noise(judged)), used, known, set(absent))
+    fresh = Noise(judged, ceiling=before.ceiling)
+    new = _estimated(dataclasses.replace(fit, noise=fresh), used, known, set(absent))
     # Under noise, a few readings wrongly left out of very many are not worth another fit.
     noisy = np.sum(fit.weights * squared(new.residual)) > (10 * fit.task.space.negligible) ** 2
     again = (fitted & ~used).any() or np.sum(used & ~fitted) > 0.005 * fitted.sum() * noisy
@@ -89,9 +90,8 @@ def _with_white_noise(fit: Comparison, noise: Noise, known: Table | None) -> Com
         unseen = fit.analysed(fit.left_out_residual - noise.errors, fit.weights).white
         white = (white * unseen) ** 0.5
     deviations = np.sqrt((white + 1e-60) / np.count_nonzero(fit.weights) / filled(fit.weights))
-    return dataclasses.replace(
-        fit, noise=noise._replace(deviations=deviations if known is None else known)
-    )
+    noise = noise._replace(deviations=deviations if known is None else known)
+    return dataclasses.replace(fit, noise=noise._replace(stated=known is not None))
 
 
 def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str]) -> Comparison:
@@ -99,18 +99,21 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
     weights, residual = filled(fit.weights) * used, fit.left_out_residual
     if np.sum(weights * squared(residual)) < fit.task.space.negligible**2:
         return _with_white_noise(fit, Noise(fit.noise.set_aside), known)
-    map, ceiling = Linearised.of(fit), fit.noise.ceiling
+    map, ceiling = Linearised.of(fit), None
     possible = Candidates.none(*used.shape) if absent == set(EFFECTS) else candidates(fit)
     for _ in range(_MOST_ROUNDS):
         parts = Decomposition(map, possible, residual, weights)
         noise, leftover, freedom = _shared_out(fit, parts, parts.opening(absent))
         while false := _impostors(fit, noise, leftover, weights):
             assert noise.posterior is not None
-            share = fit.share_of_response(leftover * used) / float(np.mean(freedom, where=used))
-            ceiling = min(ceiling, share)
+            at_most = levels_of(leftover, freedom * (used & fit.noisy), fit.predicted)
+            ceiling = min(ceiling, at_most, key=fit.share_of_noise)
             fewer, absent = parts.without(noise.posterior, *false), absent | false
             noise, leftover, freedom = _shared_out(fit, parts, fewer)
-        noise = noise._replace(ceiling=ceiling)
+        # A refit gives little weight to the sensors that a flaw hits, and so may find no false
+        # effect there. The earlier ceiling therefore stands, for as long as the map is flawed.
+        earlier = fit.noise.ceiling if noise.lacking else None
+        noise = noise._replace(ceiling=min(ceiling, earlier, key=fit.share_of_noise))
         left = fit.analysed(leftover, weights)
         if known is not None or max(left.smooth, left.forced) > left.total / 4:
             return _with_white_noise(fit, noise, known)

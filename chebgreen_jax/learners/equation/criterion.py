@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Inexact
+from jaxtyping import Float, Inexact
 
 from ...inference.gaussian import Gaussian
 from ...inference.minimiser import Quadratic
-from ...support.arrays import squared
+from ...support.arrays import adjoint, squared
 from .structure import Candidate, Change, Structure
 
 PLENTY = 40  # readings, to start from more terms than are likely
@@ -96,15 +96,24 @@ class Criterion:
             (each for each in single + swaps if each.gain != -np.inf), key=lambda each: -each.gain
         )
 
-    def errors(self, candidate: Candidate, least: float, free_only: bool = False) -> Errors:
-        """The constants' errors, if these are the right terms. `least` is added to the loss, so
-        that noise-free data do not claim exact constants.
+    def variance(self, candidate: Candidate, least: float) -> float:
+        """A reading's, for error bars. `least` is added to the loss, so that noise-free data do not
+        claim exact constants.
         """
+        spare = self.independent(candidate.minimum) - candidate.structure.free
+        return (candidate.loss + least) / max(spare, 1.0)
+
+    def principal_errors(
+        self, candidate: Candidate, least: float, free_only: bool = False
+    ) -> tuple[Errors, Float[np.ndarray, " sources"]]:
+        """The constants' errors on the quadratic model; and each one's size, over the prior's."""
         structure, minimum, _ = candidate
-        noise = (candidate.loss + least) / max(self.independent(minimum) - structure.free, 1.0)
         on = np.isinf(structure.variances) | (not free_only)
-        gram, variances = _gram(minimum, structure, noise), _prior(candidate)[0]
-        return Gaussian(gram[on][:, on], variances[on]).root.conj() @ structure.directions.T[on]
+        gram = _gram(minimum, structure, self.variance(candidate, least))[on][:, on]
+        variances = _prior(candidate)[0][on]
+        root = Gaussian(gram, variances).root.conj()
+        axes, sizes, _ = np.linalg.svd(np.nan_to_num(root / variances**0.5))
+        return adjoint(axes) @ root @ structure.directions.T[on], sizes
 
 
 def _gram(minimum: Quadratic, structure: Structure, noise: float) -> np.ndarray:

@@ -32,6 +32,7 @@ from .objective import Readings, StaticFitter
 from .region import OnRegion
 from .rivals import weighed
 from .search import Findings, Search, StaticGeometry
+from .spread import spread_of
 from .stated import DAMPINGS, TERMS, EndNames, Joints, Stated
 from .structure import Candidate, Structure
 
@@ -219,14 +220,15 @@ class Equation(Learner, MotionLearner):
             search, winner, findings = search.run(findings)
             winner, others = weighed(search, winner)
             rivals = tuple(_rivals(geometry, search, others))
-        directions, prior = _prior_of(search, winner)
+            errors = spread_of(search, winner).errors
+            directions, prior = _prior_of(search, winner)
         was_lacking = lacking or (isinstance(before, Searched) and before.was_lacking)
         state = Searched(geometry, findings._replace(winner=winner), seeks, was_lacking)
         return Learned(
             _map(search, winner, directions),
             prior,
             np.fmin.accumulate([each.loss for each in search.finished if np.isfinite(each.loss)]),
-            dataclasses.replace(geometry.remarks(search, winner), search=state),
+            dataclasses.replace(geometry.remarks(search, winner, errors), search=state),
             rivals,
         )
 
@@ -275,20 +277,20 @@ def _rivals(
     geometry: StaticGeometry, search: Search, others: list[tuple[float, Candidate]]
 ) -> Iterator[Rival]:
     for chance, each in others:
-        errors = search.criterion.errors(each, search.geometry.least_loss)
+        errors = spread_of(search, each).errors
         if np.isfinite(errors).all():
-            equation = geometry.remarks(search, each).equation
+            equation = geometry.remarks(search, each, errors).equation
             assert equation is not None
             yield Rival(chance, _map(search, each, errors), len(errors), equation)
 
 
 def _prior_of(search: Search, winner: Candidate) -> tuple[Errors, Prior]:
-    """Changes in the constants, and a prior on how much of each there is. It leaves free those
-    that are free in the winner.
+    """Changes in the constants, and a prior on how much of each there is. One that is free in the
+    winner gets the room that it had in the search.
     """
     structure, bound = winner.structure, np.isfinite(winner.structure.variances)
-    free = search.criterion.errors(winner, search.geometry.least_loss, free_only=True)
-    variances = np.append(structure.variances[bound], np.full(len(free), _WIDE**2))
+    free, room = spread_of(search, winner, free_only=True)
+    variances = np.append(structure.variances[bound], np.minimum(room, _WIDE) ** 2)
     values = (structure.unknowns_of @ winner.constants)[bound]
     values, traits = (resized(each, len(variances)) for each in (values, structure.traits[bound]))
     return np.vstack([structure.directions.T[bound], free]), Prior(values, variances, traits)

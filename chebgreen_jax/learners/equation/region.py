@@ -23,6 +23,7 @@ from ...support.limits import MAX_PLAIN_CORNERS
 from ...support.namespace import held, namespace
 from ..learner import Remarks
 from ..task import Task
+from .criterion import Errors
 from .objective import StaticFitter
 from .search import Move, Search, StaticGeometry
 from .stated import Stated
@@ -293,11 +294,10 @@ class OnRegion(StaticGeometry):
         )
         return fitter.fitted(ample, FINE, start, 40, 1e-12, left / 10 / task.count), FINE
 
-    def remarks(self, search: Search, winner: Candidate) -> Remarks:
+    def remarks(self, search: Search, winner: Candidate, errors: Errors) -> Remarks:
         operator = winner.structure.operator
         assert isinstance(operator, RegionOperator)
-        found = winner.constants, search.criterion.errors(winner, self.least_loss)
-        constants, errors = on_device(found)
+        constants, errors = on_device((winner.constants, errors))
         equation = PlaneEquation(
             constants, errors, self.reference, operator.order, operator.ends, True
         )

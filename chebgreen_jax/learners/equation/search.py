@@ -18,7 +18,7 @@ import numpy as np
 from ...operators.terms import Constants
 from ..learner import Remarks, Report
 from ..task import Task
-from .criterion import Criterion, Forecast
+from .criterion import Criterion, Errors, Forecast
 from .fitter import Fitter
 from .objective import StaticFitter
 from .stated import Stated
@@ -78,7 +78,7 @@ class StaticGeometry(Geometry):
         """The one fit of the stated terms, and its size. It is pure."""
 
     @abc.abstractmethod
-    def remarks(self, search: "Search", winner: Candidate) -> Remarks:
+    def remarks(self, search: "Search", winner: Candidate, errors: Errors) -> Remarks:
         """With the equation, on the reference space."""
 
     def suspects_joints(self, winner: Candidate, lacking: bool, foreign: bool) -> bool | None:

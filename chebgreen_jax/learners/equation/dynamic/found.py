@@ -94,8 +94,9 @@ class Searched(Found):
             structure_of(candidate).operator.operator,
             max(search.size, geometry.model_size),
         )
-        errors = search.criterion.errors(candidate, geometry.least_loss)[:, : slots.COUNT]
+        errors, _ = search.criterion.principal_errors(candidate, geometry.least_loss)
         # The gains' sources act on the equation's few constants alone.
+        errors = errors[:, : slots.COUNT]
         used = errors.any(axis=0)
         errors = np.linalg.qr(errors[:, used], "r") @ np.eye(slots.COUNT)[used]
         constants = candidate.constants[: slots.COUNT]

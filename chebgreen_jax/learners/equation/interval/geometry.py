@@ -18,7 +18,7 @@ from ....support.arrays import joined
 from ....support.namespace import mapped, namespace
 from ...learner import Remarks
 from ...task import Task
-from ..criterion import PLENTY
+from ..criterion import PLENTY, Errors
 from ..objective import StaticFitter
 from ..search import Move, Search, StaticGeometry
 from ..stated import Stated
@@ -106,10 +106,10 @@ class OnInterval(StaticGeometry):
     def openings(self, search: Search) -> list[Candidate]:
         return Opening(search, self._sparse(search.task)).candidates(self.families)
 
-    def remarks(self, search: Search, winner: Candidate) -> Remarks:
+    def remarks(self, search: Search, winner: Candidate, errors: Errors) -> Remarks:
         criterion, x = search.criterion, search.fitter.readings.x
         stated = self.stated.boundary != "unknown" or self.stated.ends is not None
-        return remarks_on(winner, criterion.errors(winner, self.least_loss), criterion, stated, x)
+        return remarks_on(winner, errors, criterion, stated, x)
 
     def moves(self, search: Search, winner: Candidate) -> Iterator[Iterable[Move]]:
         structure, criterion = structure_of(winner), search.criterion
@@ -175,20 +175,34 @@ class OnInterval(StaticGeometry):
         yield Move("uniform", itertools.chain(uniform, self._propped(search, structures)))
         if winner.structure.operator.order in ORDERS and structure_of(winner).degree:
             yield Move(winner.structure, self._placed(search, [winner]))
+        # An insert or a crack has two joints, and neither helps much without the other.
+        if not self.places and self.joints != 1:
+            families = {each.operator.order: each.family for each in reversed(structures)}
+            yield Move("insert", self._inserted(search, map(opening.bare, families.values())))
 
     def _started(self, search: Search, structure: Structure, start: Constants) -> Candidate:
         fitter, steps = search.fitter.without_effects, 12 if self.places else 8
         return fitter.fitted(structure, search.size_for(structure), start, steps, 1e-3)
+
+    def _scanned(
+        self, search: Search, structure: IntervalStructure, start: Constants, new: int
+    ) -> Iterator[Candidate]:
+        fitter, size = search.fitter.without_effects, search.size_for(structure)
+        found, losses = starts.with_more_joints(fitter, size, structure, start, new)
+        return (self._started(search, structure, found[i]) for i in valleys(losses)[:2])
 
     def _placed(self, search: Search, bases: Iterable[Candidate]) -> Iterator[Candidate]:
         for base in bases:
             structure = structure_of(base).with_joints(*self.places or [None])
             if self.places:
                 yield self._started(search, structure, starts.idle(base, len(self.places)))
-                continue
-            fitter, size = search.fitter.without_effects, search.size_for(structure)
-            found, losses = starts.with_one_joint_more(fitter, size, base)
-            yield from (self._started(search, structure, found[i]) for i in valleys(losses)[:2])
+            else:
+                yield from self._scanned(search, structure, starts.idle(base, 1), 1)
+
+    def _inserted(self, search: Search, bases: Iterable[Candidate]) -> Iterator[Candidate]:
+        for base in bases:
+            structure = structure_of(base).with_insert()
+            yield from self._scanned(search, structure, starts.soft_insert(base), 2)
 
     def _propped(self, search: Search, structures: list[IntervalStructure]) -> Iterator[Candidate]:
         found = []
@@ -224,7 +238,8 @@ def _with_joints(
     """At stated places, or with one to be fitted; and no choice of terms."""
     structure = structure_of(base).with_joints(*places)
     xp, scans = namespace(base.constants), []
-    scans += [starts.with_one_joint_more(fitter, _SIZE, base)] if None in places else []
+    if None in places:
+        scans += [starts.with_more_joints(fitter, _SIZE, structure, starts.idle(base, 1), 1)]
     scans += [] if base.structure.joints else [starts.propped(fitter, _SIZE, structure)]
     tried = [guesses[xp.argmin(losses)] for guesses, losses in scans]
     tried += [] if None in places else [starts.idle(base, len(places))]

@@ -94,6 +94,18 @@ class Opening:
         start = guesses[np.where(suitable, losses, np.inf).argmin()]
         return search.fitter.without_effects.fitted(structure, search.size, start, 8, 1e-3)
 
+    def bare(self, family: Family) -> Candidate:
+        """The leading term alone."""
+        order, fitter, size = (
+            family.ends.order,
+            self.search.fitter.without_effects,
+            self.search.size,
+        )
+        unit = np.eye(1, slots.COUNT, order * slots.SHAPE[1])
+        (start,), _ = starts.scaled(fitter, size, family, unit, standing=False)
+        structure = IntervalStructure.of(family, {("a", order): 0}, standing=False)
+        return fitter.fitted(structure, size, start, 0, 0.0)
+
 
 def family_of(candidate: Candidate) -> Family:
     return structure_of(candidate).family

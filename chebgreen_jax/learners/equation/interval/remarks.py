@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import jax
 import numpy as np
-from jaxtyping import Inexact
+from jaxtyping import Float, Inexact, Int
 from numpy.polynomial import Chebyshev
 
 from ....equation.value import DifferentialEquation, Joint, coefficient_of
@@ -20,7 +20,7 @@ from .opening import family_of, structure_of
 
 _SUSPICIOUS_DEGREE = 7  # of a coefficient, which is then likely to be imitating a jump
 _FASTEST = 1e4  # the rate of the thinnest layer that the finest solver resolves, at an end
-_DEVIATIONS = 3.0  # by which the leading term may be smaller than was found
+_DEVIATIONS = 3.0  # by which a leading term or a joint's place may be off
 
 
 def _ends_are_a_guess(winner: Candidate, pairs: int, stated: bool) -> Iterator[dict]:
@@ -54,6 +54,14 @@ def _shows_its_order(winner: Candidate, leading: Inexact[np.ndarray, " n"]) -> b
     """
     least = abs(leading[0]) - _DEVIATIONS * np.linalg.norm(leading[1:])
     return bool(least > 0 and fastest_rate(winner, least / abs(leading[0])) < _FASTEST)
+
+
+def _sensors_between(
+    places: Float[np.ndarray, " joints"], deviations: Float[np.ndarray, " joints"], x: AnyArray
+) -> Int[np.ndarray, " gaps"]:
+    """Those that surely are. A joint may creep just past a sensor, to fit its noise."""
+    after, before = (np.searchsorted(x, places + k * _DEVIATIONS * deviations) for k in (1, -1))
+    return before[1:] - after[:-1]
 
 
 def _coefficients(
@@ -127,6 +135,6 @@ def remarks_on(
         doubt = "its leading term is a guess: it may be zero, or make a layer too thin to resolve"
     elif (degree := max(sizes) - 1) >= _SUSPICIOUS_DEGREE:
         doubt = f"it needs a coefficient of degree {degree}"
-    elif deviations.all() and (np.diff(np.searchsorted(x, edges[1:-1])) < 2).any():
+    elif deviations.all() and (_sensors_between(edges[1:-1], deviations, x) < 2).any():
         doubt = "two of its joints have hardly a sensor between them, as a crack would make it"
     return Remarks(equation, doubt, warnings=warnings, extrapolates=True)

@@ -31,6 +31,7 @@ _TESTS, _WEAK_SIZE = 24, 40
 _DECAYS = 2.0 ** np.arange(8)
 _RATES, _FASTEST = 48, 16.0
 _PLACES = np.linspace(-0.85, 0.85, 9)  # at which a joint is tried
+_SOFT = 0.2  # an insert's first stiffness, over that around it
 _BATCH_READINGS = 1 << 18  # predictions held at once
 
 
@@ -150,10 +151,20 @@ def idle(base: Candidate, count: int) -> Constants:
     return joined([base.constants, np.zeros(count * slots.PER_JOINT)], 0)
 
 
-def with_one_joint_more(fitter: StaticFitter, size: int, base: Candidate) -> Starts:
-    """A short fit with the joint at each of a few places, and all joints held."""
-    assert isinstance(base.structure, IntervalStructure)
-    structure, start = base.structure.with_joints(None), idle(base, 1)
+def soft_insert(base: Candidate) -> Constants:
+    """With two more joints, and a soft part between them. From there a fit soon reaches any
+    stiffness, whereas a step towards softness overshoots zero.
+    """
+    order, start = base.structure.operator.order, idle(base, 2)
+    drop = (1 - _SOFT) * slots.series(start)[order, 0]
+    slots.joints(start)[-2:, slots.JUMPS + order] = -drop, drop
+    return start
+
+
+def with_more_joints(
+    fitter: StaticFitter, size: int, structure: IntervalStructure, start: Constants, new: int
+) -> Starts:
+    """A short fit with the `new` joints side by side at each of a few places, and all held."""
     structure = dataclasses.replace(structure, places=(0.0,) * structure.joints)
     places = np.zeros((structure.joints, len(start)))
     slots.joints(places)[..., slots.PLACE] = np.eye(len(places))
@@ -162,7 +173,8 @@ def with_one_joint_more(fitter: StaticFitter, size: int, base: Candidate) -> Sta
         moved = moved + start * places.sum(axis=0)
         return fitter.fitted(structure, size, start, 4, 1e-3, moved=moved).minimum[:2]
 
-    return _each(fitter, at, np.outer(_PLACES, places[-1]))
+    about = (np.arange(new) - (new - 1) / 2) * (_PLACES[1] - _PLACES[0])
+    return _each(fitter, at, (_PLACES[:, None] + about) @ places[-new:])
 
 
 def propped(fitter: StaticFitter, size: int, structure: IntervalStructure) -> Starts:

@@ -157,6 +157,12 @@ class IntervalStructure(Structure):
         effects: Change = {("one", slots.of_joint(j, slot)): (0, 0) for j in new for slot in own}
         return dataclasses.replace(self.changed(effects), places=self.places + places)
 
+    def with_insert(self) -> "IntervalStructure":
+        """With two more joints, at which only the leading coefficient jumps."""
+        leading, new = slots.JUMPS + self.family.ends.order, (self.joints, self.joints + 1)
+        jumps: Change = {("one", slots.of_joint(j, leading)): (0, 0) for j in new}
+        return dataclasses.replace(self.changed(jumps), places=(*self.places, None, None))
+
     def without_joint(self, joint: int) -> "IntervalStructure":
         first, rest = slots.of_joint(joint, 0), self.changed(dict.fromkeys(self._effects(joint)))
         spans = {((k, i - slots.PER_JOINT * (i > first)), span) for (k, i), span in rest.groups}
