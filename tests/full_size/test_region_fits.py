@@ -154,13 +154,15 @@ def test_a_stiff_disk_is_not_blamed_on_the_sensors_round_it():
 @pytest.mark.parametrize("seed", [SEED, SEED + 4])
 def test_the_misfit_round_a_stiff_disk_is_not_taken_for_noise(seed):
     """Taken so, the level is five times too high. A correction that fits the noise hides it."""
-    pairs = Sheet(SQUARE, a=stiff_disk).pairs(60, 80, 0, seed)
+    sheet = Sheet(SQUARE, a=stiff_disk)
+    # The claim is for the whole square, where the error is twice that at the 80 sensors.
+    pairs, truth = sheet.pairs(60, 80, 0, seed), sheet.pairs(20, 900, 0, seed + 100)
     data = cg.problems.add_noise(pairs[:40], 0.005, key=jax.random.key(seed))
     with pytest.warns(cg.AccuracyWarning, match="well above the noise"):
         result = cg.fit(data, cg.Spectral())
     assert all("may be the structure" in note for note in result.notes if "by sensor" in note)
     assert 0.005 / 3 < result.noise_level < 0.005 * 3
-    assert 0.75 < result.expected_error / cg.response_error(result.model, pairs[40:]) < 1.6
+    assert 0.75 < result.expected_error / cg.response_error(result.model, truth) < 1.6
 
 
 def test_sensors_that_are_all_misplaced_are_found():
