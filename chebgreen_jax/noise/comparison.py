@@ -35,6 +35,18 @@ class Shared(NamedTuple):
     freedom: float  # how many readings were spent on them
 
 
+class Ceiling(NamedTuple):
+    """A misfit may mimic an error of the instrument. What that false error leaves is the most that
+    can be noise.
+    """
+
+    share: float = np.inf  # as in `Comparison.share_of_response`
+    levels: Levels | None = None
+
+    def lowered(self, other: "Ceiling") -> "Ceiling":
+        return other if other.share < self.share else self
+
+
 class Noise(NamedTuple):
     """What is believed about the errors in one output's readings. Before the first fit, only
     `set_aside` is known.
@@ -50,9 +62,7 @@ class Noise(NamedTuple):
     levels: Levels | None = None  # what the deviations are made of, if they were estimated
     # The chance that the map needs no perturbations, and the posterior without them.
     flawless: tuple[float, Posterior] | None = None
-    # A misfit may mimic an error of the instrument. What that false error leaves is the most that
-    # can be noise.
-    ceiling: Levels | None = None
+    ceiling: Ceiling = Ceiling()
     stated: bool = False  # whether the deviations are the user's
 
     @property
@@ -131,19 +141,15 @@ class Comparison:
         own, whole = (np.sum(weights * squared(each)) for each in (table, self.predicted))
         return float(own / (whole or 1.0))
 
-    def share_of_noise(self, levels: Levels | None) -> float:
-        return np.inf if levels is None else self.share_of_response(np.sqrt(levels.variances))
-
     @functools.cached_property
     def reported_noise(self) -> Noise:
         """The deviations that weigh the readings take in any misfit that is confined to a few
         sensors. That suits a fit, but is not the instrument's noise.
         """
-        noise, ceiling = self.noise, self.noise.ceiling
-        within = self.share_of_response(noise.deviations) <= self.share_of_noise(ceiling)
-        if ceiling is None or noise.stated or within:
+        noise, (most, levels) = self.noise, self.noise.ceiling
+        if levels is None or noise.stated or self.share_of_response(noise.deviations) <= most:
             return noise
-        return noise._replace(deviations=np.sqrt(ceiling.variances), levels=ceiling)
+        return noise._replace(deviations=np.sqrt(levels.variances), levels=levels)
 
     def analysed(self, residual: Table, weights: Table) -> Misfit:
         pairs, sensors = weights.any(axis=1), weights.any(axis=0)

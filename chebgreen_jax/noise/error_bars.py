@@ -126,7 +126,7 @@ def bias_errors(fit: Comparison, matrix: ResponseMatrix, forcings: Forcings) -> 
     training forcings.
     """
     signal = np.sum(fit.weights * squared(fit.predicted)) or 1.0
-    disguised = fit.share_of_response(fit.leftover) - fit.share_of_noise(fit.noise.ceiling)
+    disguised = fit.share_of_response(fit.leftover) - fit.noise.ceiling.share
     share = max(fit.unexplained.smooth / signal, disguised)
     return _shaped_like(matrix, np.sqrt(share), matrix, forcings)
 
@@ -136,7 +136,7 @@ def unresolved_errors(fit: Comparison, matrix: ResponseMatrix, varied: Forcings)
 
     It may imitate a crack by a thin layer, say, and no reading shows where in the gap that is.
     """
-    if not (fit.lacks_something or fit.learned.remarks.doubt):
+    if not (fit.noise.lacking or fit.learned.remarks.doubt):
         return Grain.none(matrix)
     unseen = np.arange(matrix.size)[:, None] >= fit.believed.any(axis=0).sum()
     fine = ResponseMatrix(matrix.kernel * unseen[..., None, None], matrix.homogeneous * unseen)

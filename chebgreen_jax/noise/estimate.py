@@ -12,7 +12,7 @@ import numpy as np
 from ..inference.table import Posterior
 from ..support.arrays import squared
 from .candidates import EFFECTS, OF_PAIRS, Candidates, candidates
-from .comparison import Comparison, Noise
+from .comparison import Ceiling, Comparison, Noise
 from .decomposition import Decomposition, Linearised
 from .levels import EARNED, levels_of, of_one_size
 from .misfit import mostly_smooth
@@ -99,21 +99,22 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
     weights, residual = filled(fit.weights) * used, fit.left_out_residual
     if np.sum(weights * squared(residual)) < fit.task.space.negligible**2:
         return _with_white_noise(fit, Noise(fit.noise.set_aside), known)
-    map, ceiling = Linearised.of(fit), None
+    map, ceiling = Linearised.of(fit), Ceiling()
     possible = Candidates.none(*used.shape) if absent == set(EFFECTS) else candidates(fit)
     for _ in range(_MOST_ROUNDS):
         parts = Decomposition(map, possible, residual, weights)
         noise, leftover, freedom = _shared_out(fit, parts, parts.opening(absent))
         while false := _impostors(fit, noise, leftover, weights):
             assert noise.posterior is not None
-            at_most = levels_of(leftover, freedom * (used & fit.noisy), fit.predicted)
-            ceiling = min(ceiling, at_most, key=fit.share_of_noise)
+            share = fit.share_of_response(leftover * used) / float(np.mean(freedom, where=used))
+            levels = levels_of(leftover, freedom * (used & fit.noisy), fit.predicted)
+            ceiling = ceiling.lowered(Ceiling(share, levels))
             fewer, absent = parts.without(noise.posterior, *false), absent | false
             noise, leftover, freedom = _shared_out(fit, parts, fewer)
         # A refit gives little weight to the sensors that a flaw hits, and so may find no false
         # effect there. The earlier ceiling therefore stands, for as long as the map is flawed.
-        earlier = fit.noise.ceiling if noise.lacking else None
-        noise = noise._replace(ceiling=min(ceiling, earlier, key=fit.share_of_noise))
+        lowest = ceiling.lowered(fit.noise.ceiling) if noise.lacking else ceiling
+        noise = noise._replace(ceiling=lowest)
         left = fit.analysed(leftover, weights)
         if known is not None or max(left.smooth, left.forced) > left.total / 4:
             return _with_white_noise(fit, noise, known)
