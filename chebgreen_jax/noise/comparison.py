@@ -43,9 +43,6 @@ class Ceiling(NamedTuple):
     share: float = np.inf  # as in `Comparison.share_of_response`
     levels: Levels | None = None
 
-    def lowered(self, other: "Ceiling") -> "Ceiling":
-        return other if other.share < self.share else self
-
 
 class Noise(NamedTuple):
     """What is believed about the errors in one output's readings. Before the first fit, only

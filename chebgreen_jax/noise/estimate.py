@@ -99,7 +99,7 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
     weights, residual = filled(fit.weights) * used, fit.left_out_residual
     if np.sum(weights * squared(residual)) < fit.task.space.negligible**2:
         return _with_white_noise(fit, Noise(fit.noise.set_aside), known)
-    map, ceiling = Linearised.of(fit), Ceiling()
+    map, ceiling, read = Linearised.of(fit), Ceiling(), used & fit.noisy
     possible = Candidates.none(*used.shape) if absent == set(EFFECTS) else candidates(fit)
     for _ in range(_MOST_ROUNDS):
         parts = Decomposition(map, possible, residual, weights)
@@ -107,18 +107,18 @@ def _estimated(fit: Comparison, used: Mask, known: Table | None, absent: set[str
         while false := _impostors(fit, noise, leftover, weights):
             assert noise.posterior is not None
             share = fit.share_of_response(leftover * used) / float(np.mean(freedom, where=used))
-            levels = levels_of(leftover, freedom * (used & fit.noisy), fit.predicted)
-            ceiling = ceiling.lowered(Ceiling(share, levels))
+            if share < ceiling.share:
+                ceiling = Ceiling(share, levels_of(leftover, freedom * read, fit.predicted))
             fewer, absent = parts.without(noise.posterior, *false), absent | false
             noise, leftover, freedom = _shared_out(fit, parts, fewer)
         # A refit gives little weight to the sensors that a flaw hits, and so may find no false
         # effect there. The earlier ceiling therefore stands, for as long as the map is flawed.
-        lowest = ceiling.lowered(fit.noise.ceiling) if noise.lacking else ceiling
-        noise = noise._replace(ceiling=lowest)
+        stands = noise.lacking and fit.noise.ceiling.share < ceiling.share
+        noise = noise._replace(ceiling=fit.noise.ceiling if stands else ceiling)
         left = fit.analysed(leftover, weights)
         if known is not None or max(left.smooth, left.forced) > left.total / 4:
             return _with_white_noise(fit, noise, known)
-        levels = levels_of(leftover, freedom * (used & fit.noisy), fit.predicted)
+        levels = levels_of(leftover, freedom * read, fit.predicted)
         before, weights = weights, used / levels.variances
         if loss_of(before, weights) < WORTH_REWEIGHTING:
             break

@@ -32,14 +32,26 @@ def beam(place, give):
     )
 
 
-def fit(kernel, sensors, loads, learner, noise=0.01, gains=0.0):
-    """The result, and its true error."""
+def point_loads(kernel, sensors, loads, noise=0.01, gains=0.0):
     x, s, rng = (np.arange(sensors) + 0.5) / sensors, (np.arange(loads) + 0.4) / loads, generator()
     u = kernel(x, s)
     u = (u + noise * u.mean() * rng.normal(size=u.shape)) * (1 + gains * rng.normal(size=sensors))
-    data = cg.Dataset(x, s, np.eye(loads), u, loads="point", domain=(0, 1))
+    return cg.Dataset(x, s, np.eye(loads), u, loads="point", domain=(0, 1))
+
+
+def smooth_loads(kernel, sensors, loads):
+    x, rng = (np.arange(sensors) + 0.5) / sensors, generator()
+    f = rng.normal(size=(loads, 12)) @ np.cos(np.outer(np.pi * np.arange(12), FINE))
+    u = f @ kernel(x, FINE) / len(FINE)
+    u += 0.01 * np.abs(u).mean() * rng.normal(size=u.shape)
+    return cg.Dataset(x, FINE, f, u, domain=(0, 1))
+
+
+def fit(kernel, sensors, loads, learner, measured=point_loads, **faults):
+    """The result, and its true error."""
+    data = measured(kernel, sensors, loads, **faults)
     result = checked_fit(data, learner, boundary="unknown", sound=None, size=None)
-    f = rng.normal(size=(60, 30)) @ np.cos(np.outer(np.pi * np.arange(30), FINE))
+    f = generator().normal(size=(60, 30)) @ np.cos(np.outer(np.pi * np.arange(30), FINE))
     truth = cg.Dataset(FINE, FINE, f, f @ kernel(FINE, FINE) / len(FINE), domain=(0, 1))
     return result, float(cg.response_error(result.model, truth))
 
@@ -49,7 +61,7 @@ def codes(result):
 
 
 def blames_a_sensor(result):
-    errors = result.instrument.gain, result.instrument.shift
+    errors = result.instrument.gain, result.instrument.offset, result.instrument.shift
     return np.any(errors) or any("sensor" in note for note in result.notes)
 
 
@@ -71,6 +83,43 @@ def test_the_misfit_at_a_crack_is_not_blamed_on_the_sensor_beside_it(place, sens
     assert not blames_a_sensor(result)
     assert 0.005 < result.noise_level < 0.02
     assert result.expected_error > error / 3
+
+
+def test_a_crack_is_not_passed_as_fitting():
+    data = point_loads(rod(0.62, 0.15), 24, 12)
+    assert not checked_fit(data, cg.Equation(), boundary="unknown", sound=False).equation.fits
+
+
+def test_a_crack_is_not_blamed_on_the_sensor_beside_it():
+    """Blamed, it moves that sensor by 0.7 of a spacing, and claims a third of the error."""
+    kernel = rod(0.62, 0.15)
+    result = checked_fit(point_loads(kernel, 24, 12), cg.Spectral(), boundary="unknown", sound=None)
+    f = generator().normal(size=(30, 20)) @ np.sin(np.outer(np.pi * np.arange(1, 21), FINE))
+    truth = cg.Dataset(FINE, FINE, f, f @ kernel(FINE, FINE) / len(FINE), domain=(0, 1))
+    assert not np.any(result.instrument.shift)
+    assert result.expected_error > cg.response_error(result.model, truth) / 2
+
+
+def test_the_error_of_a_layer_that_imitates_a_crack_is_counted():
+    """Its constants are well known, and alone they claim about half of the error."""
+    result, error = fit(rod(0.62, 0.2), 24, 12, cg.Equation(), smooth_loads)
+    assert 0.8 < result.expected_error / error < 5
+
+
+@pytest.mark.parametrize("seed", [8016, 8102], ids=["as two noisy sensors", "as gains"])
+def test_a_crack_does_not_pass_as_a_fault_of_the_instrument(rigs, seed):
+    """Few random cracks can do that, so these two were picked."""
+    rng = np.random.default_rng(seed)
+    kernel = rod(rng.uniform(0.3, 0.7), rng.uniform(0.05, 0.3))
+    sensors, loads = rng.choice([12, 24, 40]), rng.choice([6, 24])
+    x = (np.arange(sensors) + 0.5 + rng.uniform(-0.3, 0.3, sensors)) / sensors
+    f = rigs["forcings"](loads, 0.05, rng)(FINE).T
+    u = f @ kernel(x, FINE) / len(FINE)
+    u += 0.01 * np.abs(u).mean() * rng.normal(size=u.shape)
+    data = cg.Dataset(x, FINE, f, u, domain=(0, 1))
+    result = checked_fit(data, cg.Equation(), boundary="unknown", sound=False, size=None)
+    assert not result.equation.fits
+    assert not np.any(result.instrument.gain)
 
 
 def test_faulty_gains_are_still_found_beside_a_crack():

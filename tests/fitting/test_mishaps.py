@@ -79,35 +79,6 @@ def test_one_of_too_many_is_refused():
         rung(200, 2000)
 
 
-def cracked(x, s):
-    a, b = (t + 0.15 * (t > 0.62) for t in (x, s))  # the resistance from the left end
-    return np.minimum.outer(b, a) - np.outer(b, a) / 1.15
-
-
-def cracked_rod():
-    x, s = (np.arange(24) + 0.5) / 24, (np.arange(12) + 0.4) / 12
-    u = cracked(x, s)
-    u += 0.01 * u.mean() * generator().normal(size=u.shape)
-    return cg.Dataset(x, s, np.eye(12), u, loads="point", domain=(0, 1))
-
-
-@pytest.mark.full
-def test_a_crack_is_not_passed_as_fitting():
-    result = checked_fit(cracked_rod(), cg.Equation(), boundary="unknown", sound=False)
-    assert not result.equation.fits
-
-
-@pytest.mark.full
-def test_a_crack_is_not_blamed_on_the_sensor_beside_it():
-    """Blamed, it moves that sensor by 0.7 of a spacing, and claims a third of the error."""
-    result = checked_fit(cracked_rod(), cg.Spectral(), boundary="unknown", sound=None)
-    t = (np.arange(400) + 0.5) / 400
-    f = generator().normal(size=(30, 20)) @ np.sin(np.outer(np.pi * np.arange(1, 21), t))
-    truth = cg.Dataset(t, t, f, f @ cracked(t, t) / 400, domain=(0, 1))
-    assert not np.any(result.instrument.shift)
-    assert result.expected_error > cg.response_error(result.model, truth) / 2
-
-
 @pytest.mark.full
 def test_one_moved_sensor_is_still_named_where_an_equation_fits():
     moved = np.where(np.arange(40) == 17, X + 0.01, X)

@@ -32,7 +32,7 @@ from .objective import Readings, StaticFitter
 from .region import OnRegion
 from .rivals import weighed
 from .search import Findings, Search, StaticGeometry
-from .spread import spread_of
+from .spread import Spread, spread_of
 from .stated import DAMPINGS, TERMS, EndNames, Joints, Stated
 from .structure import Candidate, Structure
 
@@ -220,15 +220,15 @@ class Equation(Learner, MotionLearner):
             search, winner, findings = search.run(findings)
             winner, others = weighed(search, winner)
             rivals = tuple(_rivals(geometry, search, others))
-            errors = spread_of(search, winner).errors
-            directions, prior = _prior_of(search, winner)
+            spread = spread_of(search, winner)
+            directions, prior = _prior_of(search, winner, spread)
         was_lacking = lacking or (isinstance(before, Searched) and before.was_lacking)
         state = Searched(geometry, findings._replace(winner=winner), seeks, was_lacking)
         return Learned(
             _map(search, winner, directions),
             prior,
             np.fmin.accumulate([each.loss for each in search.finished if np.isfinite(each.loss)]),
-            dataclasses.replace(geometry.remarks(search, winner, errors), search=state),
+            dataclasses.replace(geometry.remarks(search, winner, spread.errors), search=state),
             rivals,
         )
 
@@ -284,12 +284,12 @@ def _rivals(
             yield Rival(chance, _map(search, each, errors), len(errors), equation)
 
 
-def _prior_of(search: Search, winner: Candidate) -> tuple[Errors, Prior]:
+def _prior_of(search: Search, winner: Candidate, spread: Spread) -> tuple[Errors, Prior]:
     """Changes in the constants, and a prior on how much of each there is. One that is free in the
     winner gets the room that it had in the search.
     """
     structure, bound = winner.structure, np.isfinite(winner.structure.variances)
-    free, room = spread_of(search, winner, free_only=True)
+    free, room = spread_of(search, winner, free_only=True) if bound.any() else spread
     variances = np.append(structure.variances[bound], np.minimum(room, _WIDE) ** 2)
     values = (structure.unknowns_of @ winner.constants)[bound]
     values, traits = (resized(each, len(variances)) for each in (values, structure.traits[bound]))

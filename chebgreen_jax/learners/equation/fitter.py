@@ -47,6 +47,11 @@ class Fitter(abc.ABC, Generic[Data, Family]):
         """The constants' type: float or complex."""
         return float
 
+    @property
+    def has_effects(self) -> bool:
+        """Whether the misfit allows for errors that readings share, such as a sensor's gain."""
+        return False
+
     @functools.cached_property
     def traced(self) -> bool:
         return is_traced(self.readings)

@@ -137,6 +137,10 @@ class StaticFitter(Fitter[Readings, StaticOperator]):
     def kind(self) -> type:
         return complex if np.iscomplexobj(self.readings.response) else float
 
+    @property
+    def has_effects(self) -> bool:
+        return self.readings.whiten.effects is not None
+
     @functools.cached_property
     def without_effects(self) -> "StaticFitter":
         """For first guesses. Far from a fit, sensors' errors could explain anything."""

@@ -212,16 +212,15 @@ class Search(Generic[Source, Fits]):
         return winner
 
     def _best_of(self, moves: Iterable[Move], winner: Candidate, tried: set) -> Candidate:
-        """Choose terms from each move's best start. Stop early at one that leaves only noise."""
+        """Choose terms from each move's best start. Stop early at one that leaves only noise,
+        unless errors of the instrument may be making up for what it lacks.
+        """
         best = winner
         for name, starts in moves:
             if name not in tried and (ranked := self.ranked(starts)):
                 best = self.ranked([best, rival := self.stepwise(ranked[0])])[0]
-                if (
-                    best is rival
-                    and self.settles(best)
-                    and not self.geometry.missing(best.structure)
-                ):
+                whole = not (self.geometry.missing(best.structure) or self.fitter.has_effects)
+                if best is rival and whole and self.settles(best):
                     break
             tried.add(name)
         return best

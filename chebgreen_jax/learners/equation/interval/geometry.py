@@ -107,9 +107,8 @@ class OnInterval(StaticGeometry):
         return Opening(search, self._sparse(search.task)).candidates(self.families)
 
     def remarks(self, search: Search, winner: Candidate, errors: Errors) -> Remarks:
-        criterion, x = search.criterion, search.fitter.readings.x
         stated = self.stated.boundary != "unknown" or self.stated.ends is not None
-        return remarks_on(winner, errors, criterion, stated, x)
+        return remarks_on(winner, errors, search.criterion, stated, search.fitter.readings)
 
     def moves(self, search: Search, winner: Candidate) -> Iterator[Iterable[Move]]:
         structure, criterion = structure_of(winner), search.criterion
@@ -207,8 +206,7 @@ class OnInterval(StaticGeometry):
     def _propped(self, search: Search, structures: list[IntervalStructure]) -> Iterator[Candidate]:
         found = []
         for family in (each.family for each in structures if each.family.ends.takes_springs):
-            bare = IntervalStructure.of(family, {("a", family.ends.order): 0}, standing=False)
-            bare = bare.with_joints(*self.places or [None], jumps=False)
+            bare = IntervalStructure.bare(family).with_joints(*self.places or [None], jumps=False)
             guesses, losses = starts.propped(
                 search.fitter.without_effects, search.size_for(bare), bare
             )

@@ -95,16 +95,11 @@ class Opening:
         return search.fitter.without_effects.fitted(structure, search.size, start, 8, 1e-3)
 
     def bare(self, family: Family) -> Candidate:
-        """The leading term alone."""
-        order, fitter, size = (
-            family.ends.order,
-            self.search.fitter.without_effects,
-            self.search.size,
-        )
-        unit = np.eye(1, slots.COUNT, order * slots.SHAPE[1])
+        """The leading term alone, with its best factor."""
+        fitter, size = self.search.fitter.without_effects, self.search.size
+        unit = np.eye(1, slots.COUNT, family.ends.order * slots.SHAPE[1])
         (start,), _ = starts.scaled(fitter, size, family, unit, standing=False)
-        structure = IntervalStructure.of(family, {("a", order): 0}, standing=False)
-        return fitter.fitted(structure, size, start, 0, 0.0)
+        return fitter.fitted(IntervalStructure.bare(family), size, start, 0, 0.0)
 
 
 def family_of(candidate: Candidate) -> Family:

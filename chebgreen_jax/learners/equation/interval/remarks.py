@@ -11,16 +11,18 @@ from numpy.polynomial import Chebyshev
 from ....equation.value import DifferentialEquation, Joint, coefficient_of
 from ....operators import slots
 from ....operators.pieces import own_stiffness
-from ....support.arrays import AnyArray, resized
+from ....support.arrays import resized
 from ....support.diagnosis import Diagnosis, diagnose
 from ...learner import Remarks
 from ..criterion import Criterion, Errors
+from ..objective import Readings
 from ..structure import Candidate
 from .opening import family_of, structure_of
 
 _SUSPICIOUS_DEGREE = 7  # of a coefficient, which is then likely to be imitating a jump
 _FASTEST = 1e4  # the rate of the thinnest layer that the finest solver resolves, at an end
 _DEVIATIONS = 3.0  # by which a leading term or a joint's place may be off
+_IGNORED = 0.01  # a sensor's weight, over the usual one
 
 
 def _ends_are_a_guess(winner: Candidate, pairs: int, stated: bool) -> Iterator[dict]:
@@ -57,9 +59,17 @@ def _shows_its_order(winner: Candidate, leading: Inexact[np.ndarray, " n"]) -> b
 
 
 def _sensors_between(
-    places: Float[np.ndarray, " joints"], deviations: Float[np.ndarray, " joints"], x: AnyArray
+    places: Float[np.ndarray, " joints"],
+    deviations: Float[np.ndarray, " joints"],
+    readings: Readings,
 ) -> Int[np.ndarray, " gaps"]:
-    """Those that surely are. A joint may creep just past a sensor, to fit its noise."""
+    """Those that surely are, and that the fit heeds.
+
+    A joint may creep just past a sensor, to fit its noise. And a sensor that the equation misses by
+    far is taken to be noisy, so it says nothing of what lies round it.
+    """
+    weights = readings.weights.sum(axis=0)
+    x = readings.x[weights > _IGNORED * np.median(weights)]
     after, before = (np.searchsorted(x, places + k * _DEVIATIONS * deviations) for k in (1, -1))
     return before[1:] - after[:-1]
 
@@ -90,7 +100,7 @@ def _springs(
 
 
 def remarks_on(
-    winner: Candidate, doubts: Errors, criterion: Criterion, ends_stated: bool, x: AnyArray
+    winner: Candidate, doubts: Errors, criterion: Criterion, ends_stated: bool, readings: Readings
 ) -> Remarks:
     ends, forcing_order = family_of(winner).ends, family_of(winner).forcing_order
     # The constants, and below them their errors.
@@ -135,6 +145,6 @@ def remarks_on(
         doubt = "its leading term is a guess: it may be zero, or make a layer too thin to resolve"
     elif (degree := max(sizes) - 1) >= _SUSPICIOUS_DEGREE:
         doubt = f"it needs a coefficient of degree {degree}"
-    elif deviations.all() and (_sensors_between(edges[1:-1], deviations, x) < 2).any():
+    elif deviations.all() and (_sensors_between(edges[1:-1], deviations, readings) < 2).any():
         doubt = "two of its joints have hardly a sensor between them, as a crack would make it"
     return Remarks(equation, doubt, warnings=warnings, extrapolates=True)

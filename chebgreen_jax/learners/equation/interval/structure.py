@@ -55,6 +55,11 @@ class IntervalStructure(Structure):
     places: tuple[float | None, ...] = ()  # of each joint; None where it is to be fitted
 
     @classmethod
+    def bare(cls, family: Family) -> "IntervalStructure":
+        """A constant leading term, and no other."""
+        return cls.of(family, {("a", family.ends.order): 0}, standing=False)
+
+    @classmethod
     def of(cls, family: Family, degrees: dict[Group, int], standing: bool) -> "IntervalStructure":
         """`standing` adds the load and the end values."""
         numbers = [i for i in family.optional_numbers if standing and i < SPRINGS.start]
