@@ -29,12 +29,14 @@ def spread_of(search: Search, candidate: Candidate, free_only: bool = False) -> 
     """With `free_only`, the constants that have a prior of their own are held still."""
     structure, criterion, least = candidate.structure, search.criterion, search.geometry.least_loss
     errors, looseness = criterion.principal_errors(candidate, least, free_only)
+    # A grading has dozens of loose constants. They are costly to try, and their prior holds them.
+    loose = (looseness > _LOOSE) & (free_only or np.isinf(structure.variances).all())
     most = candidate.loss + _RULED_OUT * criterion.variance(candidate, least)
 
     def allowed(step: Constants) -> bool:
         size, ends = search.size_for(structure), (candidate.constants + s for s in (step, -step))
         return any(search.fitter.fitted(structure, size, end, 0, 0.0).loss < most for end in ends)
 
-    for row in np.flatnonzero(looseness > _LOOSE):
+    for row in np.flatnonzero(loose):
         errors[row] *= next((s for s in _SHARES if allowed(s * errors[row])), _SHARES[-1])
     return Spread(errors, 1 / looseness)
